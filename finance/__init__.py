@@ -1,0 +1,1 @@
+"""The vocabulary of trades and markets, and its mathematics."""

@@ -1,0 +1,128 @@
+"""A model as the market states it, before it is bound to one trade's assets."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+
+_LARGEST_VOL = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelationMatrix:
+    """A symmetric table with a unit diagonal. NaN marks a pair whose entry is unusable."""
+
+    names: tuple[str, ...]
+    values: Floats
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names)}
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSpec:
+    """`parameters` holds the keys of the model's table, less `kind` and `correlation`.
+
+    A parameter is one number for all assets or a mapping by asset; `common` and `time_change` are nested tables.
+    """
+
+    kind: str
+    parameters: Mapping[str, Any]
+    correlation: float | CorrelationMatrix | None = None
+
+
+class Parameters:
+    """Reads one table of parameters for some assets, refusing what is missing, unknown or out of range."""
+
+    def __init__(self, table: object, assets: Sequence[str], known: Iterable[str], prefix: str = "") -> None:
+        if not isinstance(table, Mapping):
+            raise InputError(f"{prefix.rstrip('.')} must be a table of parameters, not {table!r}")
+        self.table, self.assets, self.prefix = table, assets, prefix
+        names = list(known)
+        for key in table:
+            if key not in names:
+                close = difflib.get_close_matches(str(key).lower(), [name.lower() for name in names], n=1)
+                hint = [f"did you mean {name}?" for name in names if close and name.lower() == close[0]]
+                raise InputError(f"unknown key {prefix}{key}; " + (hint or [f"the keys are {', '.join(names)}"])[0])
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.table
+
+    def raw(self, name: str) -> Any:
+        if name not in self.table:
+            raise InputError(f"{self.prefix}{name} is missing")
+        return self.table[name]
+
+    def by_asset(
+        self,
+        name: str,
+        *,
+        default: float | None = None,
+        above: float = -math.inf,
+        least: float = -math.inf,
+        below: float = math.inf,
+        most: float = math.inf,
+    ) -> Floats:
+        """One value for each asset, within the limits."""
+        given = default if default is not None and name not in self else self.raw(name)
+        if isinstance(given, Mapping):
+            missing = [asset for asset in self.assets if asset not in given]
+            if missing:
+                raise InputError(f"{self.prefix}{name} has no value for {', '.join(missing[:5])}")
+            values = np.array([self._number(f"{name} of {asset}", given[asset]) for asset in self.assets])
+        else:
+            values = np.full(len(self.assets), self._number(name, given))
+        if values.min() <= above or values.min() < least or values.max() >= below or values.max() > most:
+            self.require(values > above, name, values, f"must be above {above:g}")
+            self.require(values >= least, name, values, f"must be at least {least:g}")
+            self.require(values < below, name, values, f"must be below {below:g}")
+            self.require(values <= most, name, values, f"must be at most {most:g}")
+        return values
+
+    def single(self, name: str, **limits: float) -> float:
+        """A parameter that all of the trade's assets must share."""
+        values = self.by_asset(name, **limits)
+        if np.ptp(values) > 0:
+            raise InputError(f"{self.prefix}{name} must be one number for all of the trade's assets")
+        return float(values[0])
+
+    def volatility(self, name: str) -> Floats:
+        values = self.by_asset(name, least=0.0)
+        self.require(
+            values < _LARGEST_VOL,
+            name,
+            values,
+            f"must be below {_LARGEST_VOL:g}: a volatility is a fraction, so write 0.2 for 20%",
+        )
+        return values
+
+    def choice(self, name: str, options: Sequence[str]) -> str:
+        """One of `options`, of which the first is the default."""
+        given = str(self.table.get(name, options[0])).strip().lower()
+        if given not in options:
+            raise InputError(f"{self.prefix}{name} is {self.table[name]!r}; it must be one of {', '.join(options)}")
+        return given
+
+    def nested(self, name: str, known: Iterable[str]) -> "Parameters | None":
+        return Parameters(self.table[name], self.assets, known, f"{self.prefix}{name}.") if name in self else None
+
+    def require(self, holds: Any, name: str, values: Floats, rule: str) -> None:
+        """Name the first asset for which a rule does not hold."""
+        if not np.all(holds):
+            at = int(np.argmin(holds))
+            raise InputError(f"{self.prefix}{name} is {values[at]:g} for {self.assets[at]}, and {rule}")
+
+    def _number(self, name: str, value: object) -> float:
+        if isinstance(value, InputError):  # an unusable cell of the assets table, kept until a trade needs it
+            raise InputError(str(value))
+        if isinstance(value, bool) or not isinstance(value, (int, float, np.number)) or not math.isfinite(value):
+            raise InputError(f"{self.prefix}{name} must be a finite number, not {value!r}")
+        return float(value)

@@ -1,0 +1,24 @@
+"""The options that decide a price. Runs that agree on these and on their inputs give the same bits."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Method = Literal["auto", "saa", "plain", "saa-reuse", "saa-normalized", "sa"]
+Tilt = Literal["drift", "jumps", "all", "per-step"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    rel_error: float = 0.001
+    abs_error: float | None = None
+    """None is 1e-7 of each contract's natural scale."""
+    paths: int | None = None
+    max_paths: int = 2**27
+    pilot_paths: int | None = None
+    seed: int = 0
+    method: Method = "auto"
+    tilt: Tilt = "all"
+
+    def target(self, price: float, scale: float) -> float:
+        """The standard error at which a trade stops."""
+        return max(self.rel_error * abs(price), 1e-7 * scale if self.abs_error is None else self.abs_error)

@@ -1,0 +1,1 @@
+"""Files: trades and market in; samples, checkpoints and results out."""

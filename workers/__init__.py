@@ -1,0 +1,1 @@
+"""What one shard of paths does. Nothing here is public."""
