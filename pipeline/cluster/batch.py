@@ -1,0 +1,168 @@
+"""Workers from a batch queue, through dask-jobqueue. Jobs are replaced as they end, and none outlives the driver."""
+
+import asyncio
+import json
+import logging
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...finance.errors import InputError, RunError
+from .batch_file import KINDS, BatchFile, read_batch_file
+from .checks import no_workers, worker_patience
+from .connection import close_client
+from .quiet import quiet_dask
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+log = logging.getLogger("tiltwise")
+
+_GONE_SECONDS = 10.0
+"""A job whose workers stay away this long has ended. After a shorter absence, its nanny was restarting them."""
+
+
+@contextmanager
+def batch_cluster(file: str | os.PathLike[str]) -> "Iterator[Client]":
+    try:
+        import dask_jobqueue
+    except ImportError:
+        raise InputError("--cluster needs dask-jobqueue: install Tiltwise with its `jobqueue` extra") from None
+    from distributed import Client
+
+    batch = read_batch_file(Path(file))
+    kind = getattr(dask_jobqueue, KINDS[batch.kind])
+    with ExitStack() as stack:
+        stack.enter_context(quiet_dask())
+        jobs = _Jobs(batch)
+        stack.callback(jobs.cancel_all)
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", r"Port \d+ is already in use")
+                options = {**batch.options, "shared_temp_directory": jobs.keys}
+                cluster = kind(job_cls=jobs.watched(kind.job_cls), silence_logs=False, **options)
+        except (ValueError, TypeError, ImportError, RuntimeError) as error:
+            # dask-jobqueue goes on to print every option, and a job's prologue may hold secrets.
+            raise InputError(f"{file}: {str(error).split('. Very likely')[0]}") from None
+        stack.callback(cluster.close)
+        client = Client(cluster, set_as_default=False, name="tiltwise")
+        stack.callback(close_client, client)
+        keeper = asyncio.run_coroutine_threadsafe(_keep_jobs(cluster, batch.workers), cluster.loop.asyncio_loop)
+        stack.callback(keeper.cancel)
+        _await_first_worker(client, batch, jobs)
+        yield client
+
+
+class _Jobs:
+    """Knows which jobs are alive, and keeps a reaper process told of them."""
+
+    def __init__(self, batch: BatchFile) -> None:
+        try:
+            self.keys = tempfile.mkdtemp(prefix=".tiltwise-keys-", dir=batch.key_folder)
+        except OSError as error:
+            raise InputError(
+                f"cannot keep the jobs' TLS keys in {batch.key_folder}: {error.strerror}. "
+                "Set `shared_temp_directory` to a folder that the nodes share."
+            ) from None
+        self.alive: dict[str, list[str]] = {}
+        """The command that cancels each, by job id."""
+        self.refusal = ""
+        self._reaper = subprocess.Popen(
+            [sys.executable, "-I", str(Path(__file__).with_name("reaper.py")), self.keys],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            bufsize=0,
+            start_new_session=True,
+        )
+
+    def watched(self, base: Any) -> type:
+        """A kind of dask-jobqueue job that reports here."""
+        jobs = self
+
+        class Job(base):  # type: ignore[misc]
+            async def start(self) -> None:
+                try:
+                    await super().start()
+                except (RuntimeError, OSError, ValueError) as error:
+                    jobs.refusal = " ".join(str(error).rpartition("stderr:")[2].split())
+                    if isinstance(error, FileNotFoundError):
+                        jobs.refusal = f"there is no `{self.submit_command}` on the PATH"
+                    return
+                jobs.alive[self.job_id] = [*shlex.split(self.cancel_command), self.job_id]
+                jobs._tell()
+
+            async def close(self) -> None:
+                await super().close()
+                jobs.alive.pop(self.job_id, None)
+                jobs._tell()
+
+        return Job
+
+    def cancel_all(self) -> None:
+        self._reaper.communicate()
+
+    def _tell(self) -> None:
+        assert self._reaper.stdin is not None
+        with suppress(OSError, ValueError):
+            self._reaper.stdin.write(json.dumps(list(self.alive.values())).encode() + b"\n")
+
+
+async def _keep_jobs(cluster: Any, workers: int) -> None:
+    """Submit a job in place of each that ends: at its wall time, pre-empted, or with its node."""
+    cluster.scale(workers)
+    last_seen: dict[str, float] = {}
+    while True:
+        await asyncio.sleep(0.5)
+        now = time.monotonic()
+        names = [str(worker.name) for worker in cluster.scheduler.workers.values()]
+        present = {*names, *(name.rpartition("-")[0] for name in names)}  # a job's several workers add -0, -1, …
+        last_seen.update(dict.fromkeys(present & cluster.worker_spec.keys(), now))
+        for name, job in cluster.workers.items():
+            if job.job_id is None:  # the queue refused it: try again later
+                last_seen.setdefault(name, now + 60)
+        if ended := [name for name, seen in last_seen.items() if now - seen > _GONE_SECONDS]:
+            for name in ended:
+                del last_seen[name]
+                cluster.worker_spec.pop(name, None)
+            cluster._i += 1  # a new name, so that the old job is cancelled and a new one submitted
+            cluster.scale(workers)
+
+
+def _await_first_worker(client: "Client", batch: BatchFile, jobs: _Jobs) -> None:
+    cluster: Any = client.cluster
+    started = time.monotonic()
+    advice = (
+        " The scheduler listens on loopback, which jobs on other nodes cannot reach: for those, set `interface`."
+        if batch.loopback
+        else ""
+    )
+    next_look = 5.0
+    while not cluster.scheduler.running:
+        waited = time.monotonic() - started
+        if jobs.refusal and cluster.workers and not jobs.alive:
+            raise RunError(f"{batch.kind} refused the job: {jobs.refusal}")
+        if waited > worker_patience(client):
+            raise RunError(f"{no_workers(client)}{advice}")
+        if waited > next_look and (ids := list(jobs.alive)):
+            if next_look == 5.0:
+                log.warning("Waiting for %s to start job %s.%s", batch.kind, ", ".join(ids[:5]), advice)
+            next_look = waited + min(waited, 60.0)
+            if batch.kind == "slurm" and _left_slurm(ids):
+                raise RunError(f"slurm's job {ids[0]} ended before its worker joined; its log says why.{advice}")
+        time.sleep(0.05)
+
+
+def _left_slurm(ids: list[str]) -> bool:
+    try:
+        queue = subprocess.run(["squeue", "-h", "-j", ",".join(ids)], capture_output=True, timeout=30, check=False)
+    except (OSError, subprocess.TimeoutExpired):
+        return False
+    return not queue.stdout.strip() and (queue.returncode == 0 or b"Invalid job id" in queue.stderr)

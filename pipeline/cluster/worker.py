@@ -1,0 +1,62 @@
+"""A worker of the embedded cluster. It reads the scheduler's address on standard input, and exits when that closes."""
+
+import asyncio
+import os
+import queue
+import shutil
+import sys
+import tempfile
+import threading
+from typing import NoReturn
+
+from .embedded import LOOPBACK
+from .quiet import quiet_dask
+
+_CONFIG = {
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,  # it takes the GIL a hundred times a second
+}
+
+
+def main(name: str) -> NoReturn:
+    scratch = tempfile.mkdtemp(prefix="tiltwise-worker-")
+    addresses: queue.SimpleQueue[str] = queue.SimpleQueue()
+
+    def leave() -> NoReturn:
+        shutil.rmtree(scratch, ignore_errors=True)
+        os._exit(0)  # a running task cannot be interrupted, and is not worth waiting for
+
+    def follow_driver() -> None:
+        for line in sys.stdin:
+            addresses.put(line.strip())
+        leave()
+
+    async def serve() -> None:
+        import dask.config
+        from distributed import Worker
+
+        dask.config.set(_CONFIG)
+        worker = Worker(
+            addresses.get(),
+            name=name,
+            nthreads=1,
+            host=LOOPBACK,
+            dashboard_address=f"{LOOPBACK}:0",
+            local_directory=scratch,
+            memory_limit=0,
+        )
+        async with worker:
+            await worker.finished()
+        leave()
+
+    threading.Thread(target=follow_driver, daemon=True).start()
+    with quiet_dask():
+        try:
+            asyncio.run(serve())
+        except Exception as error:
+            print(f"worker {name} stopped: {error.__cause__ or error}", file=sys.stderr)
+    leave()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,1 @@
+"""The live Tiltwise page inside Dask's dashboard."""
