@@ -1,0 +1,60 @@
+"""A book as it was read: one position for each input row, each a contract, a certain value or a failure."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from .contract import Contract
+
+if TYPE_CHECKING:
+    from .market import Market
+    from .trade import Trade
+
+
+@dataclass(frozen=True)
+class Certain:
+    """A price per unit that is known exactly, with no simulation."""
+
+    price: float
+    expired: bool = False
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a row has no price. Each problem names its place, its cause and a remedy."""
+
+    problems: tuple[str, ...]
+
+    @property
+    def message(self) -> str:
+        return " | ".join(self.problems)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Position:
+    id: str
+    """As the user wrote it. Only in a failed row can it be empty or repeated."""
+    quantity: float | None
+    """None only in a failed row whose quantity could not be read."""
+    outcome: Contract | Certain | Failure
+    place: str = ""
+    """Such as "trades.csv line 7"."""
+    trade: "Trade | None" = None
+    """None where the row's own terms are unusable."""
+    tags: Mapping[str, str] = field(default_factory=dict)
+    """The pass-through columns, under their names in the results."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Book:
+    positions: tuple[Position, ...]
+    market: "Market"
+    warnings: tuple[str, ...] = ()
+    """About whole files. Those about one row are its position's."""
+    problems: tuple[str, ...] = ()
+    """Of assets, models and fixings, whether or not a trade uses them."""
+    hashes: dict[str, str] = field(default_factory=dict)
+    """The SHA-256 of each input by its role: `trades`, `market`, `fixings` and so on."""
+    tag_columns: tuple[str, ...] = ()
