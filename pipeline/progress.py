@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Self
 from ..storage.disk import write_whole
 from ..storage.run import PROGRESS_FILE
 from .dashboard.feed import Feed
+from .terminal import visible
 from .tracker import Snapshot, Tracker, describe
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ class Progress(Tracker):
     def _print(self, text: str) -> None:
         if self._display:
             with suppress(OSError):  # such as a closed pipe
-                self._display.say(printable(text))
+                self._display.say(visible(text))
 
     def _refresh(self, state: str) -> Snapshot:
         self._due = time.monotonic() + _REFRESH_SECONDS
@@ -89,11 +90,6 @@ class Progress(Tracker):
             with suppress(OSError):  # the checkpoint reports a full disk
                 write_whole(self._folder / PROGRESS_FILE, json.dumps({**brief, "time": time.time()}).encode())
         return snapshot
-
-
-def printable(text: str) -> str:
-    """Users' text with its control characters spelt out, so that it cannot steer a terminal or forge a log line."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 class _Log:

@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -16,7 +16,7 @@ from .journal import Journal
 from .lock import hold
 from .objects import store_url
 from .publish import complete_publishing, publish, published
-from .samples import SampleStore, check_store
+from .samples import SampleStore, check_store, delete_samples
 
 FORMAT_VERSION = 1
 RUN_FILE = "run.json"
@@ -157,6 +157,25 @@ def read_run(folder: Path) -> dict[str, Any]:
             f"{FORMAT_VERSION}. Upgrade Tiltwise, or choose another folder."
         )
     return run
+
+
+def last_active(folder: Path) -> float:
+    """When a run last wrote to its folder, in seconds since the epoch."""
+    files = (folder / name for name in (RUN_FILE, CHECKPOINT_FILE, PROGRESS_FILE))
+    return max(file.stat().st_mtime for file in files if file.exists())
+
+
+def prune_samples(folder: Path, *, dry_run: bool = False) -> int:
+    """Delete a run's samples and give their size in bytes. A store that another run has taken over is left alone."""
+    if not read_run(folder):
+        return 0
+    with hold(folder):
+        run = read_run(folder)
+        size = delete_samples(store_url(run["store"] or folder / DEFAULT_STORE), run["id"], dry_run=dry_run)
+        if size and not dry_run and not run["store"]:
+            with suppress(OSError):  # someone keeps a file of their own in it
+                (folder / DEFAULT_STORE).rmdir()
+        return size
 
 
 def _flatten(value: Any, name: str = "") -> dict[str, Any]:

@@ -38,7 +38,7 @@ def preflight(client: "Client", samples: "Samples | SampleStore") -> None:
         if waited > patience:
             raise no_workers(client)
         if waited > 2 and not announced:
-            log.warning("Waiting up to %g s for a worker to join %s", patience, client.scheduler.address)
+            log.warning("The cluster has no workers. Waiting up to %g s for one.", patience)
             announced = True
         time.sleep(0.2)
     for address, answer in answers.items():

@@ -53,7 +53,7 @@ def _remote(address: str) -> "Iterator[Client]":
     import warnings
 
     from distributed import Client
-    from distributed.comm import get_address_host_port, parse_address
+    from distributed.comm.addressing import get_address_host_port, parse_address
     from distributed.versions import VersionMismatchWarning
 
     from .quiet import quiet_dask

@@ -13,7 +13,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...finance.errors import InputError, RunError
 from .connection import close_client
@@ -47,7 +47,7 @@ def embedded_cluster(workers: int | None) -> "Iterator[Client]":
         security = Security()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", r"Port \d+ is already in use")
-            cluster = LocalCluster(
+            cluster: Any = LocalCluster(
                 n_workers=0,
                 host=LOOPBACK,
                 dashboard_address=DASHBOARD,

@@ -29,7 +29,7 @@ class Page(SchedulerPlugin):
                 from distributed.dashboard.scheduler import template_variables
 
                 prefix, navigation = application.prefix, template_variables(scheduler)
-                navigation["pages"].insert(1, NAME)  # type: ignore[attr-defined]
+                navigation["pages"].insert(1, NAME)
         arguments = {"page": self, "navigation": navigation}
         scheduler.http_application.add_handlers(".*", [(rf"{prefix}/{NAME}(?:/(.+))?", _Handler, arguments)])
 
