@@ -1,14 +1,101 @@
-"""What every model owes."""
+"""What every model owes: its statistics with their cumulants, and a few facts about its paths and tails."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Literal
 
-from ..arrays import Flags
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..family import Part
+from .correlation import Correlation
+
+Conditional = Literal["fixed", "one clock", "by asset", "none"]
 
 
-class Model(ABC):
-    """A model bound to one trade's assets."""
+class Law(ABC):
+    """The law of some assets' prices over their forwards."""
 
     @property
     @abstractmethod
     def still(self) -> Flags:
         """Which assets have no randomness, and so follow their forwards."""
+
+    @abstractmethod
+    def dynamics(self, times: Floats, tolerance: float) -> "Dynamics":
+        """How to draw it at these times, with a relative bias under `tolerance` if it must be approximated."""
+
+    @property
+    def exact_bridge(self) -> bool:
+        """Whether one asset's path is a Brownian bridge between known times, so that its extremes are exact."""
+        return False
+
+    @property
+    def monitoring_order(self) -> float:
+        """Watching a path at n times, with any bridges between them, misses its extremes by about n^−order."""
+        return 1.0
+
+
+class Dynamics(Law):
+    """A law in the form in which it is drawn. `workers.paths` holds one generator for each subclass."""
+
+    correlation: Correlation
+
+    def dynamics(self, times: Floats, tolerance: float) -> "Dynamics":
+        return self
+
+    @property
+    @abstractmethod
+    def volatility(self) -> Floats:
+        """Roughly each asset's Brownian volatility. It orders directions by importance; no price depends on it."""
+
+    @property
+    @abstractmethod
+    def conditional(self) -> Conditional:
+        """Given jumps and clocks, log prices are Gaussian with variances that are fixed, all scaled by one random
+        clock, or random by asset; or else they are not Gaussian."""
+
+    @property
+    def bridged(self) -> bool:
+        """Whether the Brownian part passes through every level between two times. On a clock it leaps."""
+        return bool(self.volatility.any())
+
+    @property
+    def tilts_own_drift(self) -> bool:
+        """Whether `parts` can tilt the Brownian motions itself, in place of a shift of the normals."""
+        return False
+
+    @property
+    def bias(self) -> float:
+        """A bound on the relative bias of any approximation."""
+        return 0.0
+
+    def steps(self, times: Floats) -> Floats:
+        """The times at which the Brownian motions are drawn. They include `times`."""
+        return times
+
+    def parts(self, durations: Floats, own_drift: bool) -> list[Part]:
+        """The statistics other than shifted normals, for periods of these lengths."""
+        return []
+
+    def has_moment(self, power: float, horizon: float) -> Flags:
+        """For which assets E[price^power] is finite."""
+        return np.ones(len(self.still), dtype=np.bool_)
+
+    def share_tilt(self, asset: int, periods: int) -> Floats | None:
+        """The tilt of `parts` (with its own drift) that weights paths by one asset's heavy tail, if there is one."""
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A model bound to one trade's assets."""
+
+    kind: str
+    digest: str
+    """Of its parameters for these assets."""
+    law: Law = field(metadata={"in_key": False})
+
+    @property
+    def still(self) -> Flags:
+        return self.law.still

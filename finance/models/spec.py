@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 
-_LARGEST_VOL = 5.0
+LARGEST_VOL = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,8 @@ class Parameters:
         if not isinstance(table, Mapping):
             raise InputError(f"{prefix.rstrip('.')} must be a table of parameters, not {table!r}")
         self.table, self.assets, self.prefix = table, assets, prefix
+        self.read: dict[str, Floats | str] = {}
+        """Every value handed out so far, nested tables included: all that the bound model can depend on."""
         names = list(known)
         for key in table:
             if key not in names:
@@ -85,6 +87,7 @@ class Parameters:
             self.require(values >= least, name, values, f"must be at least {least:g}")
             self.require(values < below, name, values, f"must be below {below:g}")
             self.require(values <= most, name, values, f"must be at most {most:g}")
+        self.read[self.prefix + name] = values
         return values
 
     def single(self, name: str, **limits: float) -> float:
@@ -97,10 +100,10 @@ class Parameters:
     def volatility(self, name: str) -> Floats:
         values = self.by_asset(name, least=0.0)
         self.require(
-            values < _LARGEST_VOL,
+            values < LARGEST_VOL,
             name,
             values,
-            f"must be below {_LARGEST_VOL:g}: a volatility is a fraction, so write 0.2 for 20%",
+            f"must be below {LARGEST_VOL:g}: a volatility is a fraction, so write 0.2 for 20%",
         )
         return values
 
@@ -109,16 +112,30 @@ class Parameters:
         given = str(self.table.get(name, options[0])).strip().lower()
         if given not in options:
             raise InputError(f"{self.prefix}{name} is {self.table[name]!r}; it must be one of {', '.join(options)}")
+        self.read[self.prefix + name] = given
         return given
 
     def nested(self, name: str, known: Iterable[str]) -> "Parameters | None":
-        return Parameters(self.table[name], self.assets, known, f"{self.prefix}{name}.") if name in self else None
+        if name not in self:
+            return None
+        inner = Parameters(self.table[name], self.assets, known, f"{self.prefix}{name}.")
+        inner.read = self.read
+        return inner
+
+    def common(self, name: str, **limits: float) -> Floats:
+        """A parameter of a process that all assets share, as an array of one."""
+        return np.array([self.single(name, **limits)])
+
+    def values(self, name: str, **limits: float) -> Floats:
+        """By asset in the model's own table; one shared value in `common`."""
+        return self.common(name, **limits) if self.prefix.startswith("common") else self.by_asset(name, **limits)
 
     def require(self, holds: Any, name: str, values: Floats, rule: str) -> None:
         """Name the first asset for which a rule does not hold."""
         if not np.all(holds):
             at = int(np.argmin(holds))
-            raise InputError(f"{self.prefix}{name} is {values[at]:g} for {self.assets[at]}, and {rule}")
+            value = np.broadcast_to(values, np.shape(holds))[at]
+            raise InputError(f"{self.prefix}{name} is {value:g} for {self.assets[at]}, and {rule}")
 
     def _number(self, name: str, value: object) -> float:
         if isinstance(value, InputError):  # an unusable cell of the assets table, kept until a trade needs it

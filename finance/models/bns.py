@@ -1,0 +1,67 @@
+"""Barndorff-Nielsen and Shephard: a variance that jumps up and decays, and a price that may jump with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..family import Part, Run
+from ..processes import ExponentialJumps
+from .base import Conditional, Dynamics
+from .correlation import Correlation
+from .diffusions import MOST_JUMPS
+from .levy import Layer
+from .spec import LARGEST_VOL, Parameters
+
+JUMP_KEYS = ("kappa", "jump_intensity", "beta", "leverage")
+
+
+@dataclass(frozen=True, eq=False)
+class Bns(Dynamics):
+    v0: Floats
+    decay: Floats
+    correlation: Correlation
+    layers: tuple[Layer, ...]
+    """The variance jumps. Their loading on the log price is the leverage."""
+
+    @property
+    def drift(self) -> Floats:
+        """Of the log price, beside minus half the variance."""
+        return np.asarray(-sum(layer.exponent(1.0) for layer in self.layers))
+
+    @property
+    def volatility(self) -> Floats:
+        inflow = sum(layer.process.cumulant(np.zeros((1, 2))).gradient[:, 1] for layer in self.layers)
+        return np.sqrt(self.v0 + inflow / (2 + self.decay))
+
+    @property
+    def still(self) -> Flags:
+        return np.asarray(self.volatility == 0)
+
+    @property
+    def conditional(self) -> Conditional:
+        return "by asset"
+
+    def parts(self, durations: Floats, own_drift: bool) -> list[Part]:
+        return [Run(layer.name, layer.process, durations) for layer in self.layers]
+
+    def has_moment(self, power: float, horizon: float) -> Flags:
+        # A jump now adds this much integrated variance for each unit of its size.
+        lasting = -np.expm1(-self.decay * horizon) / self.decay
+        tilts = [power * layer.loading + max(0.5 * power * (power - 1), 0.0) * lasting for layer in self.layers]
+        return np.isfinite(sum(layer.process.exponent(tilt) for layer, tilt in zip(self.layers, tilts, strict=True)))
+
+
+def bns(table: Parameters, correlation: Correlation) -> Bns:
+    tables = [own for own in (table, table.nested("common", JUMP_KEYS)) if own]
+    decay = sum(own.values("kappa", least=0.0) for own in tables)
+    v0 = table.by_asset("v0", least=0.0, below=LARGEST_VOL**2)
+    return Bns(v0, np.maximum(decay, 1e-12), correlation, tuple(map(_variance_jumps, tables)))
+
+
+def _variance_jumps(table: Parameters) -> Layer:
+    intensity = table.values("kappa") * table.values("jump_intensity", least=0.0)
+    table.require(intensity <= MOST_JUMPS, "kappa × jump_intensity", intensity, f"must be at most {MOST_JUMPS:g}")
+    beta, leverage = table.values("beta", above=0.0), table.by_asset("leverage", default=0.0)
+    table.require(leverage < beta, "leverage", leverage, f"must be below beta ({beta.min():g}) for a finite mean")
+    return Layer(f"{table.prefix}jump", ExponentialJumps(intensity, beta), leverage)

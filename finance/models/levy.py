@@ -1,0 +1,128 @@
+"""Lévy dynamics: correlated Brownian motions, perhaps on random clocks, plus layers of jumps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..family import Clocked, Part, Run
+from ..processes import Jumps, Process
+from .base import Conditional, Dynamics
+from .correlation import Correlation
+from .spec import Parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Adds loading × process to each asset's log price: one source for each asset, or one for all."""
+
+    name: str
+    process: Process
+    loading: Floats
+
+    def exponent(self, power: float) -> Floats:
+        """By asset: log E[exp(power × what the layer adds in a year)]."""
+        return self.process.exponent(power * self.loading)
+
+    @property
+    def idle(self) -> Flags:
+        """The assets that the layer never moves."""
+        origin = np.zeros((self.process.sources, len(self.process.statistics)))
+        return np.asarray(self.loading**2 * self.process.cumulant(origin).hessian[:, -1, -1] == 0)
+
+    def share_tilt(self, asset: int) -> Floats:
+        tilt = np.zeros((self.process.sources, len(self.process.statistics)))
+        tilt[asset % len(tilt), -1] = self.loading[asset]
+        return tilt.ravel()
+
+
+def loading_of(table: Parameters) -> Floats:
+    """How much of a table's processes each asset takes."""
+    return table.by_asset("loading", default=1.0) if table.prefix else np.ones(len(table.assets))
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """Business time, one source for each asset or one for all. The Brownian motions and `layers` run on it."""
+
+    process: Process
+    drift: Floats
+    """Of the log price, per unit of business time."""
+    layers: tuple[Layer, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Levy(Dynamics):
+    vol: Floats
+    correlation: Correlation
+    layers: tuple[Layer, ...] = ()
+    clock: Clock | None = None
+    truncation: float = 0.0
+    """A bound on the relative bias, if the Brownian motions stand in for small jumps."""
+
+    def exponent(self, power: float) -> Floats:
+        """By asset: log E[exp(power × X)] over a year, before the drift that makes the mean the forward."""
+        total = 0.5 * (power * self.vol) ** 2
+        if self.clock:
+            inner = sum(layer.exponent(power) for layer in self.clock.layers)
+            total = self.clock.process.exponent(total + power * self.clock.drift + inner)
+        return np.asarray(total + sum(layer.exponent(power) for layer in self.layers))
+
+    @cached_property
+    def drift(self) -> Floats:
+        return -self.exponent(1.0)
+
+    @cached_property
+    def still(self) -> Flags:
+        still = self.vol == 0
+        if self.clock:
+            still &= self.clock.drift == 0
+        for layer in (*self.layers, *(self.clock.layers if self.clock else ())):
+            still &= layer.idle
+        return np.asarray(still)
+
+    @property
+    def exact_bridge(self) -> bool:
+        return not self.clock and all(isinstance(layer.process, Jumps) for layer in self.layers)
+
+    @property
+    def volatility(self) -> Floats:
+        return self.vol
+
+    @property
+    def conditional(self) -> Conditional:
+        if not self.clock:
+            return "fixed"
+        return "one clock" if self.clock.process.sources == 1 else "by asset"
+
+    @property
+    def bridged(self) -> bool:
+        return not self.clock and not self.truncation and super().bridged
+
+    @property
+    def tilts_own_drift(self) -> bool:
+        return self.clock is not None
+
+    @property
+    def bias(self) -> float:
+        return self.truncation
+
+    def parts(self, durations: Floats, own_drift: bool) -> list[Part]:
+        parts: list[Part] = [Run(layer.name, layer.process, durations) for layer in self.layers]
+        if self.clock:
+            motions = self.correlation.matrix if own_drift else np.zeros((0, 0))
+            jumps = tuple(layer.process for layer in self.clock.layers)
+            parts.append(Clocked(self.clock.process, motions, jumps, durations))
+        return parts
+
+    def has_moment(self, power: float, horizon: float) -> Flags:
+        return np.isfinite(self.exponent(power))
+
+    def share_tilt(self, asset: int, periods: int) -> Floats | None:
+        tilts = [layer.share_tilt(asset) for layer in self.layers]
+        if self.clock:
+            clocks, motions = np.zeros(self.clock.process.sources), np.zeros(len(self.vol))
+            clocks[asset % len(clocks)], motions[asset] = self.clock.drift[asset], self.vol[asset]
+            tilts.append(np.concatenate([clocks, motions, *(layer.share_tilt(asset) for layer in self.clock.layers)]))
+        return np.concatenate([np.tile(tilt, periods) for tilt in tilts])

@@ -1,0 +1,50 @@
+"""The Meixner process."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..processes import Derivatives, Tabulated
+from .correlation import Correlation, require_independent
+from .diffusions import with_common
+from .levy import Layer, Levy, loading_of
+from .spec import Parameters
+
+KEYS = ("a", "b", "d")
+
+
+@dataclass(frozen=True, eq=False)
+class Meixner(Tabulated):
+    a: Floats
+    b: Floats
+    d: Floats
+
+    def derivatives(self, power: Floats) -> Derivatives:
+        angle = 0.5 * (self.b + self.a * power)
+        cosine = np.where(np.abs(angle) < 0.5 * np.pi, np.cos(angle), np.nan)
+        value = 2 * self.d * np.log(np.cos(0.5 * self.b) / cosine)
+        return value, self.a * self.d * np.sin(angle) / cosine, 0.5 * self.a**2 * self.d / cosine**2
+
+    def limits(self) -> tuple[float, float]:
+        return (-np.pi - self.b[0]) / self.a[0], (np.pi - self.b[0]) / self.a[0]
+
+    def core(self, time: float) -> float:
+        return float(self.a[0] * self.d[0] * time)
+
+    def log_density(self, x: Floats, time: float, power: float) -> Floats:
+        from scipy.special import loggamma
+
+        return np.asarray((self.b / self.a + power) * x + 2 * loggamma(self.d * time + 1j * x / self.a).real)
+
+
+def meixner(table: Parameters, correlation: Correlation) -> Levy:
+    require_independent(correlation, "meixner", "tie the assets with a common factor, or use nig on a shared clock")
+    return Levy(np.zeros(len(table.assets)), correlation, with_common(table, KEYS, _layers))
+
+
+def _layers(table: Parameters) -> tuple[Layer, ...]:
+    a, b, d = table.values("a", above=0.0), table.values("b", above=-np.pi, below=np.pi), table.values("d", above=0.0)
+    loading = loading_of(table)
+    table.require(np.abs(b + a * loading) < np.pi, "a", a, "must keep b + a below π, or there is no finite mean")
+    return (Layer(f"{table.prefix}jump", Meixner(a, b, d), loading),)
