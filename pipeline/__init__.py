@@ -1,1 +1,24 @@
-"""The driver: plans a book, runs it on Dask and reports on it."""
+"""The driver: plans a book, runs it on Dask and reports on it. Only the names in `__all__` are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..finance import InputError, Market, RunError, Trade
+    from .api import price
+    from .results import Results
+
+__all__ = ["InputError", "Market", "Results", "RunError", "Trade", "price"]
+
+_OWN = {"price": ".api", "Results": ".results"}
+
+
+def __getattr__(name: str) -> object:
+    # Workers and the scheduler import this package too, and need none of these.
+    if name in __all__:
+        return getattr(import_module(_OWN.get(name, "..finance"), __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,184 @@
+"""`price`: from a trades file and a market file to results."""
+
+import dataclasses
+import datetime
+import hashlib
+import json
+import logging
+import os
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+from ..finance.book import Book, Certain
+from ..finance.contract import Contract
+from ..finance.errors import InputError
+from ..storage.book import read_book
+from ..storage.run import RunFolder
+from . import options
+from .cluster import connect, preflight
+from .estimate import Estimate
+from .lines import line_of
+from .progress import Progress
+from .results import Results, result_files
+from .revaluation import tabulate
+from .settings import Method, Settings, Tilt
+from .terminal import visible
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from distributed import Client
+
+    from ..finance import Market, Trade
+
+log = logging.getLogger("tiltwise")
+
+Location = str | os.PathLike[str]
+
+
+def price(
+    trades: "Location | pd.DataFrame | Trade | Iterable[Trade]",
+    market: "Location | Market",
+    *,
+    out: Location | None = None,
+    client: "Client | None" = None,
+    rel_error: float | None = None,
+    abs_error: float | None = None,
+    paths: int | None = None,
+    max_paths: int | None = None,
+    pilot_paths: int | None = None,
+    seed: int = 0,
+    method: Method = "auto",
+    tilt: Tilt = "all",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cluster: Location | None = None,
+    store: Location | None = None,
+    expect_date: datetime.date | str | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+) -> Results:
+    """Price a book. The options are those of `tiltwise price`, with the same defaults.
+
+    With `out`, the results are also written to that folder, and the same call again resumes it. Without it, the
+    samples go to a temporary folder, which workers on other machines cannot see: give those a `store` that they can.
+    `client` is a Dask client to run on, and stays open. Without one, a cluster is started for the call.
+
+    A bad trade raises nothing: its row is `failed`, and `total_value` is None. An unusable option or file raises
+    `InputError`, and a lost cluster or store `RunError`.
+
+    >>> results = price("trades.csv", "market.toml", rel_error=1e-4)  # doctest: +SKIP
+    >>> results.to_dataframe()[["id", "price", "std_error"]]  # doctest: +SKIP
+    """
+    settings = options.checked_settings(
+        rel_error=rel_error,
+        abs_error=abs_error,
+        paths=paths,
+        max_paths=max_paths,
+        pilot_paths=pilot_paths,
+        seed=seed,
+        method=method,
+        tilt=tilt,
+    )
+    where = options.checked_cluster(client=client, workers=workers, scheduler=scheduler, cluster=cluster)
+    clock = _Stopwatch()
+    with clock.timing("reading"):
+        book = _read(trades, market, options.expected_date(expect_date))
+    today = book.market.valuation_date
+    folder = None if out is None else options.out_folder(out, today)
+    with ExitStack() as stack:
+        path = folder or stack.enter_context(
+            tempfile.TemporaryDirectory(prefix="tiltwise-", ignore_cleanup_errors=True)
+        )
+        store = None if store is None else options.dated("--store", store, today)
+        run = stack.enter_context(RunFolder(path, identity=_identity(book, settings), overwrite=overwrite, store=store))
+        estimates, worker_seconds = _simulate(book, settings, run, where, clock, quiet=quiet)
+        about = {
+            "valuation_date": today.isoformat(),
+            "currency": book.market.currency,
+            "warnings": [*book.warnings, *book.problems],
+            "inputs": book.hashes,
+            "timings": clock.seconds(),
+            "worker_seconds": worker_seconds,
+        }
+        lines = [line_of(position, estimates) for position in book.positions]
+        revaluation = tabulate(lines, tag_columns=book.tag_columns, settings=settings, about=about)
+        if folder is not None:
+            run.publish(result_files(revaluation))
+    return Results(revaluation, folder)
+
+
+class _Stopwatch:
+    def __init__(self) -> None:
+        self._began = time.perf_counter()
+        self._stages: dict[str, float] = {}
+
+    @contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self._stages[stage] = time.perf_counter() - began
+
+    def seconds(self) -> dict[str, float]:
+        return {**self._stages, "total": time.perf_counter() - self._began}
+
+
+def _read(trades: Any, market: Any, expected: datetime.date | None) -> Book:
+    book = read_book(trades, market)
+    if expected not in (None, book.market.valuation_date):
+        raise InputError(
+            f"The market's valuation_date is {book.market.valuation_date}, but --expect-date asks for {expected}. "
+            "Check that the market file was updated."
+        )
+    for warning in (*book.warnings, *book.problems):
+        log.warning("Warning: %s", visible(warning))
+    return book
+
+
+def _identity(book: Book, settings: Settings) -> dict[str, Any]:
+    """What decides the numbers. A file saved again in another form, order or with other tags is the same run."""
+    rows = []
+    for position in book.positions:
+        outcome = position.outcome
+        bet = outcome.key if isinstance(outcome, Contract) else outcome.price if isinstance(outcome, Certain) else None
+        rows.append(json.dumps([position.id, position.quantity, bet]))
+    return {
+        "valuation_date": book.market.valuation_date.isoformat(),
+        "trades or market": hashlib.sha256("\n".join(sorted(rows)).encode()).hexdigest(),
+        **{name: value for name, value in dataclasses.asdict(settings).items() if value is not None},
+    }
+
+
+def _simulate(
+    book: Book, settings: Settings, run: RunFolder, where: Mapping[str, Any], clock: _Stopwatch, *, quiet: bool
+) -> tuple[Mapping[str, Estimate], Mapping[str, float]]:
+    """Each contract's estimate by its key, and the workers' seconds by stage."""
+    contracts: dict[str, Contract] = {}
+    keys: dict[str, str] = {}
+    weights: dict[str, float] = {}
+    certain_value = 0.0
+    for position in book.positions:
+        outcome, quantity = position.outcome, position.quantity or 0.0
+        if isinstance(outcome, Contract):
+            contracts[outcome.key], keys[position.id] = outcome, outcome.key
+            weights[outcome.key] = weights.get(outcome.key, 0.0) + quantity
+        elif isinstance(outcome, Certain):
+            certain_value += quantity * outcome.price
+    if not contracts:
+        return {}, {}
+    run.samples.name_trades(keys)
+    names = {key: name for name, key in reversed(keys.items())}
+    with ExitStack() as stack:
+        with clock.timing("cluster"):
+            client = stack.enter_context(connect(**where))
+            from .engine import value_contracts  # slow to import, so the workers get a head start
+
+            preflight(client, run.samples)
+        progress = Progress(client, weights, names, folder=run.path, certain_value=certain_value, quiet=quiet)
+        with clock.timing("pricing"), progress:
+            valuation = value_contracts(
+                contracts.values(), settings, client=client, samples=run.samples, journal=run.journal, progress=progress
+            )
+    return valuation.estimates, valuation.seconds

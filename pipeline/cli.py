@@ -1,0 +1,61 @@
+"""The `tiltwise` command. Each subcommand imports the heavy libraries itself, so that help and mistakes are quick."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from ..finance.errors import InputError, RunError
+from .commands.check import check
+from .commands.compare import compare
+from .commands.example import example
+from .commands.price import price
+from .commands.prune import prune
+from .commands.status import status
+from .exits import BROKE, UNUSABLE
+from .terminal import note, say, tolerate_any_encoding
+
+app = typer.Typer(
+    name="tiltwise",
+    help="Price basket and path-dependent options by Monte Carlo, on one machine or a Dask cluster.",
+    epilog="To start: tiltwise example book",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (price, check, example, compare, status, prune):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"tiltwise {version('tiltwise')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    tolerate_any_encoding()
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwinds, so workers and jobs are stopped
+    try:
+        app(prog_name="tiltwise")
+    except (InputError, RunError, OSError) as error:
+        for line in f"Error: {error}".split("\n"):
+            note(line, style="red")
+        sys.exit(UNUSABLE if isinstance(error, InputError) else BROKE)
+
+
+if __name__ == "__main__":
+    main()

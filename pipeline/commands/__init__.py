@@ -1,0 +1,1 @@
+"""The subcommands of `tiltwise`, one in each file."""

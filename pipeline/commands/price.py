@@ -1,0 +1,132 @@
+"""`tiltwise price`."""
+
+import heapq
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..exits import INCOMPLETE
+from ..settings import Method, Tilt
+from ..terminal import amount, counted, error_bar, figure, note, say, show_table
+
+if TYPE_CHECKING:
+    from ..results import Results
+
+MOST_ROWS = 20
+MOST_PROBLEMS = 10
+
+TradesFile = Annotated[Path, typer.Argument(metavar="TRADES", help="The trades: CSV, TSV, Excel or Parquet.")]
+MarketFile = Annotated[Path, typer.Option("--market", metavar="FILE", help="The market: TOML.")]
+
+
+def _precision(metavar: str | None, text: str, default: str | bool = True) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=default, rich_help_panel="Precision")
+
+
+def _where(metavar: str, text: str, default: str | bool = False) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=default, rich_help_panel="Where it runs")
+
+
+def price(
+    trades: TradesFile,
+    market: MarketFile,
+    out: Annotated[str, typer.Option(metavar="DIR", help="The run's folder. {date} becomes the valuation date.")],
+    rel_error: Annotated[
+        float | None, _precision("X", "Stop a trade at a standard error of X times its price.", "0.001")
+    ] = None,
+    abs_error: Annotated[
+        float | None, _precision("X", "Or at this standard error, if it is larger.", "1e-7 of the basket's value")
+    ] = None,
+    paths: Annotated[int | None, _precision("N", "Instead, use this many paths for each trade.")] = None,
+    max_paths: Annotated[int | None, _precision("N", "Give up on the error at this many paths.", "2^27")] = None,
+    pilot_paths: Annotated[int | None, _precision("N", "Paths on which the tilt is fitted.", "by trade")] = None,
+    seed: Annotated[int, _precision("N", "The same seed gives the same bits on any cluster.")] = 0,
+    method: Annotated[Method, _precision("NAME", "auto, saa, plain, saa-reuse, saa-normalized or sa.")] = "auto",
+    tilt: Annotated[Tilt, _precision("NAME", "What is tilted: drift, jumps, all or per-step.")] = "all",
+    workers: Annotated[int | None, _where("N", "Start this many workers on this machine.", "one per core")] = None,
+    scheduler: Annotated[
+        str | None, _where("ADDRESS", "Use a running Dask scheduler. Also DASK_SCHEDULER_ADDRESS.")
+    ] = None,
+    cluster: Annotated[Path | None, _where("FILE", "Start workers through the batch queue in this TOML file.")] = None,
+    store: Annotated[str | None, _where("URL", "Where the samples go: a path or s3://...", "DIR/samples.zarr")] = None,
+    expect_date: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Refuse a market of another date. 'today' is allowed.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that had other inputs.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+) -> None:
+    """Price a book. The same command again resumes it."""
+    from .. import api
+
+    results = api.price(
+        trades,
+        market,
+        out=out,
+        rel_error=rel_error,
+        abs_error=abs_error,
+        paths=paths,
+        max_paths=max_paths,
+        pilot_paths=pilot_paths,
+        seed=seed,
+        method=method,
+        tilt=tilt,
+        workers=workers,
+        scheduler=scheduler,
+        cluster=cluster,
+        store=store,
+        expect_date=expect_date,
+        overwrite=overwrite,
+        quiet=quiet,
+    )
+    _show(results)
+    if not results.ok:
+        raise typer.Exit(INCOMPLETE)
+
+
+def _show(results: "Results") -> None:
+    rows, summary = results.to_records(), results.summary
+    troubled = [row for status in ("failed", "imprecise") for row in rows if row["status"] == status]
+    for row in troubled[:MOST_PROBLEMS]:
+        note(f"{row['id']} {row['status']}: {row['message']}", style="red" if row["status"] == "failed" else "yellow")
+    if len(troubled) > MOST_PROBLEMS:
+        note(f"and {len(troubled) - MOST_PROBLEMS:,} more, which results.csv lists")
+    if warned := sum(bool(row["message"]) for row in rows if row["status"] == "ok" and row["paths"]):
+        note(f"See the message of {counted(warned, 'priced trade')} in results.csv.", style="yellow")
+    note(f"Results are in {results.folder}; open report.html there.")
+
+    _show_trades(rows)
+    _show_risk(summary)
+    say()
+    counts = ", ".join(f"{number:,} {status}" for status, number in summary["counts"].items() if number)
+    say(f"{counted(len(rows), 'trade')} on {summary['valuation_date']}: {counts or 'nothing to price'}")
+    label = "Total value" if results.total_value is not None else "No total, since trades failed. Value of the rest"
+    value = f"{amount(results.priced_value)} ± {error_bar(results.total_std_error)} {summary['currency'] or ''}"
+    say(f"{label}: {value}".rstrip(), style="bold")
+
+
+def _show_trades(rows: list[dict[str, Any]]) -> None:
+    shown = rows if len(rows) <= MOST_ROWS else heapq.nlargest(MOST_ROWS, rows, key=lambda row: abs(row["value"] or 0))
+    cells = [
+        [row["id"], row["status"], figure(row["price"], ".7g"), error_bar(row["std_error"]), amount(row["value"])]
+        for row in shown
+    ]
+    show_table(["id", "status", "price", "std error", "value"], cells, text_columns=2)
+    if len(shown) < len(rows):
+        say(f"and {counted(len(rows) - len(shown), 'smaller trade')}")
+
+
+def _show_risk(summary: dict[str, Any]) -> None:
+    for table, names, number in (("greeks", ["greek", "factor"], "value"), ("scenarios", ["scenario"], "change")):
+        sums = summary.get(table, [])
+        if not sums:
+            continue
+        cells = [
+            [*(row[name] for name in names), amount(row[number]), error_bar(row["std_error"]), str(row["failed"] or "")]
+            for row in sums[:MOST_ROWS]
+        ]
+        lacking = "failed" if any(row["failed"] for row in sums) else ""
+        say()
+        show_table([*names, number, "std error", lacking], cells, text_columns=len(names))
+        if len(sums) > MOST_ROWS:
+            say(f"and {len(sums) - MOST_ROWS:,} more, which summary.json lists")

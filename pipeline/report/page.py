@@ -1,0 +1,62 @@
+"""Packs a run's numbers, our scripts and BokehJS into one page. The browser does all the drawing.
+
+Building figures in Python would cost more than pricing a small book, so bokeh is never imported.
+"""
+
+import functools
+import importlib.util
+import json
+import re
+from pathlib import Path
+
+from ...finance.errors import RunError
+from ..revaluation import RESULT_COLUMNS, Revaluation
+
+_HERE = Path(__file__).parent
+_SCRIPTS = ("format.js", "table.js", "plots.js", "report.js")
+_BOKEH_SCRIPTS = ("bokeh.min.js", "bokeh-api.min.js")
+
+
+def render(run: Revaluation) -> bytes:
+    columns = run.trades.columns()
+    data = {
+        "summary": run.summary,
+        "trades": {name: columns[name] for name in RESULT_COLUMNS},
+        "tags": [(name, cells) for name, cells in columns.items() if name not in RESULT_COLUMNS],
+        "rounds": [estimate.rounds for estimate in run.estimates],
+        "newton": [estimate.newton for estimate in run.estimates],
+        "seconds": [round(estimate.seconds, 6) for estimate in run.estimates],
+        "greeks": run.greeks and run.greeks.columns(),
+        "scenarios": run.scenarios and run.scenarios.columns(),
+    }
+    before, after = _frame()
+    return b"".join((before, _script_safe_json(data), after))
+
+
+def _script_safe_json(data: object) -> bytes:
+    try:
+        text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    except ValueError:  # a diagnostic that is not finite, such as the first step of a fit, is a gap in its plot
+        finite = json.loads(json.dumps(data), parse_constant=lambda _: None)
+        text = json.dumps(finite, separators=(",", ":"))
+    return text.replace("<", "\\u003c").encode()  # so that no text of a user's can close the script
+
+
+@functools.cache
+def _frame() -> tuple[bytes, bytes]:
+    """The page before and after its data."""
+    parts = {
+        b"style": (_HERE / "report.css").read_bytes(),
+        b"bokeh": b"\n".join((_bokeh_folder() / name).read_bytes() for name in _BOKEH_SCRIPTS),
+        b"scripts": b"\n".join((_HERE / name).read_bytes() for name in _SCRIPTS),
+    }
+    halves = (_HERE / "template.html").read_bytes().split(b"{{data}}")
+    before, after = (re.sub(rb"\{\{(\w+)\}\}", lambda slot: parts[slot[1]], half) for half in halves)
+    return before, after
+
+
+def _bokeh_folder() -> Path:
+    spec = importlib.util.find_spec("bokeh")
+    if spec is None or spec.origin is None:
+        raise RunError("report.html needs the bokeh package, which is missing. Install it and run the command again.")
+    return Path(spec.origin).parent / "server" / "static" / "js"

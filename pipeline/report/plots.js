@@ -1,0 +1,133 @@
+// The plots, drawn by BokehJS. Users' text appears only in tooltips: Bokeh would read "$$" in a label as TeX.
+
+const BLUE = "#1f6fd0";
+const GREY = "#5f6c7d";
+const MOST_CURVES = 300;
+
+Bokeh.set_log_level("warn");
+
+function figure(xLabel, yLabel, options = {}) {
+  const plot = Bokeh.Plotting.figure({
+    x_axis_label: xLabel,
+    y_axis_label: yLabel,
+    sizing_mode: "stretch_both",
+    tools: [],
+    toolbar_location: null,
+    outline_line_color: null,
+    ...options,
+  });
+  for (const axis of [...plot.below, ...plot.left]) {
+    axis.setv({
+      axis_line_color: "#c7d0dc",
+      major_tick_line_color: "#c7d0dc",
+      minor_tick_line_color: null,
+      major_label_text_color: GREY,
+      axis_label_text_color: GREY,
+      axis_label_text_font_size: "12px",
+      axis_label_text_font_style: "normal",
+    });
+  }
+  for (const grid of plot.center) grid.grid_line_color = "#eef1f5";
+  return plot;
+}
+
+// Fits a logarithmic axis to `values`, with round ticks. Bokeh's own collide when there are few powers of ten.
+function fitLogAxis(axis, range, values, format) {
+  const start = values.reduce((a, b) => Math.min(a, b)) / 2;
+  const end = values.reduce((a, b) => Math.max(a, b)) * 2;
+  const decades = Math.log10(end / start);
+  const ticks = [];
+  for (let power = Math.floor(Math.log10(start)); 10 ** power < end; power += Math.ceil(decades / 6)) {
+    ticks.push(...(decades < 2.5 ? [1, 3] : [1]).map((digit) => Number(`${digit}e${power}`)));
+  }
+  range.setv({ start, end });
+  axis.ticker = new Bokeh.FixedTicker({ ticks });
+  axis.major_label_overrides = new Map(ticks.map((tick) => [tick, format(tick)]));
+}
+
+const LOG_X = { x_axis_type: "log", x_range: [1, 10] };
+const LOG_Y = { y_axis_type: "log", y_range: [1, 10] };
+const fitX = (plot, values) => fitLogAxis(plot.below[0], plot.x_range, values, compact);
+const fitY = (plot, values) => fitLogAxis(plot.left[0], plot.y_range, values, (y) => y.toExponential(0));
+const field = (name) => ({ field: name });
+const sourceOf = (data) => new Bokeh.ColumnDataSource({ data });
+const hover = (plot, renderer, tooltips) => plot.add_tools(new Bokeh.HoverTool({ renderers: [renderer], tooltips }));
+
+// Draws into a new box at the end of `parent`, and resolves to its view.
+function draw(plot, parent) {
+  return Bokeh.Plotting.show(plot, parent.appendChild(element("div", { className: "plot" })));
+}
+
+// A histogram with three bins to a power of ten.
+function variancePlot(ratios) {
+  const bins = new Map();
+  for (const ratio of ratios) {
+    const bin = Math.floor(3 * Math.log10(ratio) + 1e-9);
+    bins.set(bin, (bins.get(bin) ?? 0) + 1);
+  }
+  const edges = (offset) => [...bins.keys()].map((bin) => 10 ** ((bin + offset) / 3));
+  const [left, right, top] = [edges(0), edges(1), [...bins.values()]];
+  const label = left.map((edge, i) => `${gain(edge)} to ${gain(right[i])}`);
+  const plot = figure("variance ratio", "trades", { ...LOG_X, y_range: [0, 1.1 * Math.max(...top)] });
+  fitX(plot, [1, 10, ...left, ...right]);
+  plot.left[0].ticker.min_interval = 1;
+  const bars = plot.quad({
+    left: field("left"),
+    right: field("right"),
+    top: field("top"),
+    bottom: 0,
+    source: sourceOf({ left, right, top, label }),
+    fill_color: BLUE,
+    line_color: "white",
+  });
+  hover(plot, bars, [["ratio", "@label"], ["trades", "@top"]]);
+  return plot;
+}
+
+// `curves` are { id, paths, errors }. A large book shows an even sample of them.
+function convergencePlot(curves, target) {
+  const stride = Math.ceil(curves.length / MOST_CURVES);
+  const shown = curves.filter((_, index) => index % stride === 0);
+  const label = stride > 1 ? `paths (${shown.length} of ${count(curves.length, "trade")})` : "paths";
+  const plot = figure(label, "relative error", { ...LOG_X, ...LOG_Y });
+  fitX(plot, shown.flatMap((curve) => curve.paths));
+  fitY(plot, [...shown.flatMap((curve) => curve.errors), ...(target ? [target] : [])]);
+  const source = sourceOf({
+    id: shown.map((curve) => curve.id),
+    xs: shown.map((curve) => curve.paths),
+    ys: shown.map((curve) => curve.errors),
+    x: shown.map((curve) => curve.paths.at(-1)),
+    y: shown.map((curve) => curve.errors.at(-1)),
+  });
+  plot.multi_line({ xs: field("xs"), ys: field("ys"), source, line_color: BLUE, line_alpha: 0.35 });
+  const ends = plot.scatter({ x: field("x"), y: field("y"), source, size: 7, color: BLUE, alpha: 0.6 });
+  hover(plot, ends, [["trade", "@id"], ["paths", "@x{0,0}"], ["relative error", "@y"]]);
+  if (target) {
+    const x = [plot.x_range.start, plot.x_range.end];
+    plot.line({ x, y: [target, target], line_color: GREY, line_dash: "dashed" });
+  }
+  return plot;
+}
+
+// One trade's price after each round, within two standard errors.
+function roundsPlot(rounds) {
+  const [x, y] = [0, 1].map((place) => rounds.map((round) => round[place]));
+  const [y0, y1] = [-2, 2].map((reach) => rounds.map(([, price, error]) => price + reach * error));
+  const plot = figure("paths", "price", LOG_X);
+  fitX(plot, x);
+  plot.segment({ x0: x, x1: x, y0, y1, line_color: BLUE, line_width: 7, line_alpha: 0.25 });
+  return withDottedLine(plot, x, y);
+}
+
+function newtonPlot(decrements) {
+  const plot = figure("step", "Newton decrement", LOG_Y);
+  fitY(plot, decrements.filter((y) => y > 0));
+  plot.below[0].ticker.min_interval = 1;
+  return withDottedLine(plot, decrements.map((_, step) => step + 1), decrements.map((y) => (y > 0 ? y : NaN)));
+}
+
+function withDottedLine(plot, x, y) {
+  plot.line({ x, y, line_color: BLUE, line_width: 2 });
+  plot.scatter({ x, y, size: 7, color: BLUE });
+  return plot;
+}

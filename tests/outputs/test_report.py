@@ -1,0 +1,146 @@
+"""report.html in a real browser."""
+
+import math
+import random
+
+import pytest
+from playwright.sync_api import expect
+from tiltwise.pipeline.revaluation import GREEK_COLUMNS, SCENARIO_COLUMNS
+from tiltwise.storage.results import Table
+
+MARKUP = "</script><!--<img src=x onerror=alert(1)>$$x$$ {{data}}"
+
+
+@pytest.fixture
+def open_report(chromium, write_run):
+    """Opens a report offline. The test fails if the page logs an error, opens a dialog or asks for another file."""
+    context = chromium.new_context(offline=True, viewport={"width": 1400, "height": 1000})
+    faults = []
+
+    def open_(lines, **options):
+        address = (write_run(lines, **options) / "report.html").as_uri()
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("dialog", lambda dialog: (faults.append("a dialog opened"), dialog.dismiss()))
+        page.on("request", lambda request: request.url == address or faults.append(request.url))
+        page.goto(address)
+        assert not faults
+        page.wait_for_selector("body[data-drawn]")
+        return page
+
+    yield open_
+    context.close()
+    assert not faults
+
+
+@pytest.fixture
+def book(line):
+    return [
+        line("b", 10.0, 0.03, quantity=100, tags={"desk": "Index", "client": "Ann"}, newton=(math.inf, 1.0, 1e-3)),
+        line("a10", 2.0, 0.04, quantity=-100, tags={"desk": "Exotics", "client": "Ann"}, variance_ratio=3e4),
+        line("a9", 5.0, 0.0, quantity=10, tags={"desk": "Index", "client": "Bob"}, seconds=1.5),
+    ]
+
+
+def column(page, section, number):
+    return page.locator(f"{section} tbody tr td:nth-child({number})").all_text_contents()
+
+
+def test_the_total_comes_with_its_interval_and_the_plots_are_drawn(open_report, book):
+    page = open_report(book)
+    expect(page.locator("#total")).to_have_text("850.00 USD")
+    expect(page.locator("#interval")).to_have_text("95% interval 840.00 to 860.00 · standard error 5")
+    for absent in ("#attention", "#greeks", "#scenarios"):
+        expect(page.locator(absent)).to_be_hidden()
+    blue_pixels = """canvases => canvases.flatMap(canvas => {
+        const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
+        return [...pixels.filter((red, i) => i % 4 == 0 && pixels[i + 2] > red + 60)];
+    }).length"""
+    for plot in ("#variance", "#convergence"):
+        assert page.locator(f"{plot} canvas").evaluate_all(blue_pixels) > 100
+    assert column(page, "#time", 1) == ["reading", "pricing", "pilot", "pricing"]
+    assert column(page, "#slowest", 1) == ["a9"]
+
+
+def test_failures_come_first_and_the_total_is_marked_incomplete(open_report, book, line):
+    rough = line("rough", 1.0, status="imprecise", message="missed its target")
+    page = open_report([*book, rough, line("bad", message="line 6: no strike")], warnings=["an odd market"])
+    assert page.locator("main section:visible").first.get_attribute("id") == "attention"
+    assert column(page, "#attention", 3) == ["line 6: no strike", "missed its target", "an odd market"]
+    expect(page.locator("#total-label")).to_contain_text("Incomplete")
+    assert column(page, "#trades", 3)[-1] == ""
+
+
+def test_value_is_grouped_by_any_pass_through_column(open_report, book):
+    page = open_report(book)
+    assert (column(page, "#groups", 1), column(page, "#groups", 3)) == (["Index", "Exotics"], ["1,050.00", "-200.00"])
+    page.select_option("#group-by", "client")
+    assert (column(page, "#groups", 1), column(page, "#groups", 3)) == (["Ann", "Bob"], ["800.00", "50.00"])
+
+
+def test_the_table_sorts_and_searches(open_report, book, line):
+    page = open_report([line("bad"), *book])
+    heading = page.locator("#trades").get_by_role
+    heading("button", name="Price").click()
+    assert column(page, "#trades", 1) == ["b", "a9", "a10", "bad"]
+    heading("button", name="Price").click()
+    assert column(page, "#trades", 1) == ["a10", "a9", "b", "bad"]
+    heading("button", name="Trade").click()
+    assert column(page, "#trades", 1) == ["a9", "a10", "b", "bad"]
+    page.fill("#search", "INDEX ann")
+    assert column(page, "#trades", 1) == ["b"]
+
+
+def test_greeks_and_scenarios_show_for_the_book_and_for_a_chosen_trade(open_report, book):
+    greeks = [("b", "delta", "ACME", 0.5, 0.003), ("a10", "delta", "ACME", 0.2, 0.004), ("b", "rho", "", 7.0, 0.1)]
+    scenarios = [("b", "crash", 4.0, -6.0, 0.01, ""), ("a10", "crash", None, None, None, "vol is negative")]
+    page = open_report(book, greeks=Table(GREEK_COLUMNS, greeks), scenarios=Table(SCENARIO_COLUMNS, scenarios))
+    assert page.locator("#greeks td").all_text_contents() == [
+        *("(whole book)", "", "700.00 ± 10"),
+        *("ACME", "30.00 ± 0.5", ""),
+    ]
+    assert page.locator("#scenarios td").all_text_contents()[:4] == ["crash", "-600.00", "1", "1"]
+    page.locator("#trades tbody tr").first.click()
+    expect(page.locator("#detail")).to_contain_text("0.500000 ± 0.003")
+    expect(page.locator("#detail .bk-Figure")).to_have_count(2)
+    page.locator("#trades tbody tr").nth(1).click()
+    expect(page.locator("#detail")).to_contain_text("vol is negative")
+    expect(page.locator("#detail .bk-Figure")).to_have_count(1)
+
+
+def test_users_text_stays_text(open_report, line):
+    lines = [line(MARKUP, 1.0, tags={MARKUP: MARKUP, "__proto__": "x"}), line("bad", message=MARKUP)]
+    page = open_report(lines, currency=MARKUP, greeks=Table(GREEK_COLUMNS, [(MARKUP, "delta", MARKUP, 1.0, 0.1)]))
+    page.locator("#trades tbody tr").first.click()
+    for section in ("#total", "#attention", "#groups", "#trades", "#greeks", "#detail"):
+        expect(page.locator(section)).to_contain_text(MARKUP)
+    page.locator("#convergence").scroll_into_view_if_needed()
+    x, y = page.evaluate("""() => {
+        const view = Bokeh.index.roots.find(view => document.getElementById("convergence").contains(view.el));
+        const box = view.el.getBoundingClientRect();
+        return [box.x + view.frame.x_scale.compute(16384), box.y + view.frame.y_scale.compute(0.01)];
+    }""")
+    page.mouse.move(x, y, steps=3)
+    expect(page.locator(".bk-Tooltip")).to_contain_text(MARKUP)
+    assert page.locator("img").count() == 0
+
+
+def test_a_large_book_draws_only_one_page_of_rows(open_report, line):
+    draw = random.Random(0)
+    lines = [
+        line(f"T{n}", draw.uniform(1, 50), variance_ratio=10 ** draw.uniform(0, 6), tags={"client": f"C{n % 700}"})
+        for n in range(10_000)
+    ]
+    page = open_report(lines)
+    assert page.evaluate("document.querySelectorAll('*').length") < 1000
+    page.locator("#trades").get_by_role("button", name="Next").click()
+    expect(page.locator("#trades .pager")).to_contain_text("21–40 of 10,000")
+    page.fill("#search", "t9999")
+    assert column(page, "#trades", 1) == ["T9999"]
+
+
+def test_a_book_with_no_price_shows_no_total(open_report, line):
+    page = open_report([line("bad", message="no strike")])
+    expect(page.locator("#total")).to_have_text("Nothing was priced")
+    expect(page.locator("#convergence")).to_be_hidden()
