@@ -1,0 +1,36 @@
+# `make demo`, `make test` and `make lint` each set up what they need, in .venv.
+
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+FLOORS := finance storage workers pipeline
+
+.PHONY: demo test lint format system-packages clean
+
+demo: $(INSTALLED)
+	$(BIN)/tiltwise price examples/trades.csv --market examples/market.toml --out runs/demo --overwrite
+
+test: $(INSTALLED) system-packages
+	$(BIN)/python -m pytest $(ARGS)
+
+# mypy needs the package's real name, which the link gives it.
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/typing && ln -sfn ../.. build/typing/tiltwise
+	MYPYPATH=build/typing $(BIN)/mypy --strict $(FLOORS:%=-p tiltwise.%)
+
+format: $(INSTALLED)
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+system-packages:
+	@sh tests/system-packages.sh
+
+$(INSTALLED): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+clean:
+	rm -rf build dist *.egg-info .mypy_cache .ruff_cache .pytest_cache .hypothesis
