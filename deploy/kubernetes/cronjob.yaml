@@ -1,0 +1,38 @@
+# A revaluation every weekday evening, in one pod: the embedded cluster starts a worker for each CPU of the limit.
+# To use a standing Dask cluster instead, set DASK_SCHEDULER_ADDRESS and give --store a place that its workers share.
+apiVersion: batch/v1
+kind: CronJob
+metadata:
+  name: tiltwise
+spec:
+  schedule: "30 18 * * 1-5"
+  timeZone: Etc/UTC  # `today` is the container's date, which is UTC too
+  concurrencyPolicy: Forbid
+  startingDeadlineSeconds: 3600
+  jobTemplate:
+    spec:
+      backoffLimit: 3  # each retry resumes the run
+      podFailurePolicy:
+        rules:
+          - action: FailJob  # unusable inputs and failed trades would only come out the same again
+            onExitCodes: {containerName: price, operator: In, values: [2, 3]}
+      template:
+        spec:
+          restartPolicy: Never
+          securityContext:
+            runAsNonRoot: true
+            fsGroup: 1000
+          containers:
+            - name: price
+              image: registry.example.com/tiltwise:0.1.0
+              args:
+                [tiltwise, price, /data/book/trades.csv, --market, /data/book/market.toml, --out, "/data/runs/{date}",
+                 --expect-date, today]
+              resources:
+                limits: {cpu: "8", memory: 10Gi}
+              volumeMounts:
+                - {name: data, mountPath: /data}
+          volumes:
+            - name: data
+              persistentVolumeClaim:
+                claimName: tiltwise-data

@@ -1,0 +1,261 @@
+"""Real servers on loopback: Dask's scheduler and workers, an S3 store and Slurm."""
+
+import getpass
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+BIN = Path(sys.executable).parent
+
+
+def _free_port():
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return listener.getsockname()[1]
+
+
+def _until(condition, seconds=120):
+    """The first true value of `condition()`. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return value
+
+
+def _alive(processes):
+    def is_alive(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+
+    return [process for process in processes if is_alive(process)]
+
+
+@pytest.fixture(scope="session")
+def free_port():
+    return _free_port
+
+
+@pytest.fixture(scope="session")
+def until():
+    return _until
+
+
+@pytest.fixture(scope="session")
+def alive():
+    return _alive
+
+
+@pytest.fixture(scope="session")
+def listeners():
+    """The hosts on which some processes listen."""
+
+    def hosts(processes):
+        sockets = [socket for process in processes for socket in process.net_connections("tcp")]
+        return {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN}
+
+    return hosts
+
+
+class Processes:
+    """Starts programs, and kills whatever is left of them."""
+
+    def __init__(self):
+        self._started = []
+
+    def start(self, *command, env=None, **options):
+        environment = {**os.environ, "PATH": f"{BIN}:{os.environ['PATH']}:/usr/sbin", **(env or {})}
+        options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, **options}
+        self._started.append(psutil.Popen(list(map(str, command)), env=environment, text=True, **options))
+        return self._started[-1]
+
+    def stop(self):
+        for process in reversed(self._started):
+            with suppress(psutil.NoSuchProcess):
+                for member in [*process.children(recursive=True), process]:
+                    member.kill()
+            process.communicate()
+
+
+@pytest.fixture
+def processes():
+    group = Processes()
+    yield group
+    group.stop()
+
+
+class Remote:
+    """`dask scheduler` and `dask worker`, as an administrator starts them."""
+
+    def __init__(self, processes, folder, scheme="tcp", env=None):
+        self._processes, self._folder, self._env = processes, folder, env or {}
+        self._port, self._scheme = _free_port(), scheme
+        self.address = f"{scheme}://127.0.0.1:{self._port}"
+        self.dashboard = f"127.0.0.1:{_free_port()}"
+        self.start_scheduler()
+
+    def start_scheduler(self):
+        place = ["--host", "127.0.0.1", "--port", self._port, "--dashboard-address", self.dashboard]
+        self.scheduler = self._processes.start("dask", "scheduler", "--protocol", self._scheme, *place, env=self._env)
+
+    def add_worker(self, *, env=None, nanny=False, cwd=None):
+        return self._processes.start(
+            *("dask", "worker", self.address, "--nthreads", 1, "--nanny" if nanny else "--no-nanny"),
+            *("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+            *("--local-directory", self._folder),
+            env={"OPENBLAS_NUM_THREADS": "1", **self._env, **(env or {})},
+            cwd=cwd,
+        )
+
+
+@pytest.fixture
+def remote(processes, tmp_path_factory):
+    """Starts a scheduler with no workers."""
+    return lambda **options: Remote(processes, tmp_path_factory.mktemp("dask"), **options)
+
+
+class S3:
+    """moto's server behind a switch: while `failure` is set, it answers every request with that HTTP status."""
+
+    def __init__(self):
+        from moto.server import DomainDispatcherApplication, create_backend_app
+        from werkzeug.serving import WSGIRequestHandler, make_server
+
+        class Quiet(WSGIRequestHandler):
+            def log(self, *_):
+                pass
+
+        self.failure, self.refused = None, 0
+        self._moto = DomainDispatcherApplication(lambda _: create_backend_app("s3"))
+        self.server = make_server("127.0.0.1", 0, self._answer, threaded=True, request_handler=Quiet)
+        self.secrets = ["AKIATILTWISETESTKEY0", "test-secret-7d1f0c", "test-token-93be55"]
+        self.env = {
+            **dict(zip(("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"), self.secrets, strict=True)),
+            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{self.server.port}",
+            "AWS_REGION": "us-east-1",
+        }
+        threading.Thread(target=self.server.serve_forever, args=(0.01,), daemon=True).start()
+
+    def _answer(self, request, start_response):
+        if not self.failure:
+            return self._moto(request, start_response)
+        self.refused += 1
+        request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
+        start_response(f"{self.failure} Failing", [])
+        # As S3 does for a wrong signature, it repeats what it was sent.
+        echo = f"{request.get('HTTP_AUTHORIZATION')} {request.get('HTTP_X_AMZ_SECURITY_TOKEN')}"
+        return [f"<Error><Code>Trouble</Code><CanonicalRequest>{echo}</CanonicalRequest></Error>".encode()]
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    """A new bucket, at `s3.url`. This process and its children have the server's address and test credentials."""
+    import boto3
+
+    server = S3()
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    for name, value in {**server.env, "AWS_EC2_METADATA_DISABLED": "true"}.items():
+        monkeypatch.setenv(name, value)
+    server.bucket = f"test-{uuid.uuid4().hex}"
+    server.url = f"s3://{server.bucket}"
+    server.client = boto3.Session(*server.secrets, "us-east-1").client(
+        "s3", endpoint_url=server.env["AWS_ENDPOINT_URL"]
+    )
+    server.client.create_bucket(Bucket=server.bucket)
+    yield server
+    server.server.shutdown()
+    server.server.server_close()
+
+
+SLURM_CONF = """\
+ClusterName=test
+SlurmctldHost=localhost(127.0.0.1)
+SlurmctldPort={controller_port}
+SlurmdPort={node_port}
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+SlurmUser={user}
+SlurmdUser={user}
+AuthType=auth/munge
+AuthInfo=socket={folder}/munge.socket
+StateSaveLocation={folder}/state
+SlurmdSpoolDir={folder}/spool
+SlurmctldPidFile={folder}/slurmctld.pid
+SlurmdPidFile={folder}/slurmd.pid
+SlurmctldLogFile={folder}/slurmctld.log
+SlurmdLogFile={folder}/slurmd.log
+MailProg=/bin/true
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+JobAcctGatherType=jobacct_gather/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_Core
+SchedulerParameters=batch_sched_delay=0,sched_min_interval=0
+KillWait=2
+ReturnToService=2
+SlurmdParameters=config_overrides
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=64000
+PartitionName=debug Nodes=localhost Default=YES MaxTime=INFINITE State=UP
+"""
+
+
+class Slurm:
+    def __init__(self, folder):
+        self.env = {"SLURM_CONF": str(folder / "slurm.conf")}
+
+    def __call__(self, *command):
+        return subprocess.run(command, env={**os.environ, **self.env}, capture_output=True, text=True).stdout
+
+    def jobs(self, states="all"):
+        """The ids of the jobs that are in the queue."""
+        only = [] if states == "all" else ["--states", states]
+        return self("squeue", "--noheader", "--format", "%i", *only).split()
+
+
+@pytest.fixture(scope="session")
+def _slurm_daemons():
+    """One node of four CPUs, with its own key, ports and folder."""
+    host = socket.gethostbyname(socket.gethostname())
+    assert host.startswith("127."), f"Slurm would listen on {host}, which this machine's name resolves to"
+    folder = Path(tempfile.mkdtemp(prefix="slurm-"))  # short, for the sake of its sockets' names
+    folder.chmod(0o755)
+    for name in ("state", "spool"):
+        (folder / name).mkdir()
+    ports = {"controller_port": _free_port(), "node_port": _free_port()}
+    (folder / "slurm.conf").write_text(SLURM_CONF.format(folder=folder, user=getpass.getuser(), **ports))
+    slurm, daemons = Slurm(folder), Processes()
+    try:
+        assert daemons.start("mungekey", "--create", f"--keyfile={folder}/munge.key").wait() == 0
+        files = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "log", "seed")]
+        daemons.start("munged", "--foreground", f"--socket={folder}/munge.socket", *files)
+        _until((folder / "munge.socket").exists)
+        daemons.start("slurmctld", "-D", "-c", env=slurm.env)
+        daemons.start("slurmd", "-D", "-N", "localhost", env=slurm.env)
+        _until(lambda: slurm("sinfo", "--noheader", "--format", "%T").strip() == "idle")
+        yield slurm
+    finally:
+        daemons.stop()
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@pytest.fixture
+def slurm(_slurm_daemons, monkeypatch, tmp_path):
+    """Slurm with an empty queue. The test runs in its own folder, where jobs leave their logs."""
+    monkeypatch.setenv("SLURM_CONF", _slurm_daemons.env["SLURM_CONF"])
+    monkeypatch.chdir(tmp_path)
+    yield _slurm_daemons
+    if jobs := _slurm_daemons.jobs():
+        _slurm_daemons("scancel", *jobs)
+        _until(lambda: not _slurm_daemons.jobs())
