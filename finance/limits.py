@@ -1,0 +1,12 @@
+"""The largest inputs that are accepted. Each is well above any real book, and keeps memory and arithmetic bounded."""
+
+FILE_BYTES = 128 * 2**20
+TABLE_CELLS = 10_000_000
+TABLE_COLUMNS = 5_001
+TRADES = 200_000
+ASSETS = 100_000
+UNDERLYINGS = 2_000
+OBSERVATIONS = 20_000
+"""Also below the serial number of any recent date in Excel, so that such a date is never taken for a count."""
+YEARS = 100
+MAGNITUDE = 1e30

@@ -1,0 +1,126 @@
+"""When a trade is observed, as seen from the valuation date."""
+
+import calendar
+import math
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from . import limits
+from .arrays import Floats, Ints
+from .market import years_until
+from .problems import Problem, TermsError
+from .trade import Observations
+from .values import When
+
+_INSTANT = 1e-11
+"""Times closer than this, in years, are one time written in two ways."""
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """All times are in years from the valuation date, so those before it are negative whole days."""
+
+    start: float
+    expiry: float
+    observations: Floats
+    """Rising. A continuous schedule lists the business days that are past, today or its forward start, and expiry."""
+    continuous: bool = False
+
+
+class Calendar:
+    """Business days, counted in days from the valuation date."""
+
+    def __init__(self, today: date, holidays: tuple[date, ...]) -> None:
+        self.today = today
+        self._origin = np.datetime64(today, "D")
+        self._week = np.busdaycalendar(holidays=np.array(holidays, dtype="datetime64[D]"))
+
+    def date_of(self, day: int) -> date:
+        return self.today + timedelta(days=int(day))
+
+    def business_days(self, first: int, last: int) -> Ints:
+        days = np.arange(first, last + 1)
+        return days[np.is_busday(self._origin + days, busdaycal=self._week)]
+
+    def fixing_days(self, days: Ints) -> Ints:
+        """A past day that is not a business day has the previous business day's fixing."""
+        rolled = np.busday_offset(self._origin + days, 0, roll="backward", busdaycal=self._week)
+        return np.where(days < 0, (rolled - self._origin).astype(np.int64), days)
+
+
+def build_schedule(start: date | None, expiry: When, observations: Observations | None, days: Calendar) -> Schedule:
+    end = years_until(expiry, days.today)
+    if end > limits.YEARS:
+        raise TermsError(Problem("expiry", f"{expiry} is more than {limits.YEARS} years away"))
+    if abs(end - round(end * 365) / 365) < 1e-15:
+        end = round(end * 365) / 365
+    first = 0 if start is None else (start - days.today).days
+    if start is not None and first / 365 > end:
+        raise TermsError(Problem("start", f"{start} is after expiry, {_spelt(expiry)}"))
+
+    if isinstance(observations, tuple):
+        times = _listed(observations, start, expiry, end, days.today)
+    elif observations is None or observations == 1 or end < 0 or (start is None and end == 0):
+        times = np.array([end])
+    elif isinstance(observations, int):
+        times = _evenly_spaced(observations, None if start is None else first, end)
+    else:
+        before_expiry = _named(observations, first, math.ceil((end - _INSTANT) * 365) - 1, days)
+        times = np.append(before_expiry / 365, end)
+    if len(times) > limits.OBSERVATIONS:
+        raise TermsError(Problem("observations", f"there are {len(times):,}; the limit is {limits.OBSERVATIONS:,}"))
+    return Schedule(first / 365, end, times, observations == "continuous" and end > max(first / 365, 0))
+
+
+def _spelt(time: When) -> str:
+    return str(time) if isinstance(time, date) else f"{time:.12g}y"
+
+
+def _listed(observations: tuple[When, ...], start: date | None, expiry: When, end: float, today: date) -> Floats:
+    ordered = sorted(observations, key=lambda time: years_until(time, today))
+    times = np.array([years_until(time, today) for time in ordered])
+    times[np.abs(times - end) < _INSTANT] = end
+    problems = []
+    if times[-1] > end:
+        problems.append(f"{_spelt(ordered[-1])} is after expiry, {_spelt(expiry)}")
+    if start is not None and times[0] < years_until(start, today):
+        problems.append(f"{_spelt(ordered[0])} is before start, {start}")
+    if len(repeats := np.flatnonzero(np.diff(times) < _INSTANT)):
+        problems.append(f"{_spelt(ordered[repeats[0]])} is listed twice")
+    if problems:
+        raise TermsError(*(Problem("observations", text) for text in problems))
+    return times
+
+
+def _evenly_spaced(count: int, first: int | None, end: float) -> Floats:
+    steps = np.arange(1, count)
+    if first is None:
+        return np.append(end * steps / count, end)
+    span = round(end * 365 - first, 6)
+    if count > span:
+        text = f"{count} observations, rounded to whole days, do not fit in the {span:g} days from start to expiry"
+        raise TermsError(Problem("observations", text))
+    return np.append((first + np.floor(span * steps / count + 0.5)) / 365, end)
+
+
+def _named(name: str, first: int, last: int, days: Calendar) -> Ints:
+    """The days of a named schedule that starts on `first`, up to `last`, the day before expiry."""
+    if name == "continuous":
+        known = np.append(days.business_days(first, -1), max(first, 0))
+        return known[known <= last]
+    if name == "daily":
+        return days.business_days(first + 1, last)
+    if name == "weekly":
+        return np.arange(first + 7, last + 1, 7)
+    start, step = days.date_of(first), 1 if name == "monthly" else 3
+    months = range(step, (last - first) // 28 + 1, step)
+    offsets = np.array([(_months_after(start, count) - days.today).days for count in months], dtype=np.int64)
+    return offsets[offsets <= last]
+
+
+def _months_after(start: date, months: int) -> date:
+    """The same day of a later month, or that month's last."""
+    year, month = divmod(start.year * 12 + start.month - 1 + months, 12)
+    return date(year, month + 1, min(start.day, calendar.monthrange(year, month + 1)[1]))

@@ -1,0 +1,143 @@
+"""Read trades and a market into a book. A bad row fails alone; only an unusable file raises."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from ..finance import limits
+from ..finance.audit import audit
+from ..finance.book import Book, Certain, Failure, Position
+from ..finance.contract import Contract
+from ..finance.errors import InputError
+from ..finance.fingerprint import fingerprint
+from ..finance.market import Market, kept
+from ..finance.problems import Problem, TermsError, listed, shown
+from ..finance.resolve import cautions, mismatches, resolve
+from ..finance.trade import Trade
+from .inputs.columns import tag_name
+from .inputs.market import read_market
+from .inputs.market_tables import Findings
+from .inputs.table import frame_table, read_table
+from .inputs.trades import LAYOUT, Entry, TradeTable
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Trades: TypeAlias = "str | os.PathLike[str] | Trade | Iterable[Trade] | DataFrame"
+MarketSource: TypeAlias = str | os.PathLike[str] | Market
+
+
+def read_book(trades: Trades, market: MarketSource) -> Book:
+    """Raises `InputError`, with a line for each problem, if either input is unusable as a whole."""
+    try:
+        today, findings = _market(market)
+    except InputError as error:
+        also = kept(lambda source: _entries(source, None, Findings()), trades)
+        raise InputError(f"{error}\n{also}" if isinstance(also, InputError) else str(error)) from None
+    entries = _entries(trades, today.currency, findings)
+    _refuse_repeated_ids(entries)
+    tag_columns = tuple(dict.fromkeys(name for entry in entries for name in entry.terms["tags"]))
+    positions = tuple(_position(entry, today, findings.places) for entry in entries)
+    audited = [
+        f"{findings.places[problem.source]}: {problem.text}" if problem.source in findings.places else problem.text
+        for problem in audit(today)
+    ]
+    return Book(
+        positions=positions,
+        market=today,
+        warnings=tuple(findings.warnings),
+        problems=(*findings.problems, *audited),
+        hashes=findings.hashes,
+        tag_columns=tag_columns,
+    )
+
+
+def _market(source: MarketSource) -> tuple[Market, Findings]:
+    if isinstance(source, (str, os.PathLike)):
+        return read_market(Path(source))
+    if not isinstance(source, Market):
+        raise InputError(f"the market must be a path or a Market, not a {type(source).__name__}")
+    market = source.model_copy()  # its tables may have been changed in place since it was built
+    return market, Findings(hashes={"market": _digest([getattr(market, key) for key in Market.model_fields])})
+
+
+def _entries(source: Trades, currency: str | None, findings: Findings) -> list[Entry]:
+    if isinstance(source, (str, os.PathLike)):
+        table = read_table(Path(source), LAYOUT)
+    elif hasattr(source, "columns") and hasattr(source, "isna"):
+        table = frame_table(source, LAYOUT)
+    else:
+        entries = _built_in_code([source] if isinstance(source, Trade) else source)
+        terms = [entry.terms | {"payoff": kept(fingerprint, entry.terms["payoff"])} for entry in entries]
+        findings.hashes["trades"] = _digest(terms)
+        return entries
+    reader = TradeTable(table, currency)
+    entries = list(reader.entries())
+    findings.hashes["trades"] = table.digest
+    findings.warnings += reader.warnings
+    return entries
+
+
+def _built_in_code(trades: object) -> list[Entry]:
+    if not isinstance(trades, Iterable):
+        raise InputError(f"the trades must be a path, a DataFrame or Trade objects, not a {type(trades).__name__}")
+    entries = []
+    for count, trade in enumerate(trades, 1):
+        if not isinstance(trade, Trade):
+            raise InputError(f"trade {count} is a {type(trade).__name__}; build each as Trade(id=..., ...)")
+        if count > limits.TRADES:
+            raise InputError(f"there are more than {limits.TRADES:,} trades, which is the limit; split the book")
+        tags = {tag_name(name): text for name, text in trade.tags.items()}
+        entries.append(Entry(f"trade {count}", trade.id, dict(trade) | {"tags": tags}))
+    if not entries:
+        raise InputError("there are no trades")
+    return entries
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(ascii(value).encode()).hexdigest()
+
+
+def _refuse_repeated_ids(entries: list[Entry]) -> None:
+    """Nothing says which of the rows is the right one, so all of them fail."""
+    by_id: dict[str, list[Entry]] = {}
+    for entry in entries:
+        by_id.setdefault(entry.id, []).append(entry)
+    for name, group in by_id.items():
+        if name and len(group) > 1:
+            problem = Problem("id", f"{shown(name)} is not unique: it is on {listed((e.place for e in group), 3)}")
+            for entry in group:
+                entry.problems.append(problem)
+
+
+def _position(entry: Entry, market: Market, places: Mapping[tuple[str, ...], str]) -> Position:
+    def spelt(problems: Iterable[Problem]) -> tuple[str, ...]:
+        return tuple(
+            f"{entry.place}{f', column {column}' if column else ''}: {text}"
+            + (f" ({places[source]})" if source in places else "")
+            for column, text, source in problems
+        )
+
+    trade, doubts = None, entry.cautions
+    outcome: Contract | Certain | Failure
+    if entry.problems:
+        outcome = Failure(spelt(entry.problems + mismatches(entry.terms, market)))
+    else:
+        trade = Trade.model_construct(**entry.terms)
+        try:
+            outcome = resolve(trade, market)
+            if not (isinstance(outcome, Certain) and outcome.expired):
+                doubts = doubts + cautions(trade, market)
+        except TermsError as error:
+            outcome = Failure(spelt(error.problems))
+    return Position(
+        id=entry.id,
+        quantity=entry.terms.get("quantity"),
+        outcome=outcome,
+        place=entry.place,
+        trade=trade,
+        tags=entry.terms["tags"],
+        warnings=spelt(doubts),
+    )

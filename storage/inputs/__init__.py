@@ -1,0 +1,1 @@
+"""Readers of users' files: bytes to tables, cells to values, and values to trades and a market."""

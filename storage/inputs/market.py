@@ -1,0 +1,235 @@
+"""The market file."""
+
+import hashlib
+import os
+import re
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ...finance.errors import InputError
+from ...finance.market import CHECKS, NESTED, Market, Names, kept
+from ...finance.problems import shown, suggestion
+from .dates import Dates
+from .delimited import as_utf8
+from .market_tables import Findings, parameter_name, read_assets, read_correlation, read_fixings
+from .numerals import Numerals
+from .table import read_bytes
+
+_REQUIRED = ("valuation_date", "rate", "assets", "models")
+_KEY = r"""(?:"[^"]*"|'[^']*'|[\w-]+)"""
+_KEYS = rf"{_KEY}(?:\s*\.\s*{_KEY})*"
+_DEFINITION = re.compile(rf"\s*(?:\[\s*({_KEYS})\s*\]|({_KEYS})\s*=)")
+
+
+def read_toml(path: Path, warnings: list[str]) -> tuple[dict[str, Any], str, str]:
+    """A TOML file's keys, its text and its SHA-256."""
+    data = read_bytes(path)
+    text = re.sub(r"\r+\n?", "\n", as_utf8(data, path.name, warnings).decode()).replace("\xa0", " ")
+    try:
+        return tomllib.loads(text), text, hashlib.sha256(data).hexdigest()
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        quoted = f": {shown(text.split(chr(10))[int(line[1]) - 1].strip())}" if line else ""
+        raise InputError(
+            f"{path.name} is not valid TOML: {error}{quoted}. "
+            'Write numbers like 0.05, dates like 2027-03-31, and text in straight quotes like "USD"'
+        ) from None
+
+
+def read_market(path: Path) -> tuple[Market, Findings]:
+    reader = _MarketFile(path)
+    return reader.market(), reader.findings
+
+
+class _MarketFile:
+    def __init__(self, path: Path) -> None:
+        self._path, self.findings = path, Findings()
+        document, text, self.findings.hashes["market"] = read_toml(path, self.findings.warnings)
+        for keys, line in _definitions(text):
+            for depth in (1, 2):
+                self.findings.places.setdefault(keys[:depth], f"{path.name} line {line}")
+        self._given = _respelt(document)
+        texts = list(_texts(document))
+        self._dates, self._numerals = Dates(texts), Numerals("typed", texts)
+        self._checked: dict[str, Any] = {}
+
+    def market(self) -> Market:
+        readers: dict[str, Callable[[Any], object]] = {
+            "valuation_date": self._dates.date,
+            "currency": lambda value: value,
+            "rate": self._rate,
+            "holidays": lambda days: list(map(self._dates.date, days if isinstance(days, list) else [days])),
+            "assets": self._assets,
+            "models": self._models,
+            "fixings": self._fixings,
+        }
+        problems = [
+            f"{self._place(key)}: unknown key {shown(key)}; {suggestion(key, readers)}"
+            for key in self._given
+            if key not in readers
+        ]
+        problems += [
+            f"{self._path.name}: {key} is missing{self._strayed(key)}" for key in _REQUIRED if key not in self._given
+        ]
+        problems += [
+            f"{self._path.name}: {key} has no effect{self._strayed(key)}"
+            for key in ("fixings", "holidays", "currency")
+            if self._strayed(key) and key not in self._given
+        ]
+        if isinstance(self._given.get("models"), dict):
+            self._given["models"] = {
+                name: kept(self._parameters, model) for name, model in self._given["models"].items()
+            }
+        for key in filter(self._given.__contains__, readers):
+            try:
+                self._checked[key] = CHECKS[key](readers[key](self._given[key]))
+            except InputError as error:
+                problems.append(f"{self._place(key)}, {key}: {error}")
+        if problems:
+            raise InputError("\n".join(problems))
+        self.findings.warnings += [f"{self._path.name}: {note}" for note in sorted(self._dates.notes)]
+        try:
+            return Market(**self._checked)
+        except InputError as error:
+            raise InputError(f"{self._place('rate')}: {str(error).removeprefix('Market: ')}") from None
+
+    def _place(self, *keys: str) -> str:
+        return self.findings.places.get(keys, self._path.name)
+
+    def _strayed(self, key: str) -> str:
+        """In TOML, a line added at the end of the file belongs to the last table."""
+        models = self._given.get("models")
+        tables = [self._given.get("assets"), *(models.values() if isinstance(models, dict) else ())]
+        if any(isinstance(table, dict) and not isinstance(table.get(key, {}), dict) for table in tables):
+            return " where it is written; move it above the first [table]"
+        return ""
+
+    def _file(self, name: str) -> Path:
+        """Found relative to the market file, even if it was named on Windows."""
+        return self._path.parent / os.path.expanduser(name.strip().replace("\\", "/"))
+
+    def _number(self, value: object) -> object:
+        """Text such as "20%" is a number. Other text stays, for whoever expects it or refuses it."""
+        if isinstance(value, list):
+            return list(map(self._number, value))
+        if isinstance(value, dict):
+            return {key: self._number(item) for key, item in value.items()}
+        number = kept(self._numerals.number, value)
+        return value if isinstance(number, InputError) else number
+
+    def _rate(self, rate: object) -> object:
+        if not isinstance(rate, dict):
+            return self._numerals.number(rate)
+        points = {}
+        for key, value in _undotted(rate):
+            years = self._numerals.years(key)
+            time = self._dates.date(key, ', or as years like "0.5y"') if years is None else years
+            if time in points:
+                raise InputError(f"{key} is given twice")
+            points[time] = self._numerals.number(value)
+        return points
+
+    def _assets(self, assets: object) -> object:
+        if isinstance(assets, dict):
+            flat = dict(_undotted(assets, lambda table: all(isinstance(item, dict) for item in table.values())))
+            return {name: kept(lambda keys: self._number(_respelt(keys)), asset) for name, asset in flat.items()}
+        if not isinstance(assets, str):
+            raise InputError('give a table such as ACME = { spot = 100.0 }, or the name of a file such as "assets.csv"')
+        models = self._given["models"] if isinstance(self._given.get("models"), dict) else {}
+        table = read_assets(self._file(assets), models, self._checked.get("currency"), self.findings)
+        for (model, *keys), column in table.parameters.items():
+            if column and isinstance(models[model], dict):
+                _add_column(models[model], keys, column, table.assets)
+        return table.assets
+
+    def _parameters(self, table: object) -> object:
+        if not isinstance(table, dict):
+            return table
+        parameters = {}
+        for key, value in _respelt(table).items():
+            if key in NESTED:
+                parameters[key] = self._parameters(value)
+            else:
+                by_asset = isinstance(value, dict) and key != "correlation"
+                parameters[key] = self._number(dict(_undotted(value)) if by_asset else value)
+        return parameters
+
+    def _models(self, models: object) -> object:
+        if not isinstance(models, dict) or "assets" not in self._checked:
+            return models
+        assets, matrices = Names.of(self._checked["assets"]), dict[Path, object]()
+        for name, model in models.items():
+            if isinstance(model, dict) and isinstance(model.get("correlation"), str):
+                path = self._file(model["correlation"])
+                if path not in matrices:
+                    try:
+                        matrices[path] = read_correlation(path, name, assets, self.findings)
+                    except InputError as error:
+                        matrices[path] = error
+                model["correlation"] = matrices[path]
+        return models
+
+    def _fixings(self, fixings: object) -> object:
+        if not isinstance(fixings, str):
+            return fixings
+        return read_fixings(self._file(fixings), self._checked.get("currency"), self.findings)
+
+
+def _add_column(
+    table: dict[str, Any], keys: list[str], column: dict[str, object], assets: Mapping[str, object]
+) -> None:
+    """One number in the market file serves the assets whose cells are empty. Two values for one asset are an error."""
+    for key in keys[:-1]:
+        table = table.setdefault(key, {})
+        if not isinstance(table, dict):
+            raise InputError(f"there is a column for {'.'.join(keys)}, but {key} is not a table in the market file")
+    stated = table.get(keys[-1], {})
+    if not isinstance(stated, dict):
+        table[keys[-1]] = dict.fromkeys(assets, stated) | column
+        return
+    table[keys[-1]] = stated | column
+    for asset in stated.keys() & column.keys():
+        if stated[asset] != column[asset]:
+            text = f"{'.'.join(keys)} of {asset} is given in the market file and, differently, in the assets table"
+            table[keys[-1]][asset] = InputError(text)
+
+
+def _respelt(table: Any) -> Any:
+    """Keys in any letter case, with spaces or hyphens."""
+    if not isinstance(table, dict):
+        return table
+    result = {parameter_name(key): value for key, value in table.items()}
+    if len(result) < len(table):
+        raise InputError(f"a key is given twice, in different spellings, among {', '.join(table)}")
+    return result
+
+
+def _undotted(table: dict[str, Any], is_part: Callable[[dict[str, Any]], bool] = bool) -> Iterator[tuple[str, Any]]:
+    """TOML takes the unquoted keys 0.5y and BRK.B for tables within tables."""
+    for key, value in table.items():
+        if isinstance(value, dict) and value and is_part(value):
+            yield from ((f"{key}.{rest}", item) for rest, item in _undotted(value, is_part))
+        else:
+            yield key, value
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, (dict, list)):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
+
+
+def _definitions(text: str) -> Iterator[tuple[tuple[str, ...], int]]:
+    """Each key with its line, which the TOML parser does not keep."""
+    table: tuple[str, ...] = ()
+    for line, content in enumerate(text.split("\n"), 1):
+        if match := _DEFINITION.match(content):
+            keys = tuple(key.strip("\"'") for key in re.findall(_KEY, match[1] or match[2]))
+            if match[1]:
+                table, keys = keys, ()
+            first, *rest = table + keys
+            yield (parameter_name(first), *rest), line
