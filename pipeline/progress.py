@@ -53,10 +53,8 @@ class Progress(Tracker):
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: object) -> None:
-        if error is None:
-            self._notice, state = "", "finished"
-        else:
-            self._notice, state = str(error), "broke" if isinstance(error, Exception) else "interrupted"
+        state = "finished" if error is None else "broke" if isinstance(error, Exception) else "interrupted"
+        self._notice = str(error) if state == "broke" else ""
         snapshot = self._refresh(state)
         self._feed.close()
         if self._display:

@@ -22,10 +22,11 @@ from .connection import close_client
 from .quiet import quiet_dask
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Security
 
 log = logging.getLogger("tiltwise")
 
+_FIRST_LOOK_SECONDS = 5.0
 _GONE_SECONDS = 10.0
 """A job whose workers stay away this long has ended. After a shorter absence, its nanny was restarting them."""
 
@@ -47,7 +48,7 @@ def batch_cluster(file: str | os.PathLike[str]) -> "Iterator[Client]":
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", r"Port \d+ is already in use")
-                options = {**batch.options, "shared_temp_directory": jobs.keys}
+                options = {**batch.options, "security": _new_keys(Path(jobs.keys)) if batch.tls else None}
                 cluster = kind(job_cls=jobs.watched(kind.job_cls), silence_logs=False, **options)
         except (ValueError, TypeError, ImportError, RuntimeError) as error:
             # dask-jobqueue goes on to print every option, and a job's prologue may hold secrets.
@@ -59,6 +60,18 @@ def batch_cluster(file: str | os.PathLike[str]) -> "Iterator[Client]":
         stack.callback(keeper.cancel)
         _await_first_worker(client, batch, jobs)
         yield client
+
+
+def _new_keys(folder: Path) -> "Security":
+    """A certificate for this run alone, in a folder that only its user can read."""
+    from distributed import Security
+
+    made: Any = Security.temporary()
+    files = {"cert": folder / "cert.pem", "key": folder / "key.pem"}
+    for kind, file in files.items():
+        file.write_text(getattr(made, f"tls_worker_{kind}"))
+    paths = {f"tls_{role}_{kind}": str(files[kind]) for role in ("client", "scheduler", "worker") for kind in files}
+    return Security(require_encryption=True, tls_ca_file=str(files["cert"]), **paths)
 
 
 class _Jobs:
@@ -85,6 +98,8 @@ class _Jobs:
 
     def watched(self, base: Any) -> type:
         """A kind of dask-jobqueue job that reports here."""
+        from distributed.core import Status
+
         jobs = self
 
         class Job(base):  # type: ignore[misc]
@@ -101,6 +116,7 @@ class _Jobs:
 
             async def close(self) -> None:
                 await super().close()
+                self.status = Status.closed  # which dask-jobqueue forgets, and its cluster asserts
                 jobs.alive.pop(self.job_id, None)
                 jobs._tell()
 
@@ -131,8 +147,7 @@ async def _keep_jobs(cluster: Any, workers: int) -> None:
         if ended := [name for name, seen in last_seen.items() if now - seen > _GONE_SECONDS]:
             for name in ended:
                 del last_seen[name]
-                cluster.worker_spec.pop(name, None)
-            cluster._i += 1  # a new name, so that the old job is cancelled and a new one submitted
+            await cluster.scale_down(ended)
             cluster.scale(workers)
 
 
@@ -144,7 +159,7 @@ def _await_first_worker(client: "Client", batch: BatchFile, jobs: _Jobs) -> None
         if batch.loopback
         else ""
     )
-    next_look = 5.0
+    next_look = _FIRST_LOOK_SECONDS
     while not cluster.scheduler.running:
         waited = time.monotonic() - started
         if jobs.refusal and cluster.workers and not jobs.alive:
@@ -152,7 +167,7 @@ def _await_first_worker(client: "Client", batch: BatchFile, jobs: _Jobs) -> None
         if waited > worker_patience(client):
             raise RunError(f"{no_workers(client)}{advice}")
         if waited > next_look and (ids := list(jobs.alive)):
-            if next_look == 5.0:
+            if next_look == _FIRST_LOOK_SECONDS:
                 log.warning("Waiting for %s to start job %s.%s", batch.kind, ", ".join(ids[:5]), advice)
             next_look = waited + min(waited, 60.0)
             if batch.kind == "slurm" and _left_slurm(ids):

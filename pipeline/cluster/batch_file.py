@@ -23,6 +23,7 @@ KINDS = {
 class BatchFile:
     kind: str
     workers: int
+    tls: bool
     loopback: bool
     """Whether only jobs on this machine can reach the scheduler."""
     key_folder: Path
@@ -57,8 +58,7 @@ def read_batch_file(path: Path) -> BatchFile:
     if min(cores, options["processes"], workers) < 1:
         raise InputError(f"{path}: `cores`, `processes` and `n_workers` must be at least 1")
     options.pop("n_workers", None)
-    options["security"] = setting("security", bool, True) or None
-    options["job_name"] = setting("job_name", str, "tiltwise")
+    options["job_name"] = options.get("job_name", "tiltwise")
 
     scheduler = {"dashboard_address": DASHBOARD, **setting("scheduler_options", dict, {})}
     arguments = [str(argument) for argument in setting("worker_extra_args", list, [])]
@@ -71,5 +71,6 @@ def read_batch_file(path: Path) -> BatchFile:
     if "--dashboard-address" not in arguments:
         arguments += ["--dashboard-address", f"{LOOPBACK}:0"]
     options |= {"scheduler_options": scheduler, "worker_extra_args": arguments}
+    tls = setting("security", bool, True)
     key_folder = Path(setting("shared_temp_directory", str, "~")).expanduser().absolute()
-    return BatchFile(kind=kind, workers=workers, loopback=loopback, key_folder=key_folder, options=options)
+    return BatchFile(kind=kind, workers=workers, tls=tls, loopback=loopback, key_folder=key_folder, options=options)
