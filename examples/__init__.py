@@ -1,0 +1,1 @@
+"""The starter book, which `tiltwise example` copies and `make demo` prices."""
