@@ -215,9 +215,19 @@ class Family:
 
     def allows(self, tilt: Floats) -> bool:
         """Whether a tilt is well inside the domain of ψ."""
+        if tilt @ tilt < _MOST_DIVERGENCE and all(isinstance(part, Shift) for part in self.parts):
+            return True
         value, gradient, hessian = self.cumulant(tilt / _MARGIN)
         with np.errstate(all="ignore"):
             return bool(np.isfinite(hessian).all() and tilt @ gradient / _MARGIN - value <= _MOST_DIVERGENCE)
+
+    def inside(self, tilt: Floats, step: Floats) -> Floats:
+        """The step, shortened until it ends on an allowed tilt."""
+        for _ in range(30):
+            if self.allows(tilt + step):
+                return step
+            step = 0.6 * step
+        return np.zeros(len(step))
 
     def probe(self) -> Floats:
         return np.concatenate([np.zeros(0), *(part.probe() for part in self.parts)]) * self.free

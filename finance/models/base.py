@@ -87,6 +87,15 @@ class Dynamics(Law):
         return None
 
 
+def subdivided(times: Floats, per_year: float) -> Floats:
+    """Cut each gap into equal steps no longer than 1 / per_year."""
+    starts = np.concatenate([[0.0], times[:-1]])
+    counts = np.maximum(np.ceil((times - starts) * per_year - 1e-7), 1).astype(np.int64)
+    if counts.max() == 1:
+        return times
+    return np.concatenate([np.linspace(*gap, count + 1)[1:] for *gap, count in zip(starts, times, counts, strict=True)])
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """A model bound to one trade's assets."""

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..family import Part, Run
 from ..processes import ExponentialJumps
-from .base import Conditional, Dynamics
+from .base import Conditional, Dynamics, subdivided
 from .correlation import Correlation
 from .diffusions import MOST_JUMPS
 from .levy import Layer
@@ -41,6 +41,11 @@ class Bns(Dynamics):
     @property
     def conditional(self) -> Conditional:
         return "by asset"
+
+    def steps(self, times: Floats) -> Floats:
+        """Between jumps, two variances that decay at different rates drift apart, which lowers the correlation of a
+        step's moves by (difference × step)² / 96. These steps keep that under 1e-5."""
+        return times if self.correlation.root is None else subdivided(times, float(np.ptp(self.decay)) / 0.03)
 
     def parts(self, durations: Floats, own_drift: bool) -> list[Part]:
         return [Run(layer.name, layer.process, durations) for layer in self.layers]

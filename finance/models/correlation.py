@@ -26,7 +26,7 @@ class Correlation:
         return np.eye(self.size) if self.root is None else self.root @ self.root
 
     def mix(self, independent: Floats) -> Floats:
-        """Correlate along the first axis."""
+        """Correlate a vector, or an array whose last two axes are assets and paths."""
         return independent if self.root is None else self.root @ independent
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..errors import InputError
-from .base import Conditional, Dynamics
+from .base import Conditional, Dynamics, subdivided
 from .correlation import Correlation
 from .spec import LARGEST_VOL, Parameters
 
@@ -49,10 +49,7 @@ class LocalVol(Dynamics):
         return "none"
 
     def steps(self, times: Floats) -> Floats:
-        starts = np.concatenate([[0.0], times[:-1]])
-        counts = np.maximum(np.ceil((times - starts) * self.steps_per_year - 1e-7), 1).astype(np.int64)
-        gaps = [np.linspace(start, end, count + 1)[1:] for start, end, count in zip(starts, times, counts, strict=True)]
-        return np.concatenate(gaps)
+        return subdivided(times, self.steps_per_year)
 
 
 def local_vol(table: Parameters, correlation: Correlation) -> LocalVol:

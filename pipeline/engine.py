@@ -1,0 +1,112 @@
+"""Prices contracts on a Dask cluster: contract → pilot shards → zarr → partial sums → tilt → pricing shards."""
+
+import dataclasses
+import functools
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..finance.contract import Contract
+from ..storage.journal import Journal
+from ..storage.samples import SampleStore
+from ..workers.design import Choices, Design, design_for
+from ..workers.jobs import JobError, one_blas_thread
+from ..workers.kernels.cache import is_compiled
+from .estimate import Estimate
+from .progress import Progress
+from .runner import Runner, Work
+from .settings import Settings
+from .stages.case import Case
+from .stages.planner import Recipe, plan
+from .stages.rounds import price_in_rounds
+from .stages.tails import heavy_assets
+from .tracker import Tracker
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_REFINEMENTS = (1, 4, 16)
+
+
+class Valuation(NamedTuple):
+    estimates: dict[str, Estimate]
+    """By contract key."""
+    seconds: dict[str, float]
+    """Worker time by stage."""
+
+
+def value_contracts(
+    contracts: Iterable[Contract],
+    settings: Settings,
+    *,
+    client: "Client",
+    samples: SampleStore,
+    journal: Journal,
+    progress: Progress,
+) -> Valuation:
+    estimates: dict[str, Estimate] = {}
+
+    def finish(key: str, outcome: Estimate | JobError, seconds: float) -> None:
+        if isinstance(outcome, JobError):  # not kept, so a resumed run tries again
+            estimates[key] = Estimate(status="failed", message=str(outcome), seconds=seconds)
+        else:
+            estimates[key] = dataclasses.replace(outcome, seconds=seconds)
+            journal.put("estimate", key, vars(estimates[key]))
+        progress.finish(key, estimates[key])
+
+    unpriced = []
+    for contract in contracts:
+        if stored := journal.get("estimate", contract.key):
+            estimates[contract.key] = _estimate_from(stored)
+            progress.finish(contract.key, estimates[contract.key])
+        else:
+            unpriced.append(contract)
+    if unpriced and not all(client.run(is_compiled).values()):
+        progress.say("Compiling the kernels. This happens once on each machine, and takes under a minute.")
+    runner = Runner(client, samples, progress.tick)
+    with one_blas_thread():
+        runner.run(
+            (value(contract, settings, samples, journal, progress), functools.partial(finish, contract.key))
+            for contract in unpriced
+        )
+    return Valuation(estimates, runner.seconds)
+
+
+def value(
+    contract: Contract, settings: Settings, samples: SampleStore, journal: Journal, progress: Tracker
+) -> Work[Estimate]:
+    """One contract's way to its price. Only a continuous path watched on too coarse a grid goes round again."""
+    for refinement in _REFINEMENTS:
+        case = Case(design_of(contract, settings, refinement), settings, samples, journal, progress)
+        if stored := journal.get("recipe", f"{contract.key} {refinement}"):
+            recipe = Recipe.from_json(stored)
+        else:
+            recipe = yield from plan(case)
+            journal.put("recipe", f"{contract.key} {refinement}", recipe.to_json())
+        priced = yield from price_in_rounds(case, recipe, may_refine=refinement < _REFINEMENTS[-1])
+        if not priced.too_coarse:
+            break
+    return priced.estimate
+
+
+def design_of(contract: Contract, settings: Settings, refinement: int = 1) -> Design:
+    method = settings.method
+    accuracy = 0.3 / settings.paths**0.5 if settings.paths else settings.target(contract.scale, 0.0) / contract.scale
+    choices = Choices(
+        sobol=method == "auto",
+        integrate=method == "auto",
+        drift=settings.tilt != "jumps",
+        jumps=settings.tilt != "drift",
+        per_step=settings.tilt == "per-step" and method != "plain",
+        tolerance=min(max(0.1 * accuracy, 1e-7), 1e-3),
+        refinement=refinement,
+    )
+    design = design_for(contract, choices)
+    if design.model.tilts_own_drift and heavy_assets(design, 4.0):  # taming needs the whole Esscher tilt
+        design = design_for(contract, dataclasses.replace(choices, integrate=False))
+    if method == "saa-reuse" and len(design.family.parts) > (design.shifts is not None):
+        raise JobError(f"--method saa-reuse suits only Gaussian models, not {contract.model.kind}; use saa or auto")
+    return design
+
+
+def _estimate_from(stored: dict[str, Any]) -> Estimate:
+    return Estimate(**{**stored, "rounds": tuple(map(tuple, stored["rounds"])), "newton": tuple(stored["newton"])})

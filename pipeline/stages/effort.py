@@ -1,0 +1,39 @@
+"""How many paths a price will take, judged from fewer."""
+
+import math
+
+from ...workers.tally import CONTROL, REPLICATES
+from .case import Case
+from .errors import Reading, read
+from .pilot import Pilot
+
+_SOBOL_RATE = 1.6
+"""Variance is taken to fall as paths to this power. Too low a guess would overshoot; too high costs a round."""
+
+
+def growth(case: Case, error: float, target: float) -> float:
+    """The factor by which the paths must grow."""
+    if not target:
+        return math.inf
+    return float(min(error / target, 1e12) ** (2 / _SOBOL_RATE if case.design.choices.sobol else 2))
+
+
+def needed_paths(case: Case, reading: Reading, paths: int, unit: float) -> float:
+    settings = case.settings
+    if settings.paths:
+        return settings.paths
+    if not reading.price:
+        return settings.max_paths
+    return min(paths * growth(case, reading.error * unit, case.target(reading.price * unit)), settings.max_paths)
+
+
+def wanted_payers(case: Case, pilot: Pilot) -> float:
+    """Effective paying paths that a pilot should have. Noise in a tilt of d statistics costs about d / payers of
+    the variance, so a long second stage is worth a better pilot."""
+    free = int(case.design.family.free.sum())
+    if case.settings.pilot_paths:
+        return min(max(50, 4 * free), pilot.paths / 8)
+    if not case.design.choices.sobol:
+        return min(max(200, 40 * free), pilot.paths / 8)
+    needed = needed_paths(case, read(case.design, pilot.mixture, pilot.tally, (CONTROL,)), pilot.paths, 1.0)
+    return max(2 * REPLICATES, min(needed / 1000, 100 * free))

@@ -1,0 +1,74 @@
+"""From a tally to a price and a standard error that does not flatter it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...finance.arrays import Floats
+from ...workers.design import Design
+from ...workers.mixture import Mixture
+from ...workers.tally import REPLICATES, RESIDUAL, VALUE, WEIGHT, Tally
+
+STUDENT_95 = {31: 2.0395134, 30: 2.0422725, 29: 2.0452296}
+NORMAL_95 = 1.9599640
+PRECISION = 1e-9
+"""Relative accuracy of the normal quantiles and tails, with room for their cancellation in a price."""
+
+
+class Reading(NamedTuple):
+    """In the tally's unit."""
+
+    price: float
+    error: float
+    quantile: float
+    """Standard errors in half of the 95% interval."""
+    residual: float
+    residual_error: float
+
+
+def read(
+    design: Design, mixture: Mixture, tally: Tally, controls: tuple[int, ...] = (), ratio: bool = False
+) -> Reading:
+    """Sobol' points take their error from the replicates, never from single paths. `ratio` divides by the mean weight."""
+    shares = mixture.shares
+    means, covariance = tally.replicate_means(shares), tally.path_covariance(shares)
+    if design.choices.sobol:
+        controls = tuple(column for column in controls if is_tame(means[:, column]))
+        estimates = controlled(means, controls)
+        price, variance = float(estimates.mean()), float(estimates.var(ddof=1)) / REPLICATES
+        quantile = STUDENT_95[REPLICATES - 1 - len(controls)]
+    else:
+        overall, gradient = means.mean(axis=0), np.zeros(4)
+        weight = 1 + overall[WEIGHT] if ratio else 1.0
+        price = float(overall[VALUE] / weight)
+        gradient[[VALUE, WEIGHT]] = 1 / weight, -price / weight * ratio
+        variance, quantile = float(gradient @ covariance @ gradient) / tally.paths, NORMAL_95
+    # What happens on less than one path in all may have gone unseen, however well the replicates agree.
+    one_path = math.sqrt(max(covariance[VALUE, VALUE], 0.0)) if design.grid.direction else tally.typical_value(shares)
+    error = max(math.sqrt(max(variance, 0.0)), one_path / tally.paths, PRECISION * abs(price))
+    if not design.on_grid:
+        return Reading(price, error, quantile, 0.0, 0.0)
+    residuals = means[:, RESIDUAL]
+    return Reading(price, error, quantile, float(residuals.mean()), float(residuals.std(ddof=1)) / REPLICATES**0.5)
+
+
+def is_tame(control: Floats) -> bool:
+    """A control whose replicates miss its known mean has a tail that they have not seen."""
+    total, squares = float(control.sum()), float(control @ control)
+    return 1e-26 < squares < math.inf and total**2 < 12 * squares
+
+
+def controlled(means: Floats, controls: tuple[int, ...]) -> Floats:
+    """Each replicate's estimate less its controls. The coefficients are fitted on the other replicates, which keeps
+    every estimate unbiased, and at the replicates' own size, where Sobol' points change what a control is worth."""
+    if not controls:
+        return means[:, VALUE]
+    x = means[:, controls] / np.abs(means[:, controls]).max(axis=0)
+    centred, y = x - x.mean(axis=0), means[:, VALUE] - means[:, VALUE].mean()
+    gram = centred.T @ centred
+    pulls = np.linalg.solve(gram + 1e-10 * gram.trace() * np.eye(len(gram)), centred.T)
+    coefficients = pulls @ y
+    leverage = np.minimum(1 / len(y) + (centred * pulls.T).sum(axis=1), 1 - 1e-9)
+    without_own = coefficients - pulls.T * ((y - centred @ coefficients) / (1 - leverage))[:, None]
+    return np.asarray(means[:, VALUE] - (without_own * x).sum(axis=1))

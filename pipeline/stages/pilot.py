@@ -1,0 +1,67 @@
+"""A pilot: sharded across workers, kept in the store, and summed from there. The driver holds only its whereabouts."""
+
+import functools
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ...finance.errors import RunError
+from ...storage.samples import DamagedSamples
+from ...workers.jobs import Job, Stored
+from ...workers.mixture import Mixture
+from ...workers.pilot import COLUMNS, draw_pilot
+from ...workers.tally import REPLICATES, Tally
+from ..runner import Request, Work
+from .case import Case
+
+_SHARD_VALUES = 2**19
+_REDRAWS = 3
+
+
+@dataclass(eq=False)
+class Pilot:
+    case: Case
+    level: int
+    mixture: Mixture
+    points: int
+    """In each replicate."""
+    tally: Tally
+    stored: list[Stored]
+
+    @classmethod
+    def draw(cls, case: Case, level: int, mixture: Mixture, points: int) -> Work["Pilot"]:
+        design, columns = case.design, COLUMNS + case.design.family.names
+        set_up = design.set_up_cost * len(mixture.slots)
+        jobs = [
+            Job(
+                draw_pilot,
+                (design, mixture, shard),
+                set_up + 2 * design.cost * len(shard),
+                None,
+                len(columns) * len(shard),
+            )
+            for shard in case.shards(case.stream("pilot", level), range(points), _SHARD_VALUES / len(columns))
+        ]
+        tallies, stored = zip(*(yield Request("pilot", jobs)), strict=True)
+        for part, place in enumerate(stored):
+            case.samples.record(case.key, level, place.offset, place.paths, columns, part=part)
+        return cls(case, level, mixture, points, functools.reduce(operator.add, tallies), list(stored))
+
+    @property
+    def paths(self) -> int:
+        return REPLICATES * self.points
+
+    def total(self, function: Callable[..., Any], *arguments: object) -> Work[Any]:
+        """Apply one of `workers.sums` to every shard and add the results up. Damaged samples are drawn again."""
+        for _ in range(_REDRAWS):
+            jobs = [
+                Job(function, arguments, 2e-4 + 4e-9 * place.paths * place.columns * (1 + place.columns / 100), place)
+                for place in self.stored
+            ]
+            try:
+                return (yield Request("newton", jobs, merged=True))
+            except DamagedSamples as damage:
+                cause = str(damage)
+                self.stored = (yield from Pilot.draw(self.case, self.level, self.mixture, self.points)).stored
+        raise RunError(f"the store keeps damaging samples: {cause}")

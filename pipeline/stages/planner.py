@@ -1,0 +1,204 @@
+"""Picks a contract's recipe from its pilot alone: pilot → store → Newton → a check on held-out paths → a trial."""
+
+import functools
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...finance.arrays import Floats
+from ...workers import approximation, sums
+from ...workers.jobs import Job
+from ...workers.mixture import Mixture
+from ...workers.payoffs.shape import forks
+from ...workers.tally import CONTROL, REPLICATES, WEIGHT, Tally, tally_paths
+from ..runner import Request, Work
+from .case import Case
+from .effort import needed_paths
+from .errors import Reading, read
+from .levels import Found, Mode, explore
+from .newton import Fit, minimise
+from .tails import tails_of
+
+_SLOTS = 16
+"""The fitted tilts' paths for each untilted one."""
+_EASY_SECONDS = 0.004
+"""Modelled time of a second stage that no trial could repay."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recipe:
+    mixture: Mixture
+    name: str
+    stream: int
+    """Of the second stage."""
+    controls: tuple[int, ...] = ()
+    unit: float = 1.0
+    paths: float = 0.0
+    """That the second stage is expected to need."""
+    pilot_paths: int = 0
+    newton: tuple[float, ...] = ()
+    doubt: str = ""
+    """Why the error bar cannot be trusted."""
+    hopeless: bool = False
+    """No pilot path paid, so more paths will not help."""
+
+    def to_json(self) -> dict[str, Any]:
+        return {**vars(self), "mixture": [own.tolist() for own in vars(self.mixture).values()]}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Recipe":
+        mixture = Mixture(*map(np.array, stored["mixture"]))
+        return cls(**{**stored, "mixture": mixture, **{name: tuple(stored[name]) for name in ("controls", "newton")}})
+
+
+def plan(case: Case) -> Work[Recipe]:
+    design, method = case.design, case.settings.method
+    tails = tails_of(design, tilted=method != "plain")
+    origin = np.zeros(len(design.family))
+    plain = Recipe(mixture=Mixture.of(design.family, [origin]), name="", stream=case.stream("price"), doubt=tails.doubt)
+    if method == "plain":
+        return plain
+
+    case.progress.stage(case.key, "pilot")
+    found = yield from explore(case)
+    case.progress.stage(case.key, "newton")
+    fit = yield from _fit(case, found)
+    plain = replace(plain, pilot_paths=found.pilot_paths, newton=fit.decrements)
+    if method == "saa-reuse":
+        plain = replace(plain, stream=case.stream("pilot", found.pilot.level))
+
+    if design.choices.sobol and not found.pilot.level and not tails.taming:
+        untilted, _ = _tried(case, replace(plain, mixture=found.pilot.mixture), found.pilot.tally)
+        if max(untilted.paths - 64 * REPLICATES, 0) * design.cost < _EASY_SECONDS and _sees_payers(found.pilot.tally):
+            return untilted
+    candidates = _candidates(case, found, fit.tilt, tails.taming)
+    checked: sums.Check = yield from found.pilot.total(sums.check, list(candidates.values()))
+    log_price = float(checked.logs[0, 1]) - math.log(checked.paths)
+    if log_price < -660:
+        return replace(plain, mixture=found.pilot.mixture, name="tilt", hopeless=not _sees_payers(found.pilot.tally))
+    variances = checked.variances()
+    recipes = [replace(plain, mixture=own, name=name, unit=math.exp(log_price)) for name, own in candidates.items()]
+    if design.choices.sobol:
+        case.progress.stage(case.key, "trial")
+        # A trial is too short to see what a candidate misses, so it only hears those that the pilot vouches for.
+        sound = [number for number in np.argsort(variances) if variances[number] <= max(3 * variances.min(), 4.0)]
+        return (yield from _trial(case, [recipes[number] for number in sound], float(variances.min())))
+    # The tilt must beat no tilt by more than the check's own noise.
+    best = int(np.argmin(variances * np.where(np.arange(len(variances)) == 0, 0.97, 1.0)))
+    recipe = recipes[best]
+    reading = Reading(1.0, math.sqrt(max(variances[best], 0.0)), 0.0, 0.0, 0.0)
+    return replace(recipe, paths=0.5 * needed_paths(case, reading, 1, recipe.unit))
+
+
+def _sees_payers(tally: Tally) -> bool:
+    return tally.effective_paths() > 0
+
+
+def _fit(case: Case, found: Found) -> Work[Fit]:
+    design, pilot = case.design, found.pilot
+    if not design.family.free.any():
+        return Fit(found.centre)
+    if case.settings.method == "sa":
+        paths = max(pilot.paths // 32, 128)
+        cost = approximation.ITERATIONS * (design.set_up_cost + paths * design.cost)
+        job = Job(approximation.approximate, (design, found.centre, case.stream("sa"), paths), cost)
+        return Fit((yield Request("newton", [job], merged=True)))
+    return (
+        yield from minimise(
+            design.family,
+            functools.partial(pilot.total, sums.moments),
+            found.centre,
+            0.1 if design.choices.sobol else 1e-3,
+            functools.partial(case.progress.newton, case.key),
+        )
+    )
+
+
+def _candidates(case: Case, found: Found, tilt: Floats, taming: list[Floats]) -> dict[str, Mixture]:
+    """No tilt comes first. Unless only normals are shifted, toward a payoff in one piece, each candidate keeps some
+    paths that are all but untilted: that bounds its weights, so its variance is finite wherever the plain one is."""
+    family = case.design.family
+    probe = family.probe()
+    exposed = not family.gaussian or forks(case.design.contract) or case.settings.method == "saa-normalized"
+
+    def guarded(tilts: Sequence[Floats], slots: Sequence[int], guard: bool) -> Mixture:
+        least = max(_power_of_two_below(sum(slots) / _SLOTS), 1)
+        guards = [probe] * guard
+        factor = _power_of_two_below(max(len(taming) / 2, 1))
+        counts = [factor * own for own in (*slots, *[least] * guard)] + [least] * len(taming)
+        return Mixture.of(family, [*tilts, *guards, *taming], counts)
+
+    candidates = {"": guarded([np.zeros(len(tilt))], [_SLOTS], bool(probe.any()))}
+    if tilt.any():
+        candidates["tilt"] = guarded([tilt], [_SLOTS], exposed)
+        candidates["half-tilt"] = guarded([0.5 * tilt], [_SLOTS], exposed)
+    if len(found.modes) > 1:
+        candidates["mixture"] = guarded([mode.tilt for mode in found.modes], _slots(found.modes), True)
+    return candidates
+
+
+def _power_of_two_below(number: float) -> int:
+    return 1 << max(math.floor(math.log2(number)), 0)
+
+
+def _slots(modes: Sequence[Mode]) -> list[int]:
+    """In proportion to each mode's share of the price, to the nearest power of two."""
+    masses = np.array([mode.log_mass for mode in modes])
+    most = 3 if len(modes) <= 16 else 1
+    return [1 << max(most + round(gap), 0) for gap in (masses - masses.max()) / math.log(2) * 0.7]
+
+
+def _trial(case: Case, recipes: list[Recipe], variance: float) -> Work[Recipe]:
+    """Sobol' points change what a tilt is worth, so try each on fresh points, and keep the least variance × cost."""
+    design = case.design
+    guess = needed_paths(case, Reading(1.0, math.sqrt(max(variance, 0.0) / 8192), 0.0, 0.0, 0.0), 1024, recipes[0].unit)
+    points = min(max(guess / 100 / REPLICATES, 32), 512)
+    if guess * design.cost < 4 * len(recipes) * (design.set_up_cost + 32 * REPLICATES * design.cost):
+        recipes = recipes[:1]
+    jobs: list[list[Job]] = []
+    for recipe in recipes:
+        mixture = recipe.mixture
+        length = mixture.cycle * _power_of_two_below(1.5 * points / mixture.cycle)
+        jobs.append(
+            [
+                Job(tally_paths, (design, mixture, shard, recipe.unit, False), job_cost(case, mixture, len(shard)))
+                for shard in case.shards(case.stream("trial"), range(length))
+            ]
+        )
+    tallies = iter((yield Request("trial", [job for own in jobs for job in own])))
+    tried = [
+        _tried(case, recipe, functools.reduce(operator.add, [next(tallies) for _ in own]))
+        for recipe, own in zip(recipes, jobs, strict=True)
+    ]
+    return min(
+        tried,
+        key=lambda item: item[1] * job_cost(case, item[0].mixture, max(item[0].paths, 2048)) / max(item[0].paths, 2048),
+    )[0]
+
+
+def job_cost(case: Case, mixture: Mixture, paths: float) -> float:
+    design, components = case.design, len(mixture.slots)
+    weighting = 1e-9 * components * (3 + len(design.family) / 10) * mixture.is_tilted
+    return components * design.set_up_cost + paths * (design.cost + weighting)
+
+
+def _tried(case: Case, recipe: Recipe, tally: Tally) -> tuple[Recipe, float]:
+    """The recipe with the controls that pay, and its variance per path."""
+    design, mixture = case.design, recipe.mixture
+    options: list[tuple[int, ...]] = [()]
+    if tally.path_covariance(mixture.shares)[WEIGHT, WEIGHT] < 10 and _has_tame_weights(mixture):
+        light = bool(design.model.has_moment(4.0, design.contract.expiry).all())
+        options += [(WEIGHT,) * mixture.is_tilted + (CONTROL,) * light]
+    readings = [read(design, mixture, tally, controls) for controls in options]
+    best = int(len(options) > 1 and readings[1].error < 0.9 * readings[0].error)
+    paths = needed_paths(case, readings[best], tally.paths, recipe.unit)
+    return replace(recipe, controls=options[best], paths=paths), readings[best].error ** 2 * tally.paths
+
+
+def _has_tame_weights(mixture: Mixture) -> bool:
+    """A mixture's weights are bounded. A lone shift's are lognormal, with a variance of exp(2ψ) − 1."""
+    return len(mixture.slots) > 1 or -mixture.offsets[0] < 1.0

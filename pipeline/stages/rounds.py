@@ -1,0 +1,163 @@
+"""The second stage: rounds of fresh paths under the recipe, until the price has its requested error."""
+
+import functools
+import math
+import operator
+from typing import NamedTuple
+
+from ...workers.jobs import Job, JobError
+from ...workers.tally import REPLICATES, Shard, Tally, tally_paths
+from ..estimate import Estimate
+from ..runner import Request, Work
+from .case import Case
+from .effort import growth, needed_paths
+from .errors import PRECISION, Reading, read
+from .planner import Recipe, job_cost
+
+_LEAST_POINTS = 64
+_LEAST_PAYERS = 30
+"""With fewer effective paying paths, the estimate is far from normal."""
+_MOST_GROWTH = 64
+_WORTH_KEEPING = 0.03
+"""Modelled seconds of a shard whose tally goes to the checkpoint."""
+
+
+class Priced(NamedTuple):
+    estimate: Estimate
+    too_coarse: bool
+    """The grid on which a continuous path was watched leaves a bias that matters."""
+    tally: Tally
+    shards: list[Shard]
+
+
+def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Priced]:
+    settings, cycle, unit = case.settings, recipe.mixture.cycle, recipe.unit
+    case.progress.stage(case.key, "price")
+    most, spare = divmod(max(settings.paths or settings.max_paths, REPLICATES * cycle), REPLICATES)
+    wanted = _LEAST_POINTS if recipe.hopeless else max(recipe.paths / REPLICATES, _LEAST_POINTS)
+    points = most if settings.paths else min(_rounded(case, cycle, min(0.8 * wanted, 2**15 * cycle)), most)
+    tally, done = Tally.empty(len(recipe.mixture.slots)), 0
+    history: list[tuple[int, float, float]] = []
+    every: list[Shard] = []
+    while True:
+        shards = case.shards(recipe.stream, range(done, points))
+        if settings.paths and spare:
+            shards.append(Shard(recipe.stream, range(spare), range(points, points + 1)))
+        tally, every = (yield from _add_shards(case, recipe, tally, shards, history)), every + shards
+        reading = read(case.design, recipe.mixture, tally, recipe.controls, settings.method == "saa-normalized")
+        if not math.isfinite(reading.price + reading.error):
+            raise JobError("its prices overflow; check the model's parameters against the expiry")
+        price, error = reading.price * unit, reading.error * unit
+        if history and case.design.choices.sobol:
+            # Stopping picks out rounds whose replicates agree by luck, so the error may fall no faster than 1 / paths.
+            error = max(error, min(history[-1][2] * done / points, case.target(price)))
+        history.append((tally.paths, price, error))
+        target = error if settings.paths else case.target(price)
+        allowed = 0.5 * max(target, error) / unit
+        too_coarse = abs(reading.residual) - 2.5 * reading.residual_error > allowed
+        met = tally.effective_paths() >= _LEAST_PAYERS and error <= max(target, 1.01 * PRECISION * abs(price))
+        if met or points >= most or recipe.hopeless or (too_coarse and may_refine):
+            break
+        factor = growth(case, error, target) if tally.effective_paths() >= _LEAST_PAYERS else 8.0
+        done, points = points, min(_rounded(case, cycle, points * min(1.05 * factor, _MOST_GROWTH), points), most)
+    message = _doubt(case, recipe, tally, reading, error, too_coarse)
+    estimate = Estimate(
+        status="imprecise" if message else "ok",
+        price=price,
+        std_error=error,
+        half_width=reading.quantile * error,
+        paths=tally.paths,
+        pilot_paths=recipe.pilot_paths,
+        variance_ratio=_variance_ratio(case, recipe, tally, price, error),
+        recipe=_name(case, recipe),
+        message=message,
+        rounds=tuple(history),
+        newton=recipe.newton,
+    )
+    return Priced(estimate, too_coarse, tally, every)
+
+
+def _rounded(case: Case, cycle: int, points: float, beyond: int = 0) -> int:
+    """Whole cycles of the mixture; for Sobol' points, a power of two of them, where they are balanced."""
+    cycles = max(math.ceil(points / cycle), beyond // cycle + 1)
+    return cycle * (1 << (cycles - 1).bit_length() if case.design.choices.sobol else cycles)
+
+
+def _add_shards(
+    case: Case, recipe: Recipe, tally: Tally, shards: list[Shard], history: list[tuple[int, float, float]]
+) -> Work[Tally]:
+    """Long shards go to the checkpoint as they come in. The sum is always taken in the shards' order."""
+    names = [f"{case.key} {shard.stream} {shard.replicates} {shard.points}" for shard in shards]
+    kept = [case.journal.get("tally", name) for name in names]
+    tallies = {number: Tally.from_json(own) for number, own in enumerate(kept) if own}
+    missing = [number for number in range(len(shards)) if number not in tallies]
+    jobs = [
+        Job(tally_paths, (case.design, recipe.mixture, shard, recipe.unit), job_cost(case, recipe.mixture, len(shard)))
+        for shard in map(shards.__getitem__, missing)
+    ]
+    paths = tally.paths + sum(own.paths for own in tallies.values())
+    expected = float(tally.paths + sum(map(len, shards)))
+    _, price, error = history[-1] if history else (0, None, None)
+    if price and error:
+        expected = max(expected, needed_paths(case, Reading(price, error, 0.0, 0.0, 0.0), tally.paths, 1.0))
+
+    def each(number: int, own: Tally) -> None:
+        nonlocal paths
+        tallies[missing[number]], paths = own, paths + own.paths
+        if jobs[number].cost >= _WORTH_KEEPING:
+            case.journal.put("tally", names[missing[number]], own.to_json())
+        if price is not None and error is not None:
+            case.progress.priced(case.key, paths=paths, price=price, std_error=error, fraction=paths / expected)
+
+    if jobs:
+        yield Request("price", jobs, each=each)
+    return functools.reduce(operator.add, map(tallies.__getitem__, range(len(shards))), tally)
+
+
+def _doubt(case: Case, recipe: Recipe, tally: Tally, reading: Reading, error: float, too_coarse: bool) -> str:
+    price, payers = reading.price * recipe.unit, tally.effective_paths()
+    target = error if case.settings.paths else case.target(price)
+    plain = case.settings.method == "plain"
+    if not payers:
+        tried = "; --method auto seeks out rare payoffs" if plain else ", though the pilot moved toward it by levels"
+        return f"no path ever paid{tried}. The price is tiny or 0, but that is not proven, so it has no error bar"
+    if recipe.doubt:
+        return recipe.doubt
+    if payers < _LEAST_PAYERS:
+        return f"the price rests on about {payers:.0f} paying paths, too few to trust the error bar; allow more paths"
+    if too_coarse:
+        return (
+            f"watching the path on {len(case.design.grid.times)} steps may leave a bias of "
+            f"{abs(reading.residual) * recipe.unit:.2g}, which the error bar leaves out; ask for a larger error"
+        )
+    if case.design.model.bias * abs(price) > 0.5 * max(target, error):
+        return (
+            f"replacing the smallest jumps by normals may leave a bias of {case.design.model.bias * abs(price):.2g}, "
+            "which the error bar leaves out; ask for a larger error"
+        )
+    if error > target:
+        remedy = "raise --max-paths or ask for less" if error > 1.01 * PRECISION * abs(price) else "that is its limit"
+        return f"the standard error is {error:.2g} after {tally.paths:,} paths, above the target {target:.2g}; {remedy}"
+    return ""
+
+
+def _variance_ratio(case: Case, recipe: Recipe, tally: Tally, price: float, error: float) -> float | None:
+    if not recipe.mixture.is_tilted and not case.design.choices.sobol:
+        return 1.0
+    if not error:
+        return None
+    plain = tally.plain_square(recipe.mixture.shares) - price * (price / recipe.unit)
+    ratio = (plain / error) * (recipe.unit / error) / tally.paths
+    return ratio if 0 < ratio < math.inf else None
+
+
+def _name(case: Case, recipe: Recipe) -> str:
+    design = case.design
+    used = [
+        recipe.name,
+        "sobol" * design.choices.sobol,
+        "integrate" * bool(design.grid.direction),
+        "control" * bool(recipe.controls),
+        "extrapolate" * design.on_grid,
+    ]
+    return "+".join(filter(None, used)) or "plain"

@@ -1,0 +1,137 @@
+"""How one contract is simulated, before any tilt is known: its grid, its statistics and its modelled cost."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..finance.arrays import Floats, Ints
+from ..finance.contract import Contract, Payoff
+from ..finance.family import Family, Part, Run, Shift
+from ..finance.models.base import Dynamics
+from ..finance.processes import Increments, Jumps, NormalJumps, Tabulated
+from .paths.base import Grid
+from .payoffs.continuous import is_exact
+from .payoffs.integrated import find_direction
+
+_MOST_STATISTICS = 1024
+"""A tilt per step is fitted on groups of steps beyond this."""
+_BRIDGED_STEPS, _UNBRIDGED_STEPS = 64, 256
+_BLOCK_VALUES = 2**15
+"""A block's main arrays then stay in the second-level cache."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    sobol: bool = False
+    integrate: bool = False
+    """Integrate one normal exactly, if the payoff and the model allow it."""
+    drift: bool = True
+    jumps: bool = True
+    per_step: bool = False
+    tolerance: float = 1e-4
+    """For the relative bias of a model that must be approximated."""
+    refinement: int = 1
+    """Multiplies the steps on which a continuous path is watched."""
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    contract: Contract
+    choices: Choices
+    model: Dynamics
+    grid: Grid
+    shifts: Floats | None
+    """Of shape (periods, steps): orthonormal rows that sum each Brownian motion's normals into its statistics."""
+    family: Family
+
+    @property
+    def on_grid(self) -> bool:
+        """Whether a continuous path is watched only approximately."""
+        return _on_grid(self.contract)
+
+    @cached_property
+    def _load(self) -> tuple[int, float, float]:
+        """Per path: prices, jumps, and nanoseconds on the jumps and clocks."""
+        steps, expiry = len(self.grid.steps), self.contract.expiry
+        jumps = nanoseconds = 0.0
+        clock = getattr(self.model, "clock", None)
+        processes = [part.process for part in self.family.parts if isinstance(part, Run)]
+        for process in processes + ([clock.process, *(layer.process for layer in clock.layers)] if clock else []):
+            if isinstance(process, Jumps):
+                expected = float(process.intensity.sum()) * expiry
+                each = steps > 1 or not isinstance(process, NormalJumps)
+                jumps += expected * each
+                nanoseconds += 8 * process.sources + 25 * (expected if each else min(expected, process.sources))
+            elif isinstance(process, Increments):
+                nanoseconds += 6 * process.sources * steps
+        return steps * len(self.contract.spots), jumps, nanoseconds
+
+    @cached_property
+    def cost(self) -> float:
+        """Modelled seconds a path. Plans rest on this and never on a clock, so they are the same on any cluster."""
+        prices, _, nanoseconds = self._load
+        each = 4 + len(self.contract.spots) / 25 + 2 * self.choices.sobol + 3 * bool(self.grid.direction)
+        each += 10 * self.on_grid + {"none": 5, "fixed": 0}.get(self.model.conditional, 4)
+        return 1e-9 * (25 + prices * each + nanoseconds)
+
+    @cached_property
+    def set_up_cost(self) -> float:
+        """Modelled seconds before the first path of each tilt."""
+        processes = [part.process for part in self.family.parts if isinstance(part, Run)]
+        return 4e-4 * (1 + sum(process.sources for process in processes if isinstance(process, Tabulated)))
+
+    @cached_property
+    def block(self) -> int:
+        """Paths drawn at once: a power of two."""
+        prices, jumps, _ = self._load
+        values = prices + 2 * jumps
+        return 1 << int(math.log2(max(min(max(_BLOCK_VALUES / values, 128), 2048, 2**20 / values), 1)))
+
+
+def design_for(contract: Contract, choices: Choices) -> Design:
+    times = _times(contract, choices)
+    model = contract.model.law.dynamics(times, choices.tolerance)
+    steps = model.steps(times)
+    direction = find_direction(contract, model, steps) if choices.integrate else None
+    own_drift = model.tilts_own_drift and not direction
+    assets, moving = len(contract.spots), bool(model.volatility.any())
+
+    periods = drift_periods = 1
+    if choices.per_step:
+        width = assets + len(Family(model.parts(np.ones(1), False)))
+        periods = drift_periods = max(1, _MOST_STATISTICS // width)
+    elif choices.sobol and (isinstance(contract.payoff, Payoff) and contract.payoff.barrier or assets == 1):
+        drift_periods = 4 if assets <= 6 else 2  # a path may have to go down before it goes up
+    grid = Grid(times, steps, _cuts(len(steps), periods), own_drift, direction)
+
+    parts: list[Part] = model.parts(np.add.reduceat(grid.years, grid.cuts[:-1]), own_drift)
+    shifts = None
+    if moving and not own_drift:
+        cuts = _cuts(len(steps), drift_periods)
+        shifts = (np.arange(len(steps)) >= cuts[:-1, None]) * (np.arange(len(steps)) < cuts[1:, None]) * grid.years
+        shifts = np.sqrt(shifts / shifts.sum(axis=1, keepdims=True))
+        removed = np.outer(shifts @ grid.along, direction.motions) if direction else np.zeros((len(shifts), assets))
+        parts.insert(0, Shift(removed))
+    return Design(contract, choices, model, grid, shifts, Family(parts, drift=choices.drift, jumps=choices.jumps))
+
+
+def _cuts(steps: int, periods: int) -> Ints:
+    periods = min(periods, steps)
+    return np.arange(periods + 1) * steps // periods
+
+
+def _on_grid(contract: Contract) -> bool:
+    return contract.continuous and isinstance(contract.payoff, Payoff) and not is_exact(contract, contract.payoff)
+
+
+def _times(contract: Contract, choices: Choices) -> Floats:
+    if not contract.continuous:
+        return contract.times
+    start, expiry = contract.start, contract.expiry
+    if not _on_grid(contract):
+        return np.union1d(contract.times, [time for time in contract.curve.kinks if start < time < expiry])
+    bridged = contract.model.law.dynamics(contract.times, 1.0).bridged
+    steps = (_BRIDGED_STEPS if bridged else _UNBRIDGED_STEPS) * choices.refinement
+    return np.linspace(start, expiry, steps + 1)[0 if start else 1 :]

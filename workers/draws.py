@@ -1,0 +1,120 @@
+"""Hands each consumer its random numbers for a block of paths: scrambled Sobol' points or pseudo-random ones."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib.resources import as_file, files
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..finance.arrays import Floats, Ints
+from .kernels import random
+
+SOBOL_DIMENSIONS = 1024
+"""Further dimensions are pseudo-random."""
+
+
+def stream_key(*names: object) -> int:
+    """Streams with different names are independent."""
+    return int.from_bytes(hashlib.blake2b(repr(names).encode(), digest_size=8).digest(), "little", signed=True)
+
+
+@cache
+def sobol_tables() -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
+    """Direction numbers and the first run of points, each with its leading digit in the lowest bit.
+
+    The polynomials and first numbers are Joe and Kuo's, read from SciPy's copy.
+    """
+    with as_file(files("scipy") / "stats" / "_sobol_direction_numbers.npz") as path, np.load(path) as stored:
+        polynomials, first = stored["poly"][:SOBOL_DIMENSIONS], stored["vinit"][:SOBOL_DIMENSIONS]
+    degrees = np.frexp(polynomials)[1] - 1
+    rows = np.arange(SOBOL_DIMENSIONS)
+    odd = np.zeros((SOBOL_DIMENSIONS, 32), dtype=np.int64)
+    for bit in range(32):
+        following = odd[rows, bit - degrees]
+        for back in range(1, min(bit, degrees.max()) + 1):
+            present = (back <= degrees) * (polynomials >> np.maximum(degrees - back, 0)) & 1
+            following = following ^ (present * odd[:, bit - back] << back)
+        odd[:, bit] = np.where(bit < degrees, first[:, min(bit, first.shape[1] - 1)], following)
+        odd[0, bit] = 1
+    fractions = odd << (31 - np.arange(32))
+    directions = np.zeros(odd.shape, dtype=np.uint32)
+    for bit in range(32):
+        directions |= ((fractions >> (31 - bit) & 1) << bit).astype(np.uint32)
+    runs = np.zeros((SOBOL_DIMENSIONS, random.RUN), dtype=np.uint32)
+    for bit in range(8):
+        runs[:, 1 << bit : 2 << bit] = runs[:, : 1 << bit] ^ directions[:, bit, None]
+    return directions, runs
+
+
+@dataclass(eq=False)
+class Claim:
+    """One consumer's rows of random numbers. The first ones are the Sobol' `dimensions`."""
+
+    number: int
+    rows: int
+    dimensions: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+
+class Layout:
+    """Deals out Sobol' dimensions in turns, so that every consumer's leading rows get good ones."""
+
+    def __init__(self, sobol: bool) -> None:
+        self._sobol = sobol
+        self._claims: list[tuple[Claim, Floats]] = []
+
+    def claim(self, rows: int, *, delay: float = 0.0, sobol: bool = True) -> Claim:
+        """A claim with a `delay` sits out that many turns."""
+        claim = Claim(len(self._claims), rows)
+        self._claims.append((claim, delay + np.arange(min(rows, SOBOL_DIMENSIONS) if sobol and self._sobol else 0)))
+        return claim
+
+    def deal(self) -> None:
+        turns = np.concatenate([np.zeros(0), *(own for _, own in self._claims)])
+        dimensions = np.argsort(np.argsort(turns, kind="stable"))
+        start = 0
+        for claim, own in self._claims:
+            dealt = dimensions[start : start + len(own)]
+            claim.dimensions, start = dealt[dealt < SOBOL_DIMENSIONS], start + len(own)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """A block of paths: the same run of points in each of some replicates, one replicate after another."""
+
+    key: int
+    replicates: range
+    points: range
+
+    def __len__(self) -> int:
+        return len(self.replicates) * len(self.points)
+
+    @cached_property
+    def _counters(self) -> tuple[Ints, Ints]:
+        replicates, points = np.divmod(np.arange(len(self)), len(self.points))
+        return points + self.points.start, replicates + self.replicates.start
+
+    def uniform(self, claim: Claim, rows: int | None = None) -> Floats:
+        rows = claim.rows if rows is None else rows
+        dimensions = claim.dimensions[:rows]
+        rest = rows - len(dimensions)
+        out = np.empty((rows + rest % 2, len(self)))
+        if len(dimensions):
+            first, count = self.points.start, len(self.points)
+            random.sobol(out, self.key, dimensions, *sobol_tables(), self.replicates.start, first, count)
+        if rest:
+            random.pseudo_random(out[len(dimensions) :], self.key, claim.number, *self._counters)
+        return out[:rows]
+
+    def normal(self, claim: Claim, rows: int | None = None) -> Floats:
+        values = self.uniform(claim, rows)
+        random.to_normal(values.reshape(-1))
+        return values
+
+    def by_jump(self, claim: Claim, rows: Ints, paths: Ints, ranks: Ints) -> tuple[Floats, Floats]:
+        """Two pseudo-random uniforms for each jump."""
+        first, second = np.empty(len(paths)), np.empty(len(paths))
+        points, replicates = (counter.take(paths) for counter in self._counters)
+        random.pseudo_random_by_jump(first, second, self.key, claim.number, points, replicates, rows, ranks)
+        return first, second

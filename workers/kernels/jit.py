@@ -1,0 +1,77 @@
+"""Compiles each kernel once, for the one signature that its annotations give."""
+
+import contextlib
+import ctypes
+import threading
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, cast, get_type_hints
+
+import numba
+import numpy as np
+from filelock import FileLock
+from numpy.typing import NDArray
+
+from ...finance.arrays import Floats, Ints
+from . import cache
+
+Row = Annotated[Floats, "float64[::1]"]
+Table = Annotated[Floats, "float64[:, ::1]"]
+Cube = Annotated[Floats, "float64[:, :, ::1]"]
+Indices = Annotated[Ints, "int64[::1]"]
+Words = Annotated[NDArray[np.uint32], "uint32[:, ::1]"]
+
+_SCALARS = {int: "int64", float: "float64", bool: "boolean"}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_waiting: list[tuple[Any, str]] = []
+_lock = threading.Lock()
+_ready = threading.Event()
+
+
+def inline(function: _Function) -> _Function:
+    """A scalar helper for kernels. It must be inlined, or the loop around it does not vectorise."""
+    return cast(_Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def kernel(function: _Function) -> _Function:
+    hints = get_type_hints(function, include_extras=True)
+    arguments = [_SCALARS.get(hint) or hint.__metadata__[0] for name, hint in hints.items() if name != "return"]
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache.folder())
+    try:
+        dispatcher = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+    finally:
+        numba.config.CACHE_DIR = usual
+    _waiting.append((dispatcher, f"({', '.join(arguments)},)"))
+    return cast(_Function, dispatcher)
+
+
+def ready() -> None:
+    """Load every kernel, compiling it first if this machine never has. One process compiles while the others wait."""
+    if _ready.is_set():
+        return
+    for source in Path(__file__).parent.glob("[a-z]*.py"):
+        import_module(f".{source.stem}", __package__)
+    with _lock, contextlib.nullcontext() if cache.is_compiled() else FileLock(cache.folder() / "lock"):
+        while _waiting:
+            dispatcher, signature = _waiting[-1]
+            dispatcher.compile(signature)
+            dispatcher.disable_compile()
+            _waiting.pop()
+        with contextlib.suppress(OSError):
+            (cache.folder() / "complete").touch()
+    _keep_freed_memory()
+    _ready.set()
+
+
+def _keep_freed_memory() -> None:
+    """Dask's nanny has glibc hand freed memory back at once, so every block's arrays would fault their pages in anew.
+
+    This lets a worker keep up to 64 MB.
+    """
+    trim_threshold, mmap_threshold = -1, -3
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        libc = ctypes.CDLL(None)
+        libc.mallopt(trim_threshold, 64 << 20)
+        libc.mallopt(mmap_threshold, 16 << 20)

@@ -1,0 +1,106 @@
+"""From normals to log prices. Cubes have shape (steps, assets, paths)."""
+
+import math
+
+import numpy as np
+
+from .elementary import exp
+from .jit import Cube, Indices, Row, Table, kernel
+
+TABLE_REACH = 8.25
+"""A quantile table covers normal scores this far either way, and one more node at each end."""
+
+
+@kernel
+def walk(moves: Cube, scale: Table, drift: Table) -> None:
+    """Replace the moves by the running sum of scale × move + drift."""
+    for i in range(moves.shape[1]):
+        here, factor, shift = moves[0, i], scale[0, i], drift[0, i]
+        for p in range(len(here)):
+            here[p] = factor * here[p] + shift
+    for t in range(1, moves.shape[0]):
+        for i in range(moves.shape[1]):
+            here, before, factor, shift = moves[t, i], moves[t - 1, i], scale[t, i], drift[t, i]
+            for p in range(len(here)):
+                here[p] = before[p] + (factor * here[p] + shift)
+
+
+@kernel
+def look_up(scores: Row, tables: Table, which: Indices) -> None:
+    """Replace normal scores by cubic interpolation in quantile tables: `which` names one for all, or one for each."""
+    per_score = (tables.shape[1] - 3) / (2 * TABLE_REACH)
+    stride = int(len(which) > 1)
+    for p in range(len(scores)):
+        place = (scores[p] + TABLE_REACH) * per_score
+        node, table = np.uint64(place), np.uint64(which[p * stride])
+        x = place - node
+        a, b = tables[table, node], tables[table, node + np.uint64(1)]
+        c, d = tables[table, node + np.uint64(2)], tables[table, node + np.uint64(3)]
+        scores[p] = b + x * (c - b + (x - 1) * (1 / 6) * ((2 - x) * (a - 2 * b + c) + (x + 1) * (b - 2 * c + d)))
+
+
+@kernel
+def reflect(normals: Cube, source: Row, target: Cube) -> None:
+    """On each path, turn the normals over time so that what lay along `source` lies along `target`.
+
+    Both are unit vectors with no negative entry. `target` has one column for all assets, or one for each.
+    """
+    steps, assets, paths = normals.shape
+    along, overlap = np.empty(paths), np.empty(paths)
+    for i in range(assets):
+        along[:], overlap[:] = 0.0, 1.0
+        for t in range(steps):
+            here, aim, weight = normals[t, i], target[t, i % target.shape[1]], source[t]
+            for p in range(paths):
+                along[p] += here[p] * (weight + aim[p])
+                overlap[p] += weight * aim[p]
+        for p in range(paths):
+            along[p] /= overlap[p]
+        for t in range(steps):
+            here, aim, weight = normals[t, i], target[t, i % target.shape[1]], source[t]
+            for p in range(paths):
+                here[p] = along[p] * (weight + aim[p]) - here[p]
+
+
+@kernel
+def euler(
+    logs: Cube,
+    variances: Cube,
+    normals: Cube,
+    asset: int,
+    rows: Indices,
+    years: Row,
+    drift: Row,
+    spots: Row,
+    vols: Table,
+) -> None:
+    """One asset under local volatility. Step t ends in row `rows[t]`; `drift[0]` is the log spot, and `vols` has a
+    row for each step. `spots` has a sentinel at each end."""
+    paths = logs.shape[2]
+    x, price, vol = np.full(paths, drift[0]), np.empty(paths), np.empty(paths)
+    slopes, widest = np.empty(len(spots) - 1), 1
+    while 2 * widest < len(spots) - 1:
+        widest *= 2
+    last = np.uint64(len(spots) - 2)
+    cell = np.empty(paths, dtype=np.uint64)
+    for t in range(len(years)):
+        level = vols[t]
+        for k in range(len(slopes)):
+            slopes[k] = (level[k + 1] - level[k]) / (spots[k + 1] - spots[k])
+        for p in range(paths):
+            price[p], cell[p] = exp(x[p]), 0
+        stride = widest
+        while stride:
+            for p in range(paths):
+                further = min(cell[p] + np.uint64(stride), last)
+                cell[p] = further if spots[further] <= price[p] else cell[p]
+            stride //= 2
+        for p in range(paths):
+            vol[p] = level[cell[p]] + slopes[cell[p]] * (price[p] - spots[cell[p]])
+        z, out, variance = normals[t, asset], logs[rows[t], asset], variances[rows[t], asset]
+        root, shift = math.sqrt(years[t]), drift[t + 1]
+        for p in range(paths):
+            spread = vol[p] * root
+            x[p] += shift + spread * (z[p] - 0.5 * spread)
+            out[p] = x[p]
+            variance[p] += spread * spread

@@ -1,0 +1,52 @@
+"""A mixture of tilts. Each component draws a fixed share of the paths, and every path is weighted against the whole
+mixture, so a component with no tilt bounds all weights."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..finance.arrays import Floats, Ints
+from ..finance.family import Family
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    tilts: Floats
+    """Shape (components, statistics)."""
+    slots: Ints
+    """Each component's paths in a cycle. Powers of two, so that whole cycles give each a balanced Sobol' set."""
+    offsets: Floats
+    """log(share) − ψ(tilt)."""
+
+    @classmethod
+    def of(cls, family: Family, tilts: Sequence[Floats], slots: Sequence[int] = (1,)) -> "Mixture":
+        counts = np.array(slots, dtype=np.int64) // min(slots)
+        cumulants = [float(family.cumulant(tilt).value) if tilt.any() else 0.0 for tilt in tilts]
+        return cls(np.array(tilts), counts, np.log(counts / counts.sum()) - cumulants)
+
+    @property
+    def cycle(self) -> int:
+        return int(self.slots.sum())
+
+    @property
+    def shares(self) -> Floats:
+        return self.slots / self.cycle
+
+    @property
+    def is_tilted(self) -> bool:
+        return bool(self.tilts.any())
+
+    def counts(self, points: int) -> Ints:
+        """How many of a replicate's first points each component draws."""
+        cycles, rest = divmod(points, self.cycle)
+        return np.asarray(cycles * self.slots + np.clip(rest - (np.cumsum(self.slots) - self.slots), 0, self.slots))
+
+    def log_weights(self, scores: Floats) -> Floats:
+        """From tilt · statistics, of shape (components, paths)."""
+        if len(scores) == 1:
+            return np.asarray(-self.offsets[0] - scores[0])
+        logs = scores + self.offsets[:, None]
+        top = logs.max(axis=0)
+        logs -= top
+        return np.asarray(-top - np.log(np.exp(logs, out=logs).sum(axis=0)))

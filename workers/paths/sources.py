@@ -1,0 +1,176 @@
+"""Draws banks of one-dimensional processes under a tilt."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...finance.arrays import Floats, Ints
+from ...finance.models.tempered import TemperedJumps
+from ...finance.processes import (
+    Brownian,
+    ExponentialJumps,
+    Gamma,
+    InverseGaussian,
+    Jumps,
+    NormalJumps,
+    Process,
+    Tabulated,
+)
+from ..draws import Draws, Layout
+from ..kernels import jumps as kernels
+from ..kernels.random import to_normal
+from ..kernels.steps import look_up
+from . import quantiles
+from .base import Grid, JumpList
+
+_FIRST = np.zeros(1, dtype=np.int64)
+
+
+def _quantile(scores: Floats, tables: Sequence[Floats], which: Ints = _FIRST) -> Floats:
+    look_up(scores.reshape(-1), tables[0][None] if len(tables) == 1 else np.array(tables), which)
+    return scores
+
+
+def _increment(process: Process, source: int, time: float, power: float, scores: Floats) -> Floats:
+    """One source's tilted increments from normal scores, which are used up."""
+    parameters = process.source(source)
+    if isinstance(process, Gamma):
+        shape, scale = parameters
+        return np.exp(_quantile(scores, [quantiles.log_gamma(shape * time)])) * (scale / (1 - scale * power))
+    if isinstance(process, InverseGaussian):
+        root = math.sqrt(1 - 2 * parameters[0] * power)
+        return np.exp(_quantile(scores, [quantiles.log_inverse_gaussian(time * root / parameters[0])])) * (time / root)
+    if isinstance(process, Brownian):
+        return math.sqrt(parameters[0] * time) * scores + parameters[0] * time * power
+    assert isinstance(process, Tabulated)
+    return _quantile(scores, [quantiles.increment(type(process), parameters, time, power)])
+
+
+class IncrementSource:
+    """A bank that is drawn step by step."""
+
+    def __init__(self, process: Process, grid: Grid, layout: Layout) -> None:
+        self._process, self._periods = process, grid.periods
+        self._claim = layout.claim(len(grid.steps) * process.sources)
+        self._alike: list[tuple[int, float, slice | Ints]] = []
+        for number, period in enumerate(grid.periods):  # steps that differ only by rounding share a table
+            years = grid.years[period]
+            kinds = np.round(np.log(years) * 1e7) if np.ptp(years) > 1e-7 * years[0] else np.zeros(len(years))
+            for kind in set(kinds.tolist()):
+                steps = np.flatnonzero(kinds == kind)
+                time = float(f"{years[steps].mean():.12g}")
+                self._alike.append((number, time, period if len(steps) == len(years) else steps + period.start))
+
+    def draw(self, draws: Draws, powers: Floats) -> tuple[Floats, Floats]:
+        """Increments (steps, sources, paths) and statistics (periods, sources, 1, paths), for tilts by period."""
+        values = draws.normal(self._claim).reshape(-1, self._process.sources, len(draws))
+        for period, time, steps in self._alike:
+            for source in range(self._process.sources):
+                scores = np.ascontiguousarray(values[steps, source])
+                values[steps, source] = _increment(self._process, source, time, float(powers[period, source]), scores)
+        return values, np.array([values[period].sum(axis=0) for period in self._periods])[:, :, None]
+
+
+class JumpSource:
+    """A compound Poisson bank. One uniform gives a source's count and the sum of its jumps in a period, and only
+    then is the sum split and placed: Sobol' points so fall on what matters most."""
+
+    def __init__(self, process: Jumps, grid: Grid, layout: Layout, *, timed: bool) -> None:
+        self._process, self._grid = process, grid
+        self._timed = timed or len(grid.steps) > len(grid.periods)
+        rows = len(grid.periods) * process.sources
+        self._counts = layout.claim(rows)
+        self._first_times = layout.claim(rows * self._timed, delay=4)
+        self._rates: dict[bytes, Floats] = {}
+
+    def draw(self, draws: Draws, tilts: Floats, clock: Floats | None = None) -> tuple[list[JumpList], Floats]:
+        """Each period's jumps, and statistics (periods, sources, 2, paths). A `clock` has the steps' lengths."""
+        sources, paths = self._process.sources, len(draws)
+        tilts = tilts.reshape(-1, sources, 2)
+        if tilts.tobytes() not in self._rates:
+            self._rates[tilts.tobytes()] = self._process.tilted_intensity(tilts)
+        uniforms, first_times = draws.uniform(self._counts), draws.uniform(self._first_times)
+        statistics, lists = np.zeros((len(tilts), sources, 2, paths)), []
+        for number, period in enumerate(self._grid.periods):
+            rows = slice(number * sources, (number + 1) * sources)
+            edges = np.cumsum(self._grid.years[period, None, None] if clock is None else clock[period], axis=0)
+            counts, cells = np.empty((sources, paths)), np.empty(sources * paths, dtype=np.int64)
+            scores, means = np.empty(sources * paths), self._rates[tilts.tobytes()][number, :, None] * edges[-1]
+            found = kernels.poisson(counts, uniforms[rows], means, cells, scores)
+            cells, scores = cells[:found], scores[:found]
+            to_normal(scores)
+            source, many = cells // paths, counts.reshape(-1).take(cells)
+            path = cells - source * paths
+            sums = self._sums(source, many, scores, tilts[number, :, 1])
+            jumps = JumpList(np.full(found, period.start), source, path, sums, scores)
+            if found and (self._timed or isinstance(self._process, TemperedJumps)):
+                owners, ranks = np.empty((2, int(many.sum())), dtype=np.int64)
+                kernels.number_jumps(owners, ranks, many.astype(np.int64))
+                each_source, each_path, firsts = source.take(owners), path.take(owners), np.flatnonzero(ranks == 0)
+                shares, times = draws.by_jump(self._counts, each_source + rows.start, each_path, ranks)
+                sizes = self._split(jumps, many, shares, owners, firsts, tilts[number, :, 1])
+                if self._timed:
+                    times[firsts] = first_times[rows].reshape(-1).take(cells)
+                steps = np.empty(len(times), dtype=np.int64)
+                kernels.place(steps, times, edges, each_source, each_path)
+                if period.start:
+                    steps, times = steps + period.start, times + self._grid.steps[period.start - 1]
+                jumps, sums = JumpList(steps, each_source, each_path, sizes, times), np.add.reduceat(sizes, firsts)
+            statistics[number, :, 0] = counts
+            statistics[number].reshape(-1)[cells + (source + 1) * paths] = sums
+            lists.append(jumps)
+        return lists, statistics
+
+    def _sums(self, source: Ints, many: Floats, scores: Floats, powers: Floats) -> Floats:
+        """The sum of each cell's jumps. Tempered jumps have no handy law for it, and keep their scores."""
+        process = self._process
+        if isinstance(process, NormalJumps):
+            means = process.mean + process.std**2 * powers
+            return np.asarray(many * means.take(source) + process.std.take(source) * np.sqrt(many) * scores)
+        if isinstance(process, ExponentialJumps) and len(many):
+            least = int(many.min())
+            tables = [quantiles.log_gamma(float(count)) for count in range(least, int(many.max()) + 1)]
+            gamma = np.exp(_quantile(scores, tables, many.astype(np.int64) - least))
+            return np.asarray(gamma / (process.rate - powers).take(source))
+        return scores
+
+    def _split(
+        self, cells: JumpList, many: Floats, uniforms: Floats, owners: Ints, firsts: Ints, powers: Floats
+    ) -> Floats:
+        """Each jump's size, given its cell's sum."""
+        process = self._process
+        if isinstance(process, ExponentialJumps):
+            shares = np.log(uniforms)
+            return np.asarray(shares * (cells.sizes / np.add.reduceat(shares, firsts)).take(owners))
+        to_normal(uniforms)
+        if isinstance(process, NormalJumps):
+            noise = uniforms * process.std.take(cells.sources).take(owners)
+            return np.asarray(noise + ((cells.sizes - np.add.reduceat(noise, firsts)) / many).take(owners))
+        uniforms[firsts] = cells.sizes
+        tables = [quantiles.log_jump_size(process.source(index), float(power)) for index, power in enumerate(powers)]
+        return np.exp(_quantile(uniforms, tables, cells.sources.take(owners)))
+
+
+def add_jumps(moves: Floats, jumps: JumpList, loading: Floats, sources: int) -> None:
+    """Add loading × jump to the moves of each jump's own asset or, from a common source, of all."""
+    if sources == moves.shape[1]:
+        kernels.deposit(moves, jumps.steps, jumps.sources, jumps.paths, jumps.sizes, loading)
+    elif loading.any():
+        common = np.zeros((len(moves), 1, moves.shape[2]))
+        kernels.deposit(common, jumps.steps, jumps.sources, jumps.paths, jumps.sizes, np.ones(1))
+        moves += common * loading[:, None]
+
+
+def in_order(lists: Sequence[JumpList], paths: int) -> tuple[Floats, Floats, Floats]:
+    """Times, sizes and sources of shape (jumps, paths): each path's jumps in order, then infinite times."""
+    if not lists:
+        return np.zeros((0, paths)), np.zeros((0, paths)), np.zeros((0, paths))
+    jumps = JumpList(*map(np.concatenate, zip(*lists, strict=True)))
+    order = np.lexsort((jumps.times, jumps.paths))
+    path, counts = jumps.paths[order], np.bincount(jumps.paths, minlength=paths)
+    rank = np.arange(len(path)) - (np.cumsum(counts) - counts)[path]
+    table = np.zeros((3, counts.max(), paths))
+    table[0] = np.inf
+    table[:, rank, path] = jumps.times[order], jumps.sizes[order], jumps.sources[order]
+    return table[0], table[1], table[2]

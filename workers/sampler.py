@@ -1,0 +1,80 @@
+"""Draws blocks of paths under one component of a mixture, and evaluates and weights them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..finance.arrays import Floats
+from ..finance.contract import UserPayoff
+from .design import Design
+from .draws import Draws, Layout, stream_key
+from .kernels.jit import ready
+from .mixture import Mixture
+from .motions import Motions
+from .paths import GENERATORS
+from .paths.base import Paths
+from .payoffs.base import Evaluator, Outcome
+from .payoffs.continuous import Continuous
+from .payoffs.dated import Dated, UserFunction
+from .payoffs.integrated import Integrated
+
+
+class Block(NamedTuple):
+    paths: Paths
+    outcome: Outcome
+    log_weights: Floats
+    statistics: Floats | None
+
+
+class Sampler:
+    def __init__(self, design: Design, mixture: Mixture, component: int, *, statistics: bool = False) -> None:
+        ready()
+        contract, grid, layout = design.contract, design.grid, Layout(design.choices.sobol)
+        self._mixture, self._keep, self._tilted = mixture, statistics, mixture.is_tilted
+        self._tilts = design.family.split(mixture.tilts[component])
+        shift = self._tilts.pop(0) if design.shifts is not None else None
+        self._shifted = 0 if shift is None else len(shift)
+        readout = None if statistics else mixture.tilts[: len(mixture.tilts) * self._tilted, : self._shifted]
+        self._motions = Motions(design, layout, shift, readout)
+        log_forwards = contract.log_forwards(np.concatenate([[0.0], grid.steps]))
+        timed = contract.continuous and not design.on_grid
+        self._generator = GENERATORS[type(design.model)](design.model, log_forwards, grid, layout, timed)
+        self.evaluator = _evaluator(design, layout)
+        layout.deal()
+
+    def draw(self, draws: Draws, *, squares: bool = False) -> Block:
+        normals, read = self._motions.draw(draws)
+        paths = self._generator.draw(draws, normals, self._tilts)
+        outcome = self.evaluator.evaluate(paths, draws, squares)
+        statistics = np.concatenate([read, *paths.statistics]) if self._keep else None
+        if not self._tilted:
+            return Block(paths, outcome, np.zeros(len(draws)), statistics)
+        if statistics is not None:
+            scores = self._mixture.tilts @ statistics
+        elif paths.statistics:
+            scores = self._mixture.tilts[:, self._shifted :] @ np.concatenate(paths.statistics)
+            scores += read if self._shifted else 0.0
+        else:
+            scores = read
+        return Block(paths, outcome, self._mixture.log_weights(scores), statistics)
+
+
+def _evaluator(design: Design, layout: Layout) -> Evaluator:
+    contract, payoff = design.contract, design.contract.payoff
+    if isinstance(payoff, UserPayoff):
+        return UserFunction(contract, payoff)
+    if contract.continuous:
+        return Continuous(contract, payoff, design.model, design.grid.times, layout)
+    return Integrated(contract, payoff, layout) if design.grid.direction else Dated(contract, payoff)
+
+
+def blocks(stream: int, component: int, replicates: range, points: range, size: int) -> Iterator[Draws]:
+    """Cover replicates × points with blocks of about `size` paths."""
+    if not points:
+        return
+    key, width = stream_key(stream, component), min(len(points), size)
+    together = size // width
+    for replicate in range(0, len(replicates), together):
+        for point in range(0, len(points), width):
+            yield Draws(key, replicates[replicate : replicate + together], points[point : point + width])

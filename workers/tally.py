@@ -1,0 +1,129 @@
+"""Sums over weighted paths, by replicate and by component of the mixture, and the estimates that follow from them."""
+
+import math
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..finance.arrays import Floats
+from .design import Design
+from .draws import Draws
+from .mixture import Mixture
+from .sampler import Block, Sampler, blocks
+
+REPLICATES = 32
+"""Independent scramblings of the Sobol' points, or independent pseudo-random streams."""
+VALUE, WEIGHT, CONTROL, RESIDUAL = range(4)
+"""Columns: the weighted payoff; the weight less 1; the weighted control less its mean; the weighted grid residual."""
+_SQUARED_POINTS = 64
+"""An integrated payoff's plain variance comes from each component's first points, and from one block in sixteen."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Payoffs are discounted, and counted in a `unit` near the price, so that squares do not underflow."""
+
+    counts: Floats
+    """(replicates, components)"""
+    sums: Floats
+    """(replicates, components, columns)"""
+    products: Floats
+    """(components, columns, columns)"""
+    extras: Floats
+    """(components, 3): Σ |value|, Σ weight × (plain payoff)² / unit, and the paths in the latter."""
+
+    @classmethod
+    def empty(cls, components: int) -> "Tally":
+        shapes = (REPLICATES, components), (REPLICATES, components, 4), (components, 4, 4), (components, 3)
+        return cls(*map(np.zeros, shapes))
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(*(getattr(self, own.name) + getattr(other, own.name) for own in fields(self)))
+
+    def to_json(self) -> list[object]:
+        return [getattr(self, own.name).tolist() for own in fields(self)]
+
+    @classmethod
+    def from_json(cls, stored: list[object]) -> "Tally":
+        return cls(*map(np.array, stored))
+
+    def record(
+        self, component: int, draws: Draws, block: Block, scale: float, unit: float, control_mean: float
+    ) -> None:
+        """`scale` turns a payoff into discounted units."""
+        outcome, weights = block.outcome, np.exp(block.log_weights)
+        columns = np.zeros((4, len(draws)))
+        np.multiply(outcome.value * scale, weights, out=columns[VALUE])
+        np.subtract(weights, 1.0, out=columns[WEIGHT])
+        if outcome.control is not None:
+            np.subtract(outcome.control * weights, control_mean, out=columns[CONTROL])
+        if outcome.residual is not None:
+            np.multiply(outcome.residual * scale, weights, out=columns[RESIDUAL])
+        rows = slice(draws.replicates.start, draws.replicates.stop)
+        self.counts[rows, component] += len(draws.points)
+        self.sums[rows, component] += columns.reshape(4, len(draws.replicates), -1).sum(axis=2).T
+        self.products[component] += columns @ columns.T
+        self.extras[component, 0] += np.abs(columns[VALUE]).sum()
+        if outcome.square is not None:
+            self.extras[component, 1:] += (outcome.square * (scale * unit) * scale) @ weights, len(draws)
+
+    @property
+    def paths(self) -> int:
+        return int(self.counts.sum())
+
+    def replicate_means(self, shares: Floats) -> Floats:
+        """(replicates, columns): independent, unbiased estimates."""
+        return np.asarray(np.einsum("rkc,rk->rc", self.sums, shares / self.counts))
+
+    def path_covariance(self, shares: Floats) -> Floats:
+        """Of the columns on one path, within the components."""
+        counts = self.counts.sum(axis=0)[:, None, None]
+        means = self.sums.sum(axis=0)[:, None] / counts
+        within = (self.products / counts - means * means.swapaxes(1, 2)) * counts / (counts - 1)
+        return np.asarray(np.einsum("k,kcd->cd", shares**2 * self.paths / counts[:, 0, 0], within))
+
+    def typical_value(self, shares: Floats) -> float:
+        """The size of the values that carry the price: Σ value² / Σ |value|."""
+        per_path = shares / self.counts.sum(axis=0)
+        size = per_path @ self.extras[:, 0]
+        return float(per_path @ self.products[:, VALUE, VALUE] / size) if size else 0.0
+
+    def effective_paths(self) -> float:
+        """How many equal payers the paths are worth."""
+        squares = self.products[:, VALUE, VALUE].sum()
+        return float(self.extras[:, 0].sum() ** 2 / squares) if squares else 0.0
+
+    def plain_square(self, shares: Floats) -> float:
+        """E[payoff²] / unit."""
+        seen = self.extras[:, 2]
+        return float(shares @ (self.extras[:, 1] / seen)) if seen.all() else math.nan
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Some points of some replicates of one stream of random numbers."""
+
+    stream: int
+    replicates: range
+    points: range
+
+    def __len__(self) -> int:
+        return len(self.replicates) * len(self.points)
+
+    def by_component(self, mixture: Mixture, size: int) -> list[list[Draws]]:
+        starts, stops = mixture.counts(self.points.start), mixture.counts(self.points.stop)
+        return [
+            list(blocks(self.stream, component, self.replicates, range(start, stop), size))
+            for component, (start, stop) in enumerate(zip(starts, stops, strict=True))
+        ]
+
+
+def tally_paths(design: Design, mixture: Mixture, shard: Shard, unit: float, squares: bool = True) -> Tally:
+    tally, scale = Tally.empty(len(mixture.slots)), design.contract.discount / unit
+    for component, own in enumerate(shard.by_component(mixture, design.block)):
+        sampler = Sampler(design, mixture, component)
+        for number, draws in enumerate(own):
+            first = draws.points.start < _SQUARED_POINTS and draws.replicates.start * len(draws.points) < 2048
+            block = sampler.draw(draws, squares=squares and (first or number % 16 == 15))
+            tally.record(component, draws, block, scale, unit, sampler.evaluator.control_mean)
+    return tally
