@@ -2,7 +2,11 @@
 
 const BLUE = "#1f6fd0";
 const GREY = "#5f6c7d";
+const DOT = { size: 8, color: BLUE, alpha: 0.7 };
 const MOST_CURVES = 300;
+// A trade that is integrated exactly has next to no error, and would squash all others if drawn to scale.
+const TOP_RATIO = 1e6;
+const LOWEST_ERROR = 0.01; // of the median error
 
 Bokeh.set_log_level("warn");
 
@@ -27,28 +31,29 @@ function figure(xLabel, yLabel, options = {}) {
       axis_label_text_font_style: "normal",
     });
   }
-  for (const grid of plot.center) grid.grid_line_color = "#eef1f5";
+  for (const grid of plot.center) grid.setv({ grid_line_color: "#eef1f5", visible: grid.dimension === 1 });
   return plot;
 }
 
 // Fits a logarithmic axis to `values`, with round ticks. Bokeh's own collide when there are few powers of ten.
-function fitLogAxis(axis, range, values, format) {
+function fitLogAxis(axis, range, values, format, grid = {}) {
   const start = values.reduce((a, b) => Math.min(a, b)) / 2;
   const end = values.reduce((a, b) => Math.max(a, b)) * 2;
   const decades = Math.log10(end / start);
   const ticks = [];
-  for (let power = Math.floor(Math.log10(start)); 10 ** power < end; power += Math.ceil(decades / 6)) {
+  for (let power = Math.floor(Math.log10(start)); 10 ** power < end; power += Math.ceil(decades / 8)) {
     ticks.push(...(decades < 2.5 ? [1, 3] : [1]).map((digit) => Number(`${digit}e${power}`)));
   }
   range.setv({ start, end });
-  axis.ticker = new Bokeh.FixedTicker({ ticks });
+  axis.ticker = grid.ticker = new Bokeh.FixedTicker({ ticks });
   axis.major_label_overrides = new Map(ticks.map((tick) => [tick, format(tick)]));
 }
 
 const LOG_X = { x_axis_type: "log", x_range: [1, 10] };
 const LOG_Y = { y_axis_type: "log", y_range: [1, 10] };
 const fitX = (plot, values) => fitLogAxis(plot.below[0], plot.x_range, values, compact);
-const fitY = (plot, values) => fitLogAxis(plot.left[0], plot.y_range, values, (y) => y.toExponential(0));
+const fitY = (plot, values) =>
+  fitLogAxis(plot.left[0], plot.y_range, values, (y) => y.toExponential(0), plot.center.find((grid) => grid.visible));
 const field = (name) => ({ field: name });
 const sourceOf = (data) => new Bokeh.ColumnDataSource({ data });
 const hover = (plot, renderer, tooltips) => plot.add_tools(new Bokeh.HoverTool({ renderers: [renderer], tooltips }));
@@ -58,18 +63,19 @@ function draw(plot, parent) {
   return Bokeh.Plotting.show(plot, parent.appendChild(element("div", { className: "plot" })));
 }
 
-// A histogram with three bins to a power of ten.
+// A histogram with two bins to a power of ten.
 function variancePlot(ratios) {
   const bins = new Map();
   for (const ratio of ratios) {
-    const bin = Math.floor(3 * Math.log10(ratio) + 1e-9);
+    const bin = Math.floor(2 * Math.log10(Math.min(ratio, TOP_RATIO)) + 1e-9);
     bins.set(bin, (bins.get(bin) ?? 0) + 1);
   }
-  const edges = (offset) => [...bins.keys()].map((bin) => 10 ** ((bin + offset) / 3));
+  const edges = (offset) => [...bins.keys()].map((bin) => 10 ** ((bin + offset) / 2));
   const [left, right, top] = [edges(0), edges(1), [...bins.values()]];
-  const label = left.map((edge, i) => `${gain(edge)} to ${gain(right[i])}`);
+  const label = left.map((edge, i) => `${gain(edge)} ${edge < TOP_RATIO ? `to ${gain(right[i])}` : "and more"}`);
   const plot = figure("variance ratio", "trades", { ...LOG_X, y_range: [0, 1.1 * Math.max(...top)] });
-  fitX(plot, [1, 10, ...left, ...right]);
+  const tick = (ratio) => compact(ratio) + (ratio < TOP_RATIO ? "" : "+");
+  fitLogAxis(plot.below[0], plot.x_range, [1, 10, ...left, ...right], tick);
   plot.left[0].ticker.min_interval = 1;
   const bars = plot.quad({
     left: field("left"),
@@ -88,20 +94,25 @@ function variancePlot(ratios) {
 function convergencePlot(curves, target) {
   const stride = Math.ceil(curves.length / MOST_CURVES);
   const shown = curves.filter((_, index) => index % stride === 0);
+  const last = shown.map((curve) => curve.errors.at(-1));
+  const floor = LOWEST_ERROR * [...last].sort((a, b) => a - b)[last.length >> 1];
+  const ys = shown.map((curve) => curve.errors.map((error) => Math.max(error, floor)));
   const label = stride > 1 ? `paths (${shown.length} of ${count(curves.length, "trade")})` : "paths";
   const plot = figure(label, "relative error", { ...LOG_X, ...LOG_Y });
   fitX(plot, shown.flatMap((curve) => curve.paths));
-  fitY(plot, [...shown.flatMap((curve) => curve.errors), ...(target ? [target] : [])]);
+  fitY(plot, [...ys.flat(), ...(target ? [target] : [])]);
   const source = sourceOf({
     id: shown.map((curve) => curve.id),
     xs: shown.map((curve) => curve.paths),
-    ys: shown.map((curve) => curve.errors),
+    ys,
     x: shown.map((curve) => curve.paths.at(-1)),
-    y: shown.map((curve) => curve.errors.at(-1)),
+    y: ys.map((errors) => errors.at(-1)),
+    error: last,
+    marker: last.map((error) => (error < floor ? "inverted_triangle" : "circle")),
   });
-  plot.multi_line({ xs: field("xs"), ys: field("ys"), source, line_color: BLUE, line_alpha: 0.35 });
-  const ends = plot.scatter({ x: field("x"), y: field("y"), source, size: 7, color: BLUE, alpha: 0.6 });
-  hover(plot, ends, [["trade", "@id"], ["paths", "@x{0,0}"], ["relative error", "@y"]]);
+  plot.multi_line({ xs: field("xs"), ys: field("ys"), source, line_color: BLUE, line_alpha: 0.45 });
+  const ends = plot.scatter({ x: field("x"), y: field("y"), marker: field("marker"), source, ...DOT });
+  hover(plot, ends, [["trade", "@id"], ["paths", "@x{0,0}"], ["relative error", "@error"]]);
   if (target) {
     const x = [plot.x_range.start, plot.x_range.end];
     plot.line({ x, y: [target, target], line_color: GREY, line_dash: "dashed" });
@@ -128,6 +139,6 @@ function newtonPlot(decrements) {
 
 function withDottedLine(plot, x, y) {
   plot.line({ x, y, line_color: BLUE, line_width: 2 });
-  plot.scatter({ x, y, size: 7, color: BLUE });
+  plot.scatter({ x, y, ...DOT });
   return plot;
 }

@@ -203,11 +203,12 @@ function showTime() {
 }
 
 function showAbout() {
+  const digest = (hash) => element("span", { title: hash }, `SHA-256 ${hash.slice(0, 12)}…`);
   const spelt = (pairs) => Object.entries(pairs).map(([name, value]) => `${name} ${value}`).join(", ");
   const pairs = [
     ["finished", summary.finished],
     ...Object.entries(summary.settings).map(([name, value]) => [name.replace("_", " "), value]),
-    ...Object.entries(summary.inputs).map(([name, hash]) => [name, element("span", { title: hash }, hash.slice(0, 16))]),
+    ...Object.entries(summary.inputs).map(([name, hash]) => [name, digest(hash)]),
     ["versions", spelt(summary.versions)],
   ];
   $("about").append(facts(pairs));
