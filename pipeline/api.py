@@ -22,6 +22,7 @@ from .cluster import connect, preflight
 from .estimate import Estimate
 from .lines import line_of
 from .progress import Progress
+from .recall import recall
 from .results import Results, result_files
 from .revaluation import tabulate
 from .settings import Method, Settings, Tilt
@@ -166,9 +167,10 @@ def _simulate(
             weights[outcome.key] = weights.get(outcome.key, 0.0) + quantity
         elif isinstance(outcome, Certain):
             certain_value += quantity * outcome.price
-    if not contracts:
-        return {}, {}
     run.samples.name_trades(keys)
+    finished = {key: estimate for key in contracts if (estimate := recall(run.journal, key))}
+    if len(finished) == len(contracts):
+        return finished, {}
     names = {key: name for name, key in reversed(keys.items())}
     with ExitStack() as stack:
         with clock.timing("cluster"):
