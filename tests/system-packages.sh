@@ -1,10 +1,11 @@
 #!/bin/sh
-# Installs the programs that the tests start, where they are missing: a browser and a real Slurm.
+# Installs the programs that the tests start, where they are missing: a browser, a real Slurm and systemd's checker.
 set -eu
 PATH="$PATH:/usr/sbin:/sbin"
 
 missing=""
-for pair in git:git chromium:chromium slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge; do
+for pair in git:git chromium:chromium slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge \
+    systemd-analyze:systemd; do
     command -v "${pair%%:*}" >/dev/null || missing="$missing ${pair##*:}"
 done
 [ -n "$missing" ] || exit 0
