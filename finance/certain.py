@@ -13,7 +13,7 @@ import numpy as np
 
 from .arrays import Flags, Floats
 from .book import Certain
-from .contract import Barrier, Contract, Payoff
+from .contract import Barrier, Contract, Past, Payoff
 from .levels import level, slack, touches
 
 _TINY = 1e-200
@@ -85,8 +85,8 @@ def settle(contract: Contract, payoff: Payoff) -> Certain | Payoff:
 
 
 def _is_plainly_open(payoff: Payoff, still: Flags) -> bool:
-    """A short cut for most of a book: a european whose level may end on either side of its strike."""
-    if payoff.product != "european" or payoff.barrier is not None or still.any():
+    """A short cut for most of a book: a level or a mean that may end on either side of its strike."""
+    if payoff.product not in ("european", "asian") or payoff.past.count or payoff.barrier is not None or still.any():
         return False
     return payoff.strike is not None and payoff.strike > 0 and bool(payoff.weights.min() > 0)
 
@@ -171,17 +171,19 @@ def _clipped(low: Floats, high: Floats, limit: Floats, where: Flags, capped: boo
 def _moneyness(payoff: Payoff, outlook: Outlook) -> Bounds:
     """The amount whose positive part the option pays."""
     final = Bounds(float(outlook.low[-1]), float(outlook.high[-1]), float(outlook.mean[-1]))
+    counts = outlook.counted[-1] or payoff.product == "range"
+    is_one_instant = payoff.past == Past() and outlook.counted.sum() == 1 and counts
     if payoff.product == "asian":
         excess = _asian_excess(payoff, outlook)
+    elif payoff.product == "european":
+        excess = final
+    elif is_one_instant and (payoff.strike is None or payoff.product == "range"):
+        excess = Bounds.exactly(0.0)
     elif payoff.strike is None:
         earlier = np.append(outlook.counted[:-1], False)  # counting expiry changes nothing that is floored at 0
         excess = final.less(_extreme(payoff, outlook, earlier, highest=not payoff.call))
-    elif payoff.product == "european":
-        excess = final
     elif payoff.product == "lookback":
         excess = _extreme(payoff, outlook, outlook.counted, highest=payoff.call)
-    elif outlook.counted.sum() == 1 and payoff.past.high < payoff.past.low:
-        excess = Bounds.exactly(0.0)
     else:
         highest, lowest = (_extreme(payoff, outlook, outlook.counted, highest=side) for side in (True, False))
         width = highest.less(lowest)
@@ -206,7 +208,5 @@ def _asian_excess(payoff: Payoff, outlook: Outlook) -> Bounds:
 def _extreme(payoff: Payoff, outlook: Outlook, among: Flags, *, highest: bool) -> Bounds:
     """The highest or the lowest of the past levels and some future ones."""
     pick, past = (np.max, payoff.past.high) if highest else (np.min, payoff.past.low)
-    if math.isinf(past) and not among.any():
-        return Bounds.exactly(-math.copysign(1e300, past))  # with nothing to compare with, a floating strike never pays
     low, high = (float(pick(bound[among], initial=past)) for bound in (outlook.low, outlook.high))
     return Bounds(low, high, low if low == high else math.nan)

@@ -6,9 +6,12 @@ own functions, classes and modules. Installed libraries count by name and versio
 functions by name, and spells sets in an order that changes between processes.
 """
 
+import contextlib
 import copyreg
+import dis
 import functools
 import hashlib
+import importlib
 import sys
 import sysconfig
 from collections.abc import Iterator
@@ -39,7 +42,8 @@ def _library(module_name: str | None) -> str | None:
     if package is None or package.__name__ == "__main__":
         return None
     file = getattr(package, "__file__", None) or ""
-    if package.__name__ in sys.stdlib_module_names or file.startswith(_LIBRARY_FOLDERS) or "site-packages" in file:
+    built_in = not file and package.__name__ in sys.stdlib_module_names
+    if built_in or file.startswith(_LIBRARY_FOLDERS) or "site-packages" in file:
         return f"{package.__name__} {getattr(package, '__version__', '')}"
     return None
 
@@ -47,6 +51,16 @@ def _library(module_name: str | None) -> str | None:
 def _names_in(code: CodeType) -> tuple[str, ...]:
     nested = (name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names_in(constant))
     return tuple(sorted({*code.co_names, *nested}))
+
+
+def _imported(code: CodeType) -> Iterator[ModuleType]:
+    """The modules that some code imports as it runs."""
+    for instruction in dis.get_instructions(code):
+        if isinstance(instruction.argval, CodeType):
+            yield from _imported(instruction.argval)
+        elif instruction.opname == "IMPORT_NAME" and instruction.argval:
+            with contextlib.suppress(ImportError):
+                yield importlib.import_module(instruction.argval)
 
 
 class _Walk:
@@ -100,11 +114,11 @@ class _Walk:
                 cells.append(cell.cell_contents)
             except ValueError:  # a variable that was never assigned
                 cells.append(None)
-        reach: list[object] = [cells, function.__defaults__, function.__kwdefaults__]
+        reach: list[object] = [function.__code__, cells, function.__defaults__, function.__kwdefaults__]
         if library := _library(function.__globals__.get("__name__")):
-            reach += [library, function.__qualname__]
+            reach += [library, function.__globals__["__name__"], function.__qualname__]
         else:
-            reach += [function.__code__, vars(function)]
+            reach += [vars(function), *_imported(function.__code__)]
             reach += [(name, function.__globals__[name]) for name in names if name in function.__globals__]
         yield self.digest(reach, names)
 

@@ -8,5 +8,8 @@ ASSETS = 100_000
 UNDERLYINGS = 2_000
 OBSERVATIONS = 20_000
 """Also below the serial number of any recent date in Excel, so that such a date is never taken for a count."""
+PATH_PRICES = 5_000_000
+"""One trade's observations × its underlyings."""
+BOOK_OBSERVATIONS = 100_000_000
 YEARS = 100
 MAGNITUDE = 1e30

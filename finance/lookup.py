@@ -19,6 +19,7 @@ from .schedule import Calendar, Schedule, build_schedule
 from .trade import Observations
 from .values import When
 
+_MOST_SCHEDULES = 500
 _MOST_SUGGESTIONS = 200
 """Looking for a close name is slow, so a book that is wrong throughout gets only so many."""
 
@@ -60,6 +61,8 @@ class Lookup:
     def schedule(self, start: date | None, expiry: When, observations: Observations | None) -> Schedule:
         key = (start, expiry, observations)
         if key not in self._schedules:
+            if len(self._schedules) > _MOST_SCHEDULES:
+                self._schedules.clear()
             self._schedules[key] = build_schedule(start, expiry, observations, self.calendar)
         return self._schedules[key]
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import limits
 from .arrays import Flags, Floats
 from .book import Certain
 from .certain import forward_prices, settle
@@ -54,6 +55,9 @@ def resolve(trade: Trade, market: Market) -> Contract | Certain:
         model = lookup.model(lookup.model_name(trade.model), underlyings.names)
     except TermsError:
         raise TermsError(*mismatches(vars(trade), market)) from None
+    if (size := len(schedule.observations) * len(underlyings.names)) > limits.PATH_PRICES:
+        text = f"observations × underlyings is {size:,}; the limit is {limits.PATH_PRICES:,}"
+        raise TermsError(Problem("observations", text))
     setting = _Setting(lookup, schedule, underlyings, model)
     return _standard(trade, setting) if trade.payoff is None else _custom(trade, setting)
 

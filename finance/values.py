@@ -78,7 +78,7 @@ def yearly_rate(value: object) -> float:
 
 
 def name(value: object) -> str:
-    if isinstance(value, bool) or not isinstance(value, (str, numbers.Integral)):
+    if not isinstance(value, str) and (isinstance(value, bool) or not isinstance(value, numbers.Integral)):
         raise InputError(f"{shown(value)} is not text")
     text = str(value).strip()
     if not text:

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -39,7 +39,7 @@ def read_book(trades: Trades, market: MarketSource) -> Book:
     entries = _entries(trades, today.currency, findings)
     _refuse_repeated_ids(entries)
     tag_columns = tuple(dict.fromkeys(name for entry in entries for name in entry.terms["tags"]))
-    positions = tuple(_position(entry, today, findings.places) for entry in entries)
+    positions = tuple(_within_limit(_position(entry, today, findings.places) for entry in entries))
     audited = [
         f"{findings.places[problem.source]}: {problem.text}" if problem.source in findings.places else problem.text
         for problem in audit(today)
@@ -70,7 +70,9 @@ def _entries(source: Trades, currency: str | None, findings: Findings) -> list[E
         table = frame_table(source, LAYOUT)
     else:
         entries = _built_in_code([source] if isinstance(source, Trade) else source)
-        terms = [entry.terms | {"payoff": kept(fingerprint, entry.terms["payoff"])} for entry in entries]
+        functions = {id(entry.terms["payoff"]): entry.terms["payoff"] for entry in entries}
+        prints = {key: kept(fingerprint, function) for key, function in functions.items()}
+        terms = [entry.terms | {"payoff": prints[id(entry.terms["payoff"])]} for entry in entries]
         findings.hashes["trades"] = _digest(terms)
         return entries
     reader = TradeTable(table, currency)
@@ -94,6 +96,15 @@ def _built_in_code(trades: object) -> list[Entry]:
     if not entries:
         raise InputError("there are no trades")
     return entries
+
+
+def _within_limit(positions: Iterable[Position]) -> Iterator[Position]:
+    observations = 0
+    for position in positions:
+        observations += len(position.outcome.times) if isinstance(position.outcome, Contract) else 0
+        if observations > limits.BOOK_OBSERVATIONS:
+            raise InputError(f"the book has more than {limits.BOOK_OBSERVATIONS:,} observations in all; split it")
+        yield position
 
 
 def _digest(value: object) -> str:

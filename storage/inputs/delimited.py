@@ -18,20 +18,21 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t ]*\s*', re.IGNORECASE)
 
 
 def as_utf8(data: bytes, name: str, warnings: list[str]) -> bytes:
     """Text in any encoding that marks itself, in UTF-8, or else in Windows-1252."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
+    if encoding is None and data[:200].count(0) > len(data[:200]) / 5:
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{name} is not text, or is damaged at byte {error.start:,}; save it again") from None
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(errors="surrogateescape").translate(_WINDOWS_1252)  # rows may have been pasted from both
         warnings.append(f"{name} is not UTF-8, and was read as Windows-1252; if names look wrong, save it as UTF-8")
     if "\0" in text:
         raise InputError(f"{name} is not text, or is damaged: it holds zero bytes; save it again")
@@ -64,7 +65,7 @@ def _lines(data: bytes, name: str) -> Iterator[str]:
 
 
 def _rows(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]:
-    after_quote = re.compile(f'(?<!")" +(?={re.escape(delimiter)}|$)')
+    after_quote = re.compile(f'" +(?={re.escape(delimiter)}|$)')
     tidy = (after_quote.sub('"', line) if '" ' in line else line for line in lines)
     reader = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=True)
     line = 1

@@ -68,7 +68,7 @@ def _xlsx_sheets(data: bytes, name: str) -> Iterator[tuple[str, Iterator[Row]]]:
     for sheet in sheets:
         if sheet.sheet_state == "visible":
             xml = archive.read(sheet._worksheet_path)
-            ranges = [range_boundaries(found.decode()) for found in _MERGED.findall(xml)]
+            ranges: list[Any] = [range_boundaries(found.decode()) for found in _MERGED.findall(xml)]
             has_formulas = re.search(rb"<(?:\w+:)?f[ >/]", xml)
             yield sheet.title, _xlsx_rows(sheet, formulas[sheet.title] if has_formulas else None, ranges)
 
@@ -94,7 +94,7 @@ def _xls_sheets(data: bytes, name: str) -> Iterator[tuple[str, Iterator[Row]]]:
 
     try:
         book = xlrd.open_workbook(file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO())
-    except xlrd.XLRDError:
+    except xlrd.biffh.XLRDError:
         raise InputError(f"{name} has a password, or is not a workbook; save it as .xlsx with none") from None
 
     def value(cell: Any) -> object:

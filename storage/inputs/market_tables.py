@@ -1,6 +1,7 @@
 """The tables that a market file names: assets, fixings and correlations. A bad cell spoils only what needs it."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -57,7 +58,7 @@ def read_assets(path: Path, models: Mapping[str, Any], currency: str | None, fin
     keys, currencies = _other_asset_columns(table, own.values(), models, findings)
     rows = list(table.rows())
     numeric = [*keys, *(at for key, at in own.items() if key != "name")]
-    numerals = Numerals(table.origin, (row.cells[at] for row in rows for at in numeric), currency=currency)
+    numerals = Numerals(table.origin, [row.cells[at] for row in rows for at in numeric], currency=currency)
     result = AssetTable({}, {key: {} for key in keys.values()})
     for row in rows:
         name, place = text_of(row.cells[own["name"]]), table.place(row)
@@ -151,7 +152,7 @@ def read_fixings(path: Path, currency: str | None, findings: Findings) -> dict[s
     on, of, at = columns["date"], columns["asset"], columns["price"]
     rows = list(table.rows())
     dates = Dates(row.cells[on] for row in rows)
-    numerals = Numerals(table.origin, (row.cells[at] for row in rows if not row.fault), currency=currency)
+    numerals = Numerals(table.origin, [row.cells[at] for row in rows if not row.fault], currency=currency)
     days = {cell: kept(lambda cell: values.day(dates.date(cell)), cell) for cell in {row.cells[on] for row in rows}}
     fixings: dict[str, dict[date, object]] = {}
     unread = []
@@ -181,37 +182,25 @@ def read_correlation(path: Path, model: str, assets: Names, findings: Findings) 
         limits.TABLE_COLUMNS,
     )
     table = findings.table(path, layout, f"correlation of {model}")
-    titles, side = _matrix_titles(table, assets)
-    for names in (
-        [title for title in titles if title],
-        [text_of(row.cells[side]) for row in table.body if row.cells[side:]],
-    ):
-        if repeated := {name for at, name in enumerate(names) if name and name in names[:at]}:
-            raise InputError(f"{table.name} lists {listed(sorted(repeated))} twice")
-    numerals = Numerals(table.origin, (cell for row in table.body for cell in row.cells[side + 1 :]))
+    titles = table.titles
+    side = max(range(len(titles)), key=lambda at: layout.score([_cell_at(row, at) for row in table.body]))
+    if layout.knows(titles[side]):  # the header has no cell in its corner
+        titles.insert(side, "")
+    titles[side] = ""
+    columns, rows = list(map(assets.find, titles)), [assets.find(text_of(_cell_at(row, side))) for row in table.body]
+    for names in (columns, rows):
+        if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
+            raise InputError(f"{table.name} lists {listed(repeated)} twice")
+    numerals = Numerals(table.origin, [cell for row in table.body for at, cell in enumerate(row.cells) if at != side])
     entries = {}
-    for row in table.body:
-        name = text_of(row.cells[side]) if row.cells[side:] else ""
-        if not name or any(cell is not None for cell in row.cells[len(titles) :]):
+    for name, row in zip(rows, table.body, strict=True):
+        cells = {at: cell for at, cell in enumerate(row.cells) if cell is not None and at != side}
+        if not name or any(at >= len(columns) or not columns[at] for at in cells):
             raise InputError(f"{table.place(row)}: a row must be an asset's name and a number for each in the header")
-        entries[assets.find(name)] = dict(_entries(table, row, titles, numerals, assets))
+        place = table.place(row)
+        entries[name] = {columns[at]: _placed(kept(numerals.number, cell), place) for at, cell in cells.items()}
     return correlation_table(entries)
 
 
-def _matrix_titles(table: Table, assets: Names) -> tuple[list[str], int]:
-    """The asset above each column, and which column names the rows."""
-    titles = table.titles
-    if table.origin == "typed" and titles[-1].startswith("__index_"):  # where pandas stores an index
-        return [*titles[:-1], ""], len(titles) - 1
-    if assets.find(titles[0]) in assets.exact:  # no cell in the corner
-        titles = ["", *titles]
-    side = min((next(at for at, cell in enumerate(row.cells) if cell is not None) for row in table.body), default=0)
-    return ["" if at <= side else title for at, title in enumerate(titles)], side
-
-
-def _entries(
-    table: Table, row: Row, titles: list[str], numerals: Numerals, assets: Names
-) -> Iterator[tuple[str, object]]:
-    for title, cell in zip(titles, row.cells, strict=False):
-        if title and cell is not None:
-            yield assets.find(title), _placed(kept(numerals.number, cell), table.place(row))
+def _cell_at(row: Row, at: int) -> object:
+    return row.cells[at] if at < len(row.cells) else None

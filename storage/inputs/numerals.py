@@ -1,8 +1,7 @@
 """Numbers as people write them. Whether 1,000 is one or a thousand is settled by the file, or else refused."""
 
 import re
-import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from ...finance.errors import InputError
@@ -10,9 +9,11 @@ from ...finance.problems import shown
 from .grid import Percent
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+|(?:0|[0-9]{4,})?\.[0-9]+|[0-9]+\.(?:[0-9]{0,2}|[0-9]{4,}))(?:[eE][-+]?[0-9]+)?")
+_POINTED_LIST = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:;-?[0-9]+(?:\.[0-9]+)?)*")
 _YEARS = re.compile(r"(.*[\d.])\s*(?:y|yrs?|years?)", re.IGNORECASE)
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "ʼ": "'"})
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_PLAIN_FORMS = _FULL_WIDTH | str.maketrans("−–’ʼ\xa0\u2009\u202f", "--''   ")
 _SYMBOLS = {"$": "USD CAD AUD NZD HKD SGD TWD MXN", "€": "EUR", "£": "GBP", "¥": "JPY CNY", "₹": "INR"}
 
 
@@ -34,7 +35,7 @@ class Numerals:
     """
 
     def __init__(
-        self, origin: str, cells: Iterable[object] = (), phrases: Iterable[object] = (), currency: str | None = None
+        self, origin: str, cells: Sequence[object] = (), phrases: Sequence[object] = (), currency: str | None = None
     ) -> None:
         self._origin, self._cells, self._phrases = origin, cells, phrases
         signs = [symbol for symbol, codes in _SYMBOLS.items() if currency in codes.split()]
@@ -52,7 +53,7 @@ class Numerals:
         if not readings:
             raise InputError(f"{shown(cell)} is not a finite number")
         if len(set(readings.values())) > 1:
-            mark = self._settle("." if "." in cell else ",", in_list)
+            mark = self._settle(cell, in_list)
             if mark is None:
                 low, high = sorted(readings.values(), key=abs)
                 raise InputError(
@@ -65,18 +66,22 @@ class Numerals:
         return next(iter(readings.values()))
 
     def numbers(self, cell: object) -> tuple[object, ...]:
+        if isinstance(cell, str) and ";" in cell and self._origin in (",", "typed") and _POINTED_LIST.fullmatch(cell):
+            return tuple(map(float, cell.split(";")))
         items = split(cell)
         return tuple([self.number(item, in_list=len(items) > 1) for item in items])
 
     def years(self, cell: object) -> float | None:
         """The 1.5 of "1.5y", or None for any other cell."""
         match = _YEARS.fullmatch(cell) if isinstance(cell, str) else None
+        if match and _PLAIN.fullmatch(match[1]):
+            return float(match[1])
         readings = self._readings(match[1], grouped=False) if match else {}
         return next(iter(readings.values()), None)
 
     def _readings(self, text: str, *, grouped: bool = True) -> dict[str, float]:
         """What the text is worth under each decimal mark that it allows."""
-        text = self._money.sub("", unicodedata.normalize("NFKC", text).translate(_SIGNS), count=1).strip()
+        text = self._money.sub("", text.translate(_PLAIN_FORMS), count=1).strip()
         if text.startswith("(") and text.endswith(")"):
             text = "-" + text[1:-1].strip()
         elif text.endswith("-"):
@@ -117,13 +122,19 @@ class Numerals:
     def _shown_by_phrases(self) -> set[str]:
         return self._marks(item for phrase in set(self._phrases) for item in split(phrase))
 
-    def _settle(self, separator: str, in_list: bool) -> str | None:
+    @cached_property
+    def _pads_decimals(self) -> bool:
+        return bool(self._marks(cell for cell in self._cells if isinstance(cell, str) and re.search(r"\.\d+0$", cell)))
+
+    def _settle(self, text: str, in_list: bool) -> str | None:
         """The decimal mark of a number like 1,000 or 1.000, whose one separator may be either kind."""
-        cells = self._shown_by_cells
+        cells, separator = self._shown_by_cells, "." if "." in text else ","
         if separator == "." and self._origin in (",", "typed") and cells != {","}:
             return "."
         if in_list and self._shown_by_phrases == {separator}:
             return separator
+        if self._origin == ";" and cells == {"."} == {separator} and text.endswith("0") and not self._pads_decimals:
+            return None  # beside 47.5, a writer of decimal points would have put 2.5 and not 2.500
         votes = set(cells or self._shown_by_phrases)
         if self._origin == ",":
             votes.add(".")

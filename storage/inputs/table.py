@@ -1,6 +1,7 @@
 """A table with a header, from any of the formats."""
 
 import hashlib
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from .excel import read_workbook
 from .frames import read_frame, read_parquet
 from .grid import Layout, Row, check_size, text_of
 
-_CUT_NUMBER = re.compile(r"[-+]?\d{1,9}\0\d+(\.\d+)?%?")
+_HALVES = re.compile(r"[-+]?\d{1,9} (\d+)(\.\d+)?%?")
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Table:
                 yield row
                 continue
             fault = caution = ""
-            if any(cell is not None for cell in row.cells[width:]) or (is_text and not usual and self._is_cut(row)):
+            if any(cell is not None for cell in row.cells[width:]) or (is_text and self._is_cut(row, usual)):
                 remedy = f"put quotation marks around a cell that holds {self.origin!r}" if is_text else "add a header"
                 fault = f"the row has {count} cells and the header {width}; {remedy}"
             elif count < width and is_text and self._may_be_truncated(row):
@@ -59,12 +60,17 @@ class Table:
                 caution = f"the row has {count} cells and the header {width}; the last were taken as empty"
             yield Row(row.line, row.cells[:width] + [None] * (width - count), fault, caution)
 
-    def _is_cut(self, row: Row) -> bool:
-        """Whether an unquoted 1,000 or 0.5;0.5 may have pushed an empty cell off the end."""
+    def _is_cut(self, row: Row, usual: bool) -> bool:
+        """Whether an unquoted 1,000 or 0.5;0.5 may have pushed an empty cell off the end.
+
+        Where all rows have the `usual` length, the likelier cause is a delimiter that ends each line.
+        """
         if len(row.cells) < len(self.header.cells):
             return False
-        texts = list(map(text_of, row.cells))
-        return self.origin == ";" or any(map(_CUT_NUMBER.fullmatch, map("\0".join, pairwise(texts))))
+        halves = [
+            match[1] for pair in pairwise(map(text_of, row.cells)) if (match := _HALVES.fullmatch(" ".join(pair)))
+        ]
+        return "000" in halves if usual else bool(halves) or self.origin == ";"
 
     def _may_be_truncated(self, row: Row) -> bool:
         if not self.ends_abruptly or row is not self.body[-1]:
@@ -75,9 +81,8 @@ class Table:
 def read_bytes(path: Path) -> bytes:
     try:
         with path.expanduser().open("rb") as file:
-            data = b"" if (large := path.expanduser().stat().st_size > limits.FILE_BYTES) else file.read(2**20)
-            if len(data) == 2**20:  # a pipe has no size to ask for
-                data += file.read(limits.FILE_BYTES)
+            large = os.fstat(file.fileno()).st_size > limits.FILE_BYTES
+            data = b"" if large else file.read(limits.FILE_BYTES + 1)  # a pipe has no size to ask for
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
     if large or len(data) > limits.FILE_BYTES:

@@ -48,7 +48,7 @@ class TradeTable:
         self._parsers: dict[str, Callable[[Any], object]] = {
             **dict.fromkeys(("weights", "initial", "barrier"), self._numerals.numbers),
             **dict.fromkeys(("id", "model"), _name),
-            "underlyings": lambda cell: tuple(map(text_of, split(cell))),
+            "underlyings": lambda cell: split(cell) if isinstance(cell, str) else tuple(map(text_of, split(cell))),
             "strike": lambda cell: cell if text_of(cell).casefold() == "floating" else self._numerals.number(cell),
             "quantity": self._numerals.number,
             "start": self._dates.date,
