@@ -59,6 +59,13 @@ class Market(Record):
         zero_curve(self.rate, self.valuation_date)
         return self
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What was derived from the market stays behind."""
+        return super().__getstate__() | {"__dict__": {key: getattr(self, key) for key in Market.model_fields}}
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return self.model_copy()
+
     @cached_property
     def _memo(self) -> dict[object, Any]:
         return {}
@@ -185,6 +192,8 @@ def _parameter(value: object) -> object:
         return {key: _parameter(item) for key, item in _keyed(value, values.name).items()}
     if isinstance(value, (np.ndarray, np.generic)):
         return value.tolist()
+    if isinstance(value, int) and abs(value) > limits.MAGNITUDE:  # it may not even fit a float
+        return kept(values.number, value)
     return [_parameter(item) for item in value] if isinstance(value, (list, tuple)) else value
 
 

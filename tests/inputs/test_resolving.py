@@ -1,6 +1,8 @@
 """Aged trades against a plain reading of their terms, path by path."""
 
+import copy
 import math
+import pickle
 from datetime import date, timedelta
 
 import numpy as np
@@ -251,6 +253,11 @@ def test_a_bumped_market_moves_the_spot_and_not_the_past():
     assert (before.spots.tolist(), after.spots.tolist()) == ([100], [101])
     assert before.payoff.past == after.payoff.past == Past(count=1, total=1.5)
     assert before.payoff.weights == after.payoff.weights
+
+
+def test_a_market_that_has_been_used_can_still_be_copied_and_sent():
+    key = resolved().key
+    assert resolved(pickle.loads(pickle.dumps(MARKET))).key == resolved(copy.deepcopy(MARKET)).key == key
 
 
 def test_trades_on_the_same_assets_share_one_model():
