@@ -2,10 +2,15 @@
 
 Each trade is a generator that yields a `Request` and is sent its results. The runner packs the jobs of many trades
 into tasks and keeps a bounded number in flight, so no trade waits for another. Packing never changes a result.
+
+Dask repeats the tasks of a lost worker. One that has lost several is a suspect: it runs again with nothing else in
+flight, and in a child of its worker, where a job that kills its process fails its own trade and no other.
 """
 
 import itertools
+import logging
 import queue
+import traceback
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
@@ -14,11 +19,16 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import cloudpickle
 
+from ..finance.errors import RunError
 from ..storage.samples import SampleStore
+from ..workers.isolation import run_pack_apart
 from ..workers.jobs import Done, Job, JobError, merge, run_pack
+from .cluster.watch import Terms, Watch, explained, on_terms, task_failure
 
 if TYPE_CHECKING:
     from distributed import Client, Future
+
+log = logging.getLogger("tiltwise")
 
 STAGES = ("price", "trial", "newton", "pilot")
 """In the order in which they are served, so that begun trades finish before new ones begin."""
@@ -28,6 +38,7 @@ _MOST_VALUES = 2**23
 """Samples that one task reads or writes."""
 _TRADES_PER_THREAD, _MOST_TRADES = 384, 20_000
 _FAN_IN = 4
+_FETCH_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -70,6 +81,11 @@ class _Open:
 class _Task:
     stage: str
     places: list[tuple[_Open, int]]
+    suspect: bool = False
+
+    @property
+    def is_wanted(self) -> bool:
+        return any(opened.missing for opened, _ in self.places)
 
 
 @dataclass(eq=False)
@@ -87,25 +103,31 @@ class Runner:
         self._flying: dict[Future[Any], _Task] = {}
         self._landed: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._active = 0
-        self._threads = self._count_threads()
+        self._suspects: deque[_Task] = deque()
+        self._watch, self._terms = Watch(client), Terms.of(samples.reader)
+        self._threads = 1
         self._names = map(f"{uuid.uuid4().hex[:16]}{{:016x}}".format, itertools.count())
 
     def run(self, trades: Iterable[tuple[Work[_Result], Callable[[_Result | JobError, float], None]]]) -> None:
         """Drive each trade to its end, and then call its function with the outcome and its worker seconds."""
         waiting = iter(trades)
         try:
-            while True:
-                self._admit(waiting)
-                self._submit()
-                if not self._active:
-                    return
-                self._collect()
-                self._tick()
+            with explained(self._client):
+                while True:
+                    self._threads = self._watch.threads()
+                    self._admit(waiting)
+                    self._submit()
+                    if not self._active:
+                        return
+                    self._collect()
+                    self._tick()
         finally:
-            self._flying.clear()  # releasing a future cancels its task
+            self._cancel(list(self._flying))
 
-    def _count_threads(self) -> int:
-        return max(1, sum(self._client.nthreads().values()))
+    def _cancel(self, futures: "list[Future[Any]]") -> None:
+        for future in futures:
+            del self._flying[future]
+            future.release()
 
     def _admit(self, waiting: Any) -> None:
         most = min(_TRADES_PER_THREAD * self._threads, _MOST_TRADES)
@@ -120,9 +142,11 @@ class Runner:
     def _advance(self, trade: _Trade, answer: Any) -> None:
         try:
             request = trade.work.throw(answer) if isinstance(answer, Exception) else trade.work.send(answer)
-        except (StopIteration, JobError) as end:
+        except (RunError, OSError):
+            raise
+        except Exception as end:
             self._active -= 1
-            trade.finish(end.value if isinstance(end, StopIteration) else end, trade.seconds)
+            trade.finish(_outcome(end), trade.seconds)
             return
         count = 1 if request.merged else len(request.jobs)
         opened, own = _Open(trade, request, [None] * count, count), self._queues[request.stage]
@@ -130,6 +154,11 @@ class Runner:
         own.cost += sum(job.cost for job in request.jobs)
 
     def _submit(self) -> None:
+        while self._suspects and not self._flying:
+            if (suspect := self._suspects.popleft()).is_wanted:
+                self._launch(suspect)
+        if self._suspects or any(task.suspect for task in itertools.islice(self._flying.values(), 1)):
+            return
         for stage, own in self._queues.items():
             size = min(max(own.cost / self._threads, _LEAST_TASK), _MOST_TASK)
             while own.places and len(self._flying) < 2 * self._threads + 1:
@@ -156,41 +185,64 @@ class Runner:
     def _launch(self, task: _Task) -> None:
         opened = task.places[0][0]
         if opened.is_tree:
-            level = [self._pack(task.stage, [job]) for job in opened.request.jobs]
+            level = [self._pack(task, [job]) for job in opened.request.jobs]
             while len(level) > 1:
                 groups = [level[start : start + _FAN_IN] for start in range(0, len(level), _FAN_IN)]
                 level = [self._client.submit(merge, *group, key=f"merge-{next(self._names)}") for group in groups]
             future = level[0]
         else:
-            future = self._pack(task.stage, [own.request.jobs[number] for own, number in task.places])
+            future = self._pack(task, [own.request.jobs[number] for own, number in task.places])
         self._flying[future] = task
         future.add_done_callback(self._landed.put)
 
-    def _pack(self, stage: str, jobs: list[Job]) -> "Future[Any]":
+    def _pack(self, task: _Task, jobs: list[Job]) -> "Future[Any]":
         values = sum(job.writes for job in jobs)
         offset = self._samples.reserve(values) if values else 0
-        key = f"{stage}-{next(self._names)}"
-        return self._client.submit(run_pack, cloudpickle.dumps(jobs), self._samples.reader, offset, key=key)
+        call = (run_pack_apart if task.suspect else run_pack, cloudpickle.dumps(jobs), self._samples.reader, offset)
+        return self._client.submit(on_terms, self._terms, *call, key=f"{task.stage}-{next(self._names)}")
 
     def _collect(self) -> None:
         try:
             future = self._landed.get(timeout=0.25)
         except queue.Empty:
-            self._threads = self._count_threads()
+            return
+        if future not in self._flying or (results := self._results(future)) is None:
             return
         task = self._flying.pop(future)
-        try:
-            results = future.result()
-        except JobError as error:
-            if len(task.places) > 1:
-                for place in task.places:
-                    self._launch(_Task(task.stage, [place]))
-                return
-            results = [Done(error, 0.0)]
+        if isinstance(results, Exception):
+            self._recover(task, results)
+            return
         self._submit()  # the worker is free now, and the trades below may take a while
         for (opened, number), done in zip(task.places, results, strict=True):
             self.seconds[task.stage] += done.seconds
             self._answer(opened, number, done)
+
+    def _results(self, future: "Future[Any]") -> list[Done] | Exception | None:
+        """None if the worker died while it held them, and Dask has yet to make them again."""
+        try:
+            results: list[Done] = future.result(timeout=_FETCH_SECONDS)
+        except Exception as error:
+            if isinstance(error, TimeoutError) and future.status != "error":
+                future.add_done_callback(self._landed.put)
+                return None
+            return error
+        return results
+
+    def _recover(self, task: _Task, error: Exception) -> None:
+        """Narrow a whole task's failure down to the trade that causes it. Any other failure ends the run."""
+        from distributed import KilledWorker
+
+        killed = isinstance(error, KilledWorker)
+        if not killed and not isinstance(error, JobError):
+            raise task_failure(error)
+        if killed and not task.suspect:
+            self._suspects.append(_Task(task.stage, task.places, suspect=True))
+        elif len(task.places) > 1:
+            for place in task.places:
+                (self._suspects.append if task.suspect else self._launch)(_Task(task.stage, [place], task.suspect))
+        else:
+            cause = JobError("its workers keep dying, perhaps for lack of memory") if killed else error
+            self._answer(*task.places[0], Done(cause, 0.0))
 
     def _answer(self, opened: _Open, number: int, done: Done) -> None:
         if not opened.missing:
@@ -198,6 +250,7 @@ class Runner:
         opened.trade.seconds += done.seconds
         if isinstance(done.result, Exception):
             opened.missing = 0
+            self._cancel([future for future, task in self._flying.items() if not task.is_wanted])
             self._advance(opened.trade, done.result)
             return
         if opened.request.each:
@@ -206,3 +259,14 @@ class Runner:
         opened.missing -= 1
         if not opened.missing:
             self._advance(opened.trade, opened.results[0] if opened.request.merged else opened.results)
+
+
+def _outcome(end: Exception) -> Any:
+    """What a trade's generator returned or raised. A fault in one trade's arithmetic must not cost the others."""
+    if isinstance(end, StopIteration):
+        return end.value
+    if isinstance(end, JobError):
+        return end
+    log.debug("A trade raised on the driver", exc_info=end)
+    place = traceback.extract_tb(end.__traceback__)[-1]
+    return JobError(f"its valuation raised {type(end).__name__} in {place.name}: {end}")

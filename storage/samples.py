@@ -72,12 +72,16 @@ class Samples:
         """The token that tells this store from any other at the same path, such as on another machine's disk."""
         return _label(open_objects(self.url, brief=True)).get("birth")
 
-    def probe(self, birth: str | None) -> None:
-        """Raise `RunError` unless this process sees the driver's store and can write to it."""
-        if self.birth() != birth:
+    def require(self, birth: str | None, *, brief: bool = False) -> None:
+        """Raise `RunError` unless this process sees the driver's store."""
+        if _label(open_objects(self.url, brief=brief)).get("birth") != birth:
             raise RunError(
-                f"cannot see the store {self.url}. Give --store a path on a disk that all workers share, or s3://…"
+                f"a worker cannot see the store {self.url}. Give --store a path that all workers share, or s3://…"
             )
+
+    def probe(self, birth: str | None) -> None:
+        """The same, without patience, and that it can write there."""
+        self.require(birth, brief=True)
         open_objects(self.url, brief=True).put(f"{_ARRAY}/.probe", b"")
 
     def _fetch(self, objects: Objects, number: int) -> Values:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...finance.errors import InputError
-from .embedded import DASHBOARD, LOOPBACK
+from .embedded import ALLOWED_FAILURES, DASHBOARD, LOOPBACK
 
 KINDS = {
     "slurm": "SLURMCluster",
@@ -60,7 +60,8 @@ def read_batch_file(path: Path) -> BatchFile:
     options.pop("n_workers", None)
     options["job_name"] = options.get("job_name", "tiltwise")
 
-    scheduler = {"dashboard_address": DASHBOARD, **setting("scheduler_options", dict, {})}
+    scheduler = {"dashboard_address": DASHBOARD, "allowed_failures": ALLOWED_FAILURES}
+    scheduler |= setting("scheduler_options", dict, {})
     arguments = [str(argument) for argument in setting("worker_extra_args", list, [])]
     interface = setting("interface", str, None)
     if not interface and not scheduler.keys() & {"host", "interface"}:

@@ -26,6 +26,8 @@ LOOPBACK = "127.0.0.1"
 DASHBOARD = f"{LOOPBACK}:8787"
 """Dask moves to a free port if this one is taken."""
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ALLOWED_FAILURES = 1
+"""Workers that may die with a task before the runner looks into it, which costs less than further deaths."""
 
 _START_SECONDS = 120.0
 
@@ -54,6 +56,7 @@ def embedded_cluster(workers: int | None) -> "Iterator[Client]":
                 protocol="tls://" if security.require_encryption else "tcp://",
                 security=security,
                 silence_logs=False,
+                scheduler_kwargs={"allowed_failures": ALLOWED_FAILURES},
             )
         stack.callback(cluster.close)
         stack.callback(_dismiss, crew)  # first, or the scheduler would wait for them to finish their tasks
