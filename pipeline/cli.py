@@ -1,5 +1,6 @@
 """The `tiltwise` command. Each subcommand imports the heavy libraries itself, so that help and mistakes are quick."""
 
+import gc
 import signal
 import sys
 from typing import Annotated
@@ -55,6 +56,8 @@ def main() -> None:
         for line in f"Error: {error}".split("\n"):
             note(line, style="red")
         sys.exit(UNUSABLE if isinstance(error, InputError) else BROKE)
+    finally:
+        gc.freeze()  # spares the exit a search of every library's objects, which is a fifth of a short command
 
 
 if __name__ == "__main__":
