@@ -7,6 +7,7 @@ COPY finance finance
 COPY storage storage
 COPY workers workers
 COPY pipeline pipeline
+COPY examples examples
 RUN python -m venv /opt/tiltwise \
     && /opt/tiltwise/bin/pip install --no-cache-dir --constraint constraints.txt '.[s3]'
 

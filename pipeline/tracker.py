@@ -39,12 +39,13 @@ class Tracker:
 
     def __init__(self, weights: Mapping[str, float], names: Mapping[str, str], certain_value: float) -> None:
         self._weights, self._names = weights, names
+        self._total = len(weights)
         self._began = time.monotonic()
         self._active: dict[str, _Active] = {}
         self._finished = {"ok": 0, "imprecise": 0, "failed": 0}
         self._value, self._variance = certain_value, 0.0
         self._paths = 0
-        self._resumed = 0
+        self._effortless = 0
         self._slowest: list[tuple[float, str, str, int]] = []
         self._problems: list[dict[str, str]] = []
         self._curves: dict[str, list[float]] = {}
@@ -59,7 +60,7 @@ class Tracker:
 
     def newton(self, key: str, step: int, decrement: float) -> None:
         trade = self._trade(key)
-        if step <= 1 and len(trade.newton) > step:  # a new fit
+        if step == 1:  # a new fit
             trade.newton = []
         if 0 < decrement < math.inf:
             trade.newton.append(float(decrement))
@@ -79,9 +80,9 @@ class Tracker:
 
     def finish(self, key: str, estimate: Estimate) -> None:
         trade = self._active.pop(key, None)
-        self._finished[estimate.status] += 1
+        self._count(self._name(key), estimate.status, estimate.message)
         if trade is None:  # it came from the checkpoint, and says nothing of our speed
-            self._resumed += 1
+            self._effortless += 1
         else:
             self._paths += max(int(estimate.paths) - trade.paths, 0)
         if estimate.price is not None:
@@ -89,15 +90,19 @@ class Tracker:
             error = weight * (estimate.std_error or 0.0)
             self._value += weight * estimate.price
             self._variance += error * error
-        if estimate.status != "ok" and self._finished[estimate.status] <= _SHOWN:
-            self._problems.append({"name": self._name(key), "status": estimate.status, "message": estimate.message})
         entry = (float(estimate.seconds), key, estimate.recipe or estimate.status, int(estimate.paths))
         (heapq.heappush if len(self._slowest) < _SHOWN else heapq.heappushpop)(self._slowest, entry)
+
+    def refused(self, name: str, message: str) -> None:
+        """A trade that failed as it was read, and so has no contract."""
+        self._total += 1
+        self._effortless += 1
+        self._count(name[:200], "failed", message)
 
     def snapshot(self) -> Snapshot:
         now = time.monotonic()
         elapsed = now - self._began
-        total, done = len(self._weights), sum(self._finished.values())
+        total, done = self._total, sum(self._finished.values())
         stages = {**dict.fromkeys(STAGES, 0), **self._finished, "waiting": max(total - done - len(self._active), 0)}
         value, variance, work, counted = self._value, self._variance, float(done), done - self._finished["failed"]
         for key, trade in self._active.items():
@@ -108,7 +113,7 @@ class Tracker:
                 value += weight * trade.price
                 variance += (weight * trade.std_error) * (weight * trade.std_error)
                 counted += 1
-        own_work = work - self._resumed
+        own_work = work - self._effortless
         figures = {
             "value": _finite(value),
             "std_error": _finite(math.sqrt(variance)),
@@ -137,6 +142,11 @@ class Tracker:
             ],
             "problems": sorted(self._problems, key=lambda problem: problem["status"]),
         }
+
+    def _count(self, name: str, status: str, message: str) -> None:
+        self._finished[status] += 1
+        if status != "ok" and self._finished[status] <= _SHOWN:
+            self._problems.append({"name": name, "status": status, "message": message[:500]})
 
     def _trade(self, key: str) -> _Active:
         trade = self._active.get(key)

@@ -1,4 +1,4 @@
-"""Real servers on loopback: Dask's scheduler and workers, an S3 store and Slurm."""
+"""Real processes on loopback: the command itself, Dask's scheduler and workers, an S3 store and Slurm."""
 
 import getpass
 import os
@@ -17,6 +17,7 @@ import psutil
 import pytest
 
 BIN = Path(sys.executable).parent
+BOOK = Path(__file__).with_name("book")
 
 
 def _free_port():
@@ -85,7 +86,8 @@ class Processes:
             with suppress(psutil.NoSuchProcess):
                 for member in [*process.children(recursive=True), process]:
                     member.kill()
-            process.communicate()
+            with process:  # closes its pipes, and waits
+                pass
 
 
 @pytest.fixture
@@ -93,6 +95,81 @@ def processes():
     group = Processes()
     yield group
     group.stop()
+
+
+class Run:
+    """One `tiltwise price` of the small book. Its workers load gate.py, so a test can stop them at a chosen task."""
+
+    def __init__(self, book, arguments, env=None, **options):
+        self._book = book
+        files = [book.folder / "trades.csv", "--market", book.folder / "market.toml", "--out", book.out]
+        self.driver = book.processes.start(
+            *("tiltwise", "price", *files, *book.options, *arguments),
+            env={**book.env, **(env or {})},
+            stderr=subprocess.PIPE,
+            **options,
+        )
+
+    def reaches(self, stage):
+        """The worker that waits at the gate before a task of this stage."""
+
+        def held():
+            assert self.driver.poll() is None, f"it ended before {stage}: {self.driver.stderr.read()}"
+            return list(self._book.gates.glob(f"{stage}.held-*"))
+
+        return psutil.Process(int(_until(held)[0].name.rpartition("-")[2]))
+
+    def ends(self, status):
+        """Its standard error, which closes only when its embedded workers have ended too."""
+        _, log = self.driver.communicate()
+        assert self.driver.returncode == status, log
+        assert "Traceback" not in log
+        return log
+
+    def assert_ends_calmly(self):
+        log = self.ends(0)
+        assert (self._book.out / "results.csv").read_bytes() == self._book.calm_results
+        return log
+
+
+class Book:
+    folder = BOOK
+    options = ("--paths", "1000000", "--pilot-paths", "65536")
+
+    def __init__(self, processes, place):
+        self.processes, self.out, self.gates = processes, place / "out", place / "gates"
+        self.gates.mkdir()
+        self.env = {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(BOOK.parent / "gate.py")]), "GATES": str(self.gates)}
+
+    def start(self, *arguments, **options):
+        return Run(self, arguments, **options)
+
+    def hold(self, stage, after=0):
+        """Stop the worker that begins a task of this stage, once `after` of them have begun."""
+        (self.gates / f"{stage}.hold").write_text(str(self.begun(stage) + after))
+
+    def release(self, stage):
+        for gate in self.gates.glob(f"{stage}.held-*"):
+            gate.unlink()
+
+    def begun(self, stage):
+        log = self.gates / f"{stage}.begun"
+        return log.stat().st_size if log.exists() else 0
+
+
+@pytest.fixture(scope="session")
+def calm(tmp_path_factory):
+    """The book, priced with no fault."""
+    book = Book(Processes(), tmp_path_factory.mktemp("calm"))
+    book.start("--workers", 1).ends(0)
+    return book
+
+
+@pytest.fixture
+def book(calm, processes, tmp_path_factory):
+    book = Book(processes, tmp_path_factory.mktemp("book"))
+    book.calm_results = (calm.out / "results.csv").read_bytes()
+    return book
 
 
 class Remote:

@@ -27,6 +27,10 @@ def test_the_running_total_and_its_error():
     assert (snapshot["value"], snapshot["std_error"], snapshot["paths"]) == (107.0, 5.0, 35)
     assert (snapshot["done"], snapshot["counted"], snapshot["fraction"]) == (1, 2, 0.5)
     assert {stage: count for stage, count in snapshot["stages"].items() if count} == {"waiting": 1, "price": 1, "ok": 1}
+    tracker.refused("typo", "line 5: no such asset")
+    snapshot = tracker.snapshot()
+    assert (snapshot["value"], snapshot["total"], snapshot["stages"]["failed"]) == (107.0, 4, 1)
+    assert snapshot["problems"] == [{"name": "typo", "status": "failed", "message": "line 5: no such asset"}]
 
 
 def test_a_snapshot_is_strict_json_of_bounded_size():
@@ -65,7 +69,7 @@ def test_the_page_follows_a_run_on_a_remote_scheduler(remote, chromium, until, m
             expect(page.locator("#legend")).to_contain_text("Waiting3")
 
             progress.stage("b", "newton")
-            for step, decrement in enumerate([2.0, 1e-2, 1e-6]):
+            for step, decrement in enumerate([2.0, 1e-2, 1e-6], start=1):
                 progress.newton("b", step, decrement)
             progress.finish("a", Estimate(status="ok", price=5.0, std_error=0.125, paths=1000, seconds=3.0))
             progress.finish("c", Estimate(status="failed", message=MARKUP))

@@ -104,7 +104,8 @@ def test_the_cluster_file_makes_a_job_script():
     assert "--nthreads 1 " in job.job_script()
     assert "--interface ib0" in job.job_script()
     assert batch.tls
-    assert batch.options["scheduler_options"] == {"dashboard_address": "127.0.0.1:8787"}
+    assert batch.options["scheduler_options"]["dashboard_address"] == "127.0.0.1:8787"
+    assert not batch.loopback
 
 
 def test_systemd_accepts_the_units(tmp_path):

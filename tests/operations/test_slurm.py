@@ -55,14 +55,15 @@ def test_a_dead_driver_leaves_no_job_even_in_the_queue(slurm, cluster_file, proc
     assert "JobState=CANCELLED" in slurm("scontrol", "show", "job", queued)
 
 
-def test_the_sbatch_script_prices_a_book_with_jobs_of_its_own(slurm, cluster_file, book, processes, tmp_path):
+def test_the_sbatch_script_prices_a_book_with_jobs_of_its_own(slurm, cluster_file, book, processes, until, tmp_path):
     cluster_file()
     (tmp_path / "book").symlink_to(book.folder)
-    job = processes.start("sbatch", "--wait", DEPLOY / "slurm" / "price.sbatch", *book.options)
-    assert job.wait() == 0, [log.read_text() for log in tmp_path.glob("*.log")]
+    job = processes.start("sbatch", DEPLOY / "slurm" / "price.sbatch", *book.options)
+    assert job.wait() == 0
+    until(lambda: not slurm.jobs())
+    assert "Total value" in next(tmp_path.glob("tiltwise-*.log")).read_text()
     [run] = (tmp_path / "runs").iterdir()
     assert (run / "results.csv").read_bytes() == book.calm_results
-    assert not slurm.jobs("pending,running")
 
 
 @pytest.mark.parametrize(
