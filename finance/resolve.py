@@ -12,6 +12,7 @@ from .arrays import Flags, Floats
 from .book import Certain
 from .certain import forward_prices, settle
 from .contract import Barrier, Contract, Past, Payoff, UserPayoff
+from .curve import ZeroCurve
 from .errors import InputError
 from .fingerprint import fingerprint
 from .levels import level, touches
@@ -23,13 +24,14 @@ from .schedule import Schedule
 from .trade import Trade
 
 
-class _Setting(NamedTuple):
+class Setting(NamedTuple):
     """What the market holds for one trade."""
 
     lookup: Lookup
     schedule: Schedule
     underlyings: Underlyings
     model: Model
+    curve: ZeroCurve
 
     @property
     def seen(self) -> Floats:
@@ -41,11 +43,7 @@ class _Setting(NamedTuple):
 
 
 def resolve(trade: Trade, market: Market) -> Contract | Certain:
-    """What is left of a trade in a market. Raises `TermsError`, with every problem that it can find.
-
-    For a bumped market, pass `market.model_copy(update=...)`. Today's observation then moves with the spot, while
-    fixings and `initial` stay where they are.
-    """
+    """What is left of a trade in a market. Raises `TermsError`, with every problem that it can find."""
     lookup = Lookup.of(market)
     try:
         schedule = lookup.schedule(trade.start, trade.expiry, trade.observations)
@@ -58,7 +56,11 @@ def resolve(trade: Trade, market: Market) -> Contract | Certain:
     if (size := len(schedule.observations) * len(underlyings.names)) > limits.PATH_PRICES:
         text = f"observations × underlyings is {size:,}; the limit is {limits.PATH_PRICES:,}"
         raise TermsError(Problem("observations", text))
-    setting = _Setting(lookup, schedule, underlyings, model)
+    return resolve_in(trade, Setting(lookup, schedule, underlyings, model, lookup.curve))
+
+
+def resolve_in(trade: Trade, setting: Setting) -> Contract | Certain:
+    """Today's observation is the setting's spot, so it follows a bump. Fixings and `initial` stay where they are."""
     return _standard(trade, setting) if trade.payoff is None else _custom(trade, setting)
 
 
@@ -127,7 +129,7 @@ def _payoff(trade: Trade) -> Payoff:
     return Payoff(trade.product, basket, call, digital, weights / initial, strike, barrier)
 
 
-def _standard(trade: Trade, setting: _Setting) -> Contract | Certain:
+def _standard(trade: Trade, setting: Setting) -> Contract | Certain:
     payoff = _payoff(trade)
     if payoff.barrier is not None and _was_hit(trade, payoff, setting):
         if not payoff.barrier.knock_in:
@@ -142,7 +144,7 @@ def _standard(trade: Trade, setting: _Setting) -> Contract | Certain:
     return contract if settled is payoff else _contract(settled, setting)
 
 
-def _was_hit(trade: Trade, payoff: Payoff, setting: _Setting) -> bool:
+def _was_hit(trade: Trade, payoff: Payoff, setting: Setting) -> bool:
     if trade.barrier_hit and setting.schedule.start > 0:
         raise TermsError(Problem("barrier_hit", f"it says yes, but the trade only starts on {trade.start}"))
     if trade.barrier_hit:
@@ -160,7 +162,7 @@ def _is_touched(payoff: Payoff, prices: Floats) -> bool:
     return bool(touches(watched, barrier.levels, up=barrier.up, scale=float(np.abs(payoff.weights) @ prices[-1])).any())
 
 
-def _past(payoff: Payoff, setting: _Setting) -> Past:
+def _past(payoff: Payoff, setting: Setting) -> Past:
     times, start = setting.seen, setting.schedule.start
     if payoff.product != "asian" and start <= 0:
         times = np.append(start, times)
@@ -175,10 +177,10 @@ def _past(payoff: Payoff, setting: _Setting) -> Past:
     return Past(high=float(levels.max())) if on_the_high else Past(low=float(levels.min()))
 
 
-def _contract(payoff: Payoff | UserPayoff, setting: _Setting) -> Contract:
+def _contract(payoff: Payoff | UserPayoff, setting: Setting) -> Contract:
     """Keep only the times that the payoff can depend on. On the day of expiry that is the single time 0."""
     schedule, assets = setting.schedule, setting.underlyings
-    market = (setting.model, assets.spots, assets.dividend_yields, setting.lookup.curve)
+    market = (setting.model, assets.spots, assets.dividend_yields, setting.curve)
     if isinstance(payoff, Payoff) and payoff.product == "european" and payoff.barrier is None:
         return Contract(payoff, *market, np.array([schedule.expiry]), np.array([True]))
     extremes = isinstance(payoff, Payoff) and payoff.product in ("lookback", "range")
@@ -192,7 +194,7 @@ def _contract(payoff: Payoff | UserPayoff, setting: _Setting) -> Contract:
     return Contract(payoff, *market, times, observed, start, schedule.continuous)
 
 
-def _custom(trade: Trade, setting: _Setting) -> Contract | Certain:
+def _custom(trade: Trade, setting: Setting) -> Contract | Certain:
     assert trade.payoff is not None
     past = setting.prices(setting.seen)
     try:

@@ -45,6 +45,8 @@ class Design:
     shifts: Floats | None
     """Of shape (periods, steps): orthonormal rows that sum each Brownian motion's normals into its statistics."""
     family: Family
+    like: "Design | None" = None
+    """In a moved market: the design of the unmoved one, whose very normals are drawn."""
 
     @property
     def on_grid(self) -> bool:

@@ -61,7 +61,7 @@ class Motions:
     """Draws under one tilt of the design's `Shift`. `readout` has a row for each wanted sum of its statistics."""
 
     def __init__(self, design: Design, layout: Layout, tilt: Floats | None, readout: Floats | None) -> None:
-        grid, self._design, self._readout = design.grid, design, readout
+        grid, self._design, self._readout = (design.like or design).grid, design, readout
         self._shape = (len(grid.steps), len(design.contract.spots))
         size = self._shape[0] * self._shape[1] * bool(design.model.volatility.any())
         leads = [np.outer(grid.along, grid.direction.motions).ravel()] if grid.direction else []
@@ -75,7 +75,7 @@ class Motions:
         self._whole = size <= _TURN_WHOLE or self._shape[0] == 1
         self._basis: Floats | None = None
         if size and (design.choices.sobol or grid.direction):
-            self._basis = _led_by(leads, _components(design, size if self._whole else _LEADING))
+            self._basis = _led_by(leads, _components(design.like or design, size if self._whole else _LEADING))
         leading = 0 if self._basis is None else self._basis.shape[1] - self._skipped
         self._leading = layout.claim(leading)
         self._rest = layout.claim(0 if self._basis is not None and self._whole else size, sobol=False)

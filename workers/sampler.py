@@ -44,12 +44,16 @@ class Sampler:
         layout.deal()
 
     def draw(self, draws: Draws, *, squares: bool = False) -> Block:
+        paths, log_weights, statistics = self.walk(draws)
+        return Block(paths, self.evaluator.evaluate(paths, draws, squares), log_weights, statistics)
+
+    def walk(self, draws: Draws) -> tuple[Paths, Floats, Floats | None]:
+        """The paths, their log weights and, if they are kept, their statistics."""
         normals, read = self._motions.draw(draws)
         paths = self._generator.draw(draws, normals, self._tilts)
-        outcome = self.evaluator.evaluate(paths, draws, squares)
         statistics = np.concatenate([read, *paths.statistics]) if self._keep else None
         if not self._tilted:
-            return Block(paths, outcome, np.zeros(len(draws)), statistics)
+            return paths, np.zeros(len(draws)), statistics
         if statistics is not None:
             scores = self._mixture.tilts @ statistics
         elif paths.statistics:
@@ -57,7 +61,7 @@ class Sampler:
             scores += read if self._shifted else 0.0
         else:
             scores = read
-        return Block(paths, outcome, self._mixture.log_weights(scores), statistics)
+        return paths, self._mixture.log_weights(scores), statistics
 
 
 def _evaluator(design: Design, layout: Layout) -> Evaluator:

@@ -44,6 +44,12 @@ def find_direction(contract: Contract, model: Dynamics, steps: Floats) -> Direct
     return None
 
 
+def can_integrate(contract: Contract, model: Dynamics, slopes: Floats) -> bool:
+    """Whether a direction still serves once the assets' slopes along it have become these."""
+    payoff = contract.payoff
+    return isinstance(payoff, Payoff) and _suits(payoff, model, linear_part(contract, payoff), slopes)
+
+
 def _mixes(contract: Contract, payoff: Payoff, model: Dynamics) -> Iterator[Floats]:
     """Unit vectors over the independent motions, the most promising first."""
     vol, correlation, signs = model.volatility, model.correlation, np.sign(payoff.weights)
