@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from .estimate import Estimate
+from .terminal import amount, error_bar
 
 Stage = Literal["pilot", "newton", "trial", "price"]
 Snapshot = dict[str, Any]
@@ -64,6 +65,8 @@ class Tracker:
             trade.newton = []
         if 0 < decrement < math.inf:
             trade.newton.append(float(decrement))
+        if len(trade.newton) < 2:  # not yet a curve
+            return
         self._curves.pop(key, None)
         self._curves[key] = trade.newton
         if len(self._curves) > _CURVES:
@@ -182,11 +185,11 @@ def describe(snapshot: Snapshot) -> str:
     """One line, for a log or `tiltwise status`."""
     stages = snapshot["stages"]
     parts = [f"{snapshot['fraction']:.0%}", f"{snapshot['done']:,} of {snapshot['total']:,} contracts"]
-    parts += [f"{stages[status]:,} {status}" for status in ("imprecise", "failed") if stages[status]]
-    if snapshot["counted"] and None not in (snapshot["value"], snapshot["std_error"]):
-        parts.append(f"value so far {snapshot['value']:,.8g} +/- {snapshot['std_error']:.2g}")
     if snapshot["seconds_left"] is not None and snapshot["done"] < snapshot["total"]:
         parts.append(f"about {duration(snapshot['seconds_left'])} left")
+    parts += [f"{stages[status]:,} {status}" for status in ("imprecise", "failed") if stages[status]]
+    if snapshot["counted"] and None not in (snapshot["value"], snapshot["std_error"]):
+        parts.append(f"value so far {amount(snapshot['value'])} +/- {error_bar(snapshot['std_error'])}")
     return ", ".join(parts)
 
 

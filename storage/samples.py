@@ -181,6 +181,9 @@ class SampleStore:
                 self._shards[key, level, part] = Shard(key, level, part, offset, paths, tuple(columns))
 
     def _resize(self, size: int) -> Document:
+        """A run that takes the store over starts beyond its size, so the two never share space if this one stops."""
+        if _label(self._objects).get("birth") not in (self._label["birth"], None):
+            raise RunError(f"another run has taken over the store {self.url}; give each run a --store of its own")
         document = array_document("float32", "position", size, CHUNK, "first-stage samples, shard after shard")
         self._put(f"{_ARRAY}/{METADATA}", document)
         self._capacity = size

@@ -3,9 +3,7 @@
 import asyncio
 import os
 import queue
-import shutil
 import sys
-import tempfile
 import threading
 from typing import NoReturn
 
@@ -19,11 +17,9 @@ _CONFIG = {
 
 
 def main(name: str) -> NoReturn:
-    scratch = tempfile.mkdtemp(prefix="tiltwise-worker-")
     addresses: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def leave() -> NoReturn:
-        shutil.rmtree(scratch, ignore_errors=True)
         os._exit(0)  # a running task cannot be interrupted, and is not worth waiting for
 
     def follow_driver() -> None:
@@ -42,7 +38,6 @@ def main(name: str) -> NoReturn:
             nthreads=1,
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:0",
-            local_directory=scratch,
             memory_limit=0,
         )
         async with worker:

@@ -84,7 +84,7 @@ function showFigures(run, state) {
     "value-heading": state === "finished" && !run.stages.failed ? "Total" : "Running total",
     value: known ? valueWithin(run.value, run.std_error) : "–",
     error: known ? `± ${digits(run.std_error, 2)}` : "",
-    counted: `and its standard error, over ${whole(run.counted)} of ${whole(run.total)}`,
+    counted: `± one standard error; ${whole(run.counted)} of ${whole(run.total)} have a price`,
     done: whole(run.done),
     total: `of ${whole(run.total)}`,
     fraction: `${Math.floor(100 * run.fraction)}% of the work; identical trades count once`,
@@ -120,14 +120,15 @@ function showCharts({ history, newton }) {
 
   const fits = newton.map(({ name, decrements }) =>
     ({ name, kind: "line thin", points: decrements.map((decrement, step) => [step, Math.log10(decrement)]) }));
-  chart("newton-chart", fits, { xLabel: String, yLabel: (power) => (power ? `1e${power}` : "1"), leastStep: 1 });
+  chart("newton-chart", fits, { xLabel: (x) => `${x + 1}`, yLabel: (power) => (power ? `1e${power}` : "1"), leastStep: 1 });
 }
 
-function showTrades(id, trades, detail) {
+function showTrades(id, trades, headings, detail) {
   const row = (trade) => [trade.name, detail(trade), compact(trade.paths), duration(trade.seconds)];
   const rows = trades.map((trade) =>
     element("tr", {}, ...row(trade).map((text) => element("td", { title: text }, text))));
-  byId(id).replaceChildren(...(rows.length ? rows : [element("caption", { className: "none" }, "None")]));
+  const header = element("tr", {}, ...headings.map((text) => element("th", {}, text)));
+  byId(id).replaceChildren(header, ...rows);
 }
 
 function showProblems({ problems, stages }) {
@@ -162,8 +163,8 @@ async function refresh() {
   showFigures(run, run.state === "running" && run.age > SILENT_SECONDS ? "silent" : run.state);
   showStages(run);
   showCharts(run);
-  showTrades("slowest", run.slowest, (trade) => trade.recipe);
-  showTrades("oldest", run.oldest, (trade) => STAGES[trade.stage]);
+  showTrades("slowest", run.slowest, ["Trade", "Recipe", "Paths", "Work"], (trade) => trade.recipe);
+  showTrades("oldest", run.oldest, ["Trade", "Stage", "Paths", "Since"], (trade) => STAGES[trade.stage]);
   showProblems(run);
 }
 

@@ -78,7 +78,7 @@ def test_the_page_follows_a_run_on_a_remote_scheduler(remote, chromium, until, m
             expect(page.locator("#error")).to_have_text("± 0.25")
             expect(page.locator("#legend")).to_contain_text("Newton1")
             expect(page.locator("#oldest")).to_contain_text("second")
-            expect(page.locator("#slowest tr").first).to_contain_text("first")
+            expect(page.locator("#slowest td").first).to_contain_text("first")
             assert len(page.locator("#newton-chart polyline").get_attribute("points").split()) == 3
             assert page.locator("#problems").text_content() == 2 * MARKUP
             assert page.locator("main img").count() == 0

@@ -144,6 +144,15 @@ def test_a_late_task_of_a_replaced_run_cannot_reach_the_new_samples(url):
         np.testing.assert_array_equal(store.reader.read([(offset, 10)])[0], draw(10, 1))
 
 
+def test_a_run_whose_store_was_taken_over_stops_before_it_shares_space(url):
+    first = SampleStore(url, owner="first")
+    with SampleStore(url, owner="second", overwrite=True) as second:
+        theirs = second.reserve(1)
+        with pytest.raises(RunError, match="taken over"):
+            for _ in range(1000):
+                assert first.reserve(1) < theirs
+
+
 def test_another_runs_store_needs_overwrite_and_only_its_owner_deletes_it(url):
     with SampleStore(url, owner="first") as store:
         store_shard(store, "k", draw(10))
