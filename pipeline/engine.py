@@ -13,6 +13,7 @@ from ..workers.jobs import JobError, one_blas_thread
 from ..workers.kernels.cache import is_compiled
 from .estimate import Estimate
 from .progress import Progress
+from .recall import recall
 from .runner import Runner, Work
 from .settings import Settings
 from .stages.case import Case
@@ -24,7 +25,7 @@ from .tracker import Tracker
 if TYPE_CHECKING:
     from distributed import Client
 
-_REFINEMENTS = (1, 4, 16)
+REFINEMENTS = (1, 4, 16)
 
 
 class Valuation(NamedTuple):
@@ -55,9 +56,9 @@ def value_contracts(
 
     unpriced = []
     for contract in contracts:
-        if stored := journal.get("estimate", contract.key):
-            estimates[contract.key] = _estimate_from(stored)
-            progress.finish(contract.key, estimates[contract.key])
+        if known := recall(journal, contract.key):
+            estimates[contract.key] = known
+            progress.finish(contract.key, known)
         else:
             unpriced.append(contract)
     if unpriced and not all(client.run(is_compiled).values()):
@@ -75,14 +76,14 @@ def value(
     contract: Contract, settings: Settings, samples: SampleStore, journal: Journal, progress: Tracker
 ) -> Work[Estimate]:
     """One contract's way to its price. Only a continuous path watched on too coarse a grid goes round again."""
-    for refinement in _REFINEMENTS:
+    for refinement in REFINEMENTS:
         case = Case(design_of(contract, settings, refinement), settings, samples, journal, progress)
         if stored := journal.get("recipe", f"{contract.key} {refinement}"):
             recipe = Recipe.from_json(stored)
         else:
             recipe = yield from plan(case)
             journal.put("recipe", f"{contract.key} {refinement}", recipe.to_json())
-        priced = yield from price_in_rounds(case, recipe, may_refine=refinement < _REFINEMENTS[-1])
+        priced = yield from price_in_rounds(case, recipe, may_refine=refinement < REFINEMENTS[-1])
         if not priced.too_coarse:
             break
     return priced.estimate
@@ -106,7 +107,3 @@ def design_of(contract: Contract, settings: Settings, refinement: int = 1) -> De
     if method == "saa-reuse" and len(design.family.parts) > (design.shifts is not None):
         raise JobError(f"--method saa-reuse suits only Gaussian models, not {contract.model.kind}; use saa or auto")
     return design
-
-
-def _estimate_from(stored: dict[str, Any]) -> Estimate:
-    return Estimate(**{**stored, "rounds": tuple(map(tuple, stored["rounds"])), "newton": tuple(stored["newton"])})

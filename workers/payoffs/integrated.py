@@ -92,7 +92,7 @@ def _suits(payoff: Payoff, model: Dynamics, linear: Linear, slopes: Floats) -> b
     return all(b[c > 0].min(initial=np.inf) >= b[c < 0].max(initial=-np.inf) for c, b in terms)
 
 
-def _root(a: Floats, b: Floats, c: Floats, constant: float) -> Floats:
+def root_of(a: Floats, b: Floats, c: Floats, constant: float) -> Floats:
     y = np.empty(a.shape[1])
     if (c.min() >= 0 and constant >= 0) or (c.max() <= 0 and constant <= 0):
         y[:] = -FAR if c.max() > 0 or constant > 0 else FAR
@@ -120,7 +120,7 @@ class Integrated(Evaluator):
             logs = (weighted.max if payoff.basket == "best" else weighted.min)(axis=1, keepdims=True)
             slopes = np.ascontiguousarray(slopes[:, :1])
         a, b = (own[self._rows].reshape(-1, len(draws)) for own in (logs, slopes))
-        root, far = _root(a, b, self._terms, self._constant), np.full(len(draws), FAR)
+        root, far = root_of(a, b, self._terms, self._constant), np.full(len(draws), FAR)
         low, high = (root, far) if payoff.call else (-far, root)
         regions, side = [(low, high)], 1.0 if payoff.call else -1.0
         if payoff.barrier:
@@ -158,7 +158,7 @@ class Integrated(Evaluator):
         else:
             pick, edge = (np.minimum, last) if barrier.up else (np.maximum, first)
             for a, b in zip(logs[self._observed], slopes[self._observed], strict=True):
-                pick(edge, _root(a, b, self._weights, -barrier.levels[0]), out=edge)
+                pick(edge, root_of(a, b, self._weights, -barrier.levels[0]), out=edge)
         first = np.minimum(first, FAR)
         return first, np.maximum(first, last)
 
