@@ -1,0 +1,64 @@
+"""The design and recipe on which a trade's risk is drawn: its price's own, or one planned beside them."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from ...finance.contract import Contract
+from ...storage.journal import Journal
+from ...storage.samples import SampleStore
+from ...workers.design import Design
+from ..engine import REFINEMENTS, design_of
+from ..runner import Work
+from ..settings import Settings
+from ..stages.case import Case
+from ..stages.planner import Recipe, plan
+from ..tracker import Tracker
+
+
+class Run(NamedTuple):
+    settings: Settings
+    samples: SampleStore
+    journal: Journal
+
+    def case(self, design: Design) -> Case:
+        """One whose progress is not shown among the prices'."""
+        return Case(design, self.settings, self.samples, self.journal, Tracker({}, {}, 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Beside(Case):
+    """Draws the random numbers of another case, and keeps its checkpoints and samples under a name of its own."""
+
+    origin: Case = field(kw_only=True)
+    name: str = field(kw_only=True)
+
+    @property
+    def key(self) -> str:
+        return f"{self.origin.key} {self.name}"
+
+    def stream(self, *purpose: object) -> int:
+        return self.origin.stream(*purpose)
+
+
+def beside(origin: Case, name: str, design: Design, paths: int | None = None) -> Case:
+    settings = replace(origin.settings, paths=paths) if paths else origin.settings
+    return Beside(design, settings, origin.samples, origin.journal, origin.progress, origin=origin, name=name)
+
+
+class Basis(NamedTuple):
+    case: Case
+    recipe: Recipe
+
+
+def planned(case: Case) -> Work[Basis]:
+    name = f"{case.key} {case.design.choices.refinement}"
+    if stored := case.journal.get("recipe", name):
+        return Basis(case, Recipe.from_json(stored))
+    recipe = yield from plan(case)
+    case.journal.put("recipe", name, recipe.to_json())
+    return Basis(case, recipe)
+
+
+def basis_of_price(contract: Contract, run: Run) -> Work[Basis]:
+    used = [refinement for refinement in REFINEMENTS if run.journal.get("recipe", f"{contract.key} {refinement}")]
+    return planned(run.case(design_of(contract, run.settings, max(used, default=1))))

@@ -1,0 +1,196 @@
+"""The risk of a whole book: what the checkpoint lacks goes to the cluster, and all of it into two tables."""
+
+import functools
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...finance.book import Book, Certain, Position
+from ...finance.contract import Contract
+from ...finance.digest import digest
+from ...finance.errors import InputError
+from ...finance.lookup import Lookup
+from ...finance.scenario import Scenario
+from ...finance.situation import Situation
+from ...storage.results import Table
+from ...workers.jobs import JobError, one_blas_thread
+from ..estimate import Estimate
+from ..lines import line_of
+from ..progress import Progress
+from ..revaluation import GREEK_COLUMNS, SCENARIO_COLUMNS
+from ..runner import Runner, Work
+from .basis import Run
+from .exact import exact_greeks
+from .greeks import greeks_of
+from .scenarios import Shocked, base_of, shocked_price
+from .stencils import Greek
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_NOTICE_SECONDS = 15.0
+_Task = tuple[Work[None], Callable[[JobError | None, float], None]]
+
+
+class _Held:
+    """A priced position that has not expired."""
+
+    def __init__(self, position: Position, book: Book, estimate: Estimate) -> None:
+        assert position.trade and isinstance(position.outcome, Contract | Certain)
+        self.situation, self.outcome, self.estimate = Situation(position.trade, book.market), position.outcome, estimate
+        self.key = self.outcome.key if isinstance(self.outcome, Contract) else "certain"
+
+    @functools.cached_property
+    def greeks_key(self) -> str:
+        """One contract may stand for trades that differ in which of their past levels is today's spot."""
+        situation = self.situation
+        if not situation.watches_today:
+            return self.key
+        spread = 1 + np.arange(len(situation.spots)) / len(situation.spots)
+        moved = (situation.moved(spots=situation.spots * (1 + move * spread)) for move in (-0.2, -1e-6, 1e-6, 0.2))
+        return f"{self.key} {digest(tuple(moved))}"
+
+    def under(self, scenario: Scenario) -> Contract | Shocked:
+        """The contract to simulate, or the answer if that takes no simulation."""
+        try:
+            outcome = scenario.shocked(self.situation)
+        except InputError as error:
+            return Shocked(message=str(error))
+        if isinstance(outcome, Certain):
+            return Shocked(outcome.price, self.estimate.std_error)
+        return Shocked(self.estimate.price, 0.0) if outcome.key == self.key else outcome
+
+
+class BookRisk:
+    """Takes finished prices, and never changes them."""
+
+    def __init__(
+        self, book: Book, estimates: Mapping[str, Estimate], run: Run, greeks: bool, scenarios: Mapping[str, Scenario]
+    ) -> None:
+        self._book, self._run, self._greeks, self._scenarios = book, run, greeks, scenarios
+        self._lines = [line_of(position, estimates) for position in book.positions]
+        self._held = [
+            None if line.status in ("failed", "expired") else _Held(position, book, line.estimate)
+            for position, line in zip(book.positions, self._lines, strict=True)
+        ]
+        self._failures: dict[tuple[str, str], str] = {}
+        """By kind and key. They are not kept, so a resumed run tries again."""
+        self.warnings: list[str] = []
+
+    @property
+    def is_finished(self) -> bool:
+        return next(self._tasks(), None) is None
+
+    def simulate(self, client: "Client", progress: Progress) -> float:
+        """Returns the workers' seconds."""
+        done, due = 0, time.monotonic() + _NOTICE_SECONDS
+        what = " and ".join(["Greeks"] * self._greeks + ["scenarios"] * bool(self._scenarios))
+        progress.say(f"The prices are done. Working out {what}.")
+
+        def counted() -> Iterator[_Task]:
+            nonlocal done, due
+            for done, task in enumerate(self._tasks()):
+                if time.monotonic() > due:
+                    due = time.monotonic() + _NOTICE_SECONDS
+                    progress.say(f"Working out {what}: {done:,} revaluations begun.")
+                yield task
+
+        runner = Runner(client, self._run.samples, progress.tick)
+        with one_blas_thread():
+            runner.run(counted())
+        return sum(runner.seconds.values())
+
+    def _tasks(self) -> Iterator[_Task]:
+        seen: set[tuple[str, str]] = set()
+
+        def is_new(kind: str, key: str) -> bool:
+            new = (kind, key) not in seen and self._run.journal.get(kind, key) is None
+            seen.add((kind, key))
+            return new
+
+        for held in filter(None, self._held):
+            if self._greeks and isinstance(held.outcome, Contract) and is_new("greeks", held.greeks_key):
+                yield self._find_greeks(held, held.outcome), functools.partial(self._note, "greeks", [held.greeks_key])
+            shocked = (own for own in map(held.under, self._scenarios.values()) if isinstance(own, Contract))
+            if wanted := {key: own for own in shocked if is_new("scenario", key := f"{held.key} {own.key}")}:
+                yield self._find_shocked(held, wanted), functools.partial(self._note, "scenario", list(wanted))
+
+    def _note(self, kind: str, keys: list[str], failure: JobError | None, seconds: float) -> None:
+        for key in keys if failure else ():
+            self._failures.setdefault((kind, key), str(failure))
+
+    def _find_greeks(self, held: _Held, contract: Contract) -> Work[None]:
+        greeks = yield from greeks_of(held.situation, contract, held.estimate, self._run)
+        places = {asset: place for place, asset in enumerate(held.situation.assets)}  # a contract knows no names
+        self._run.journal.put(
+            "greeks", held.greeks_key, [(name, places.get(own), *rest) for name, own, *rest in greeks]
+        )
+
+    def _find_shocked(self, held: _Held, contracts: Mapping[str, Contract]) -> Work[None]:
+        base = None
+        if isinstance(held.outcome, Contract):
+            base = yield from base_of(held.outcome, held.estimate, self._run)
+        for key, contract in contracts.items():
+            try:
+                self._run.journal.put("scenario", key, (yield from shocked_price(contract, base, self._run)))
+            except (JobError, ArithmeticError) as error:
+                self._failures["scenario", key] = str(error)
+
+    def greeks(self) -> Table | None:
+        if not self._greeks:
+            return None
+        rows: list[tuple[Any, ...]] = []
+        for position, line, held in zip(self._book.positions, self._lines, self._held, strict=True):
+            greeks = self._greeks_of(position, held) if held else [] if line.expired else self._blanks(position)
+            rows += [(position.id, *greek) for greek in greeks]
+        return Table(GREEK_COLUMNS, rows)
+
+    def _greeks_of(self, position: Position, held: _Held) -> list[Greek]:
+        if isinstance(held.outcome, Certain):
+            greeks = list(exact_greeks(held.situation, held.outcome))
+        elif (stored := self._run.journal.get("greeks", held.greeks_key)) is not None:
+            assets = held.situation.assets
+            greeks = [Greek(name, "" if place is None else assets[place], *rest) for name, place, *rest in stored]
+        else:
+            self.warnings.append(f"{position.id} has no Greeks: {self._failures['greeks', held.greeks_key]}")
+            return self._blanks(position)
+        if lacking := dict.fromkeys(greek.name for greek in greeks if greek.value is None):
+            cause = "no path paid, or the market cannot be bumped to either side"
+            self.warnings.append(f"{position.id} has no {', '.join(lacking)}: {cause}")
+        return greeks
+
+    def _blanks(self, position: Position) -> list[Greek]:
+        """So that the book's sums say that they lack a trade."""
+        lookup, written = Lookup.of(self._book.market), position.trade.underlyings if position.trade else ()
+        assets = [name for name in map(lookup.asset_names.find, written) if name in self._book.market.assets]
+        by_asset = [Greek(name, asset) for name in ("delta", "gamma", "vega") for asset in assets]
+        return [*by_asset, Greek("rho", ""), Greek("theta", "")]
+
+    def scenarios(self) -> Table | None:
+        if not self._scenarios:
+            return None
+        rows: list[tuple[Any, ...]] = []
+        for line, held in zip(self._lines, self._held, strict=True):
+            for name, scenario in self._scenarios.items():
+                if held:
+                    price, error, message = self._shocked(held, scenario)
+                else:
+                    price, error, message = Shocked(0.0, 0.0) if line.expired else Shocked(message="the trade failed")
+                change = None if price is None else price - (line.estimate.price or 0.0)
+                rows.append((line.id, name, price, change, error, message))
+        return Table(SCENARIO_COLUMNS, rows)
+
+    def _shocked(self, held: _Held, scenario: Scenario) -> Shocked:
+        shocked = held.under(scenario)
+        if isinstance(shocked, Contract):
+            key = "scenario", f"{held.key} {shocked.key}"
+            stored = self._run.journal.get(*key)
+            shocked = Shocked(*stored) if stored else Shocked(message=self._failures[key])
+        if shocked.price is None:
+            return shocked
+        if not math.isfinite(shocked.price + (shocked.std_error or 0.0)):
+            return Shocked(message="the price or its error is not a finite number; check the size of the shock")
+        return shocked._replace(message=" | ".join(filter(None, (shocked.message, scenario.caution(held.situation)))))

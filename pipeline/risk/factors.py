@@ -1,0 +1,70 @@
+"""What a trade's Greeks are derivatives in, and how far each factor must move to matter."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...finance.arrays import Floats
+from ...finance.book import Certain
+from ...finance.contract import Contract
+from ...finance.curve import ZeroCurve
+from ...finance.errors import InputError
+from ...finance.models.base import Dynamics
+from ...finance.models.levy import Levy
+from ...finance.situation import Situation
+
+_CORRELATION_SCALE = 0.25
+
+
+class Factor(NamedTuple):
+    greeks: tuple[str, ...]
+    """The first derivative and, for the spots, the second."""
+    assets: tuple[str, ...]
+    """One empty name for a factor of the whole trade."""
+    scales: Floats
+    """For each of `assets`, a move over which the value may bend."""
+    move: Callable[[Floats], Contract | Certain]
+
+    def moved(self, moves: Floats) -> Contract | Certain | None:
+        """None where the market would be invalid."""
+        try:
+            return self.move(moves)
+        except InputError:
+            return None
+
+
+def deviations(model: Dynamics) -> Floats:
+    """Roughly, of each asset's log price over a year, jumps included."""
+    if not isinstance(model, Levy):
+        return model.volatility
+    variances = (model.exponent(1e-3) + model.exponent(-1e-3)) * 1e6
+    return np.sqrt(np.fmax(np.where(np.isfinite(variances), variances, 0.04), model.volatility**2))
+
+
+def factors_of(situation: Situation, spreads: Floats, vols: Floats) -> list[Factor]:
+    """Those that have a meaning. `spreads` are the scales of the log spots, and `vols` those of the volatilities."""
+    assets, spots, curve = situation.assets, situation.spots, situation.curve
+    factors = [Factor(("delta", "gamma"), assets, spots * spreads, lambda moves: situation.moved(spots=spots + moves))]
+    if situation.has_volatility and vols.any():
+        scales, ones = np.where(vols > 0, vols, vols.max()), np.ones(len(assets))
+        factors.append(Factor(("vega",), assets, scales, lambda moves: situation.moved(vols=(ones, moves))))
+
+    def whole(name: str, scale: float, move: Callable[[float], Contract | Certain]) -> Factor:
+        return Factor((name,), ("",), np.array([scale]), lambda moves: move(float(moves[0])))
+
+    def with_rates(move: float) -> Contract | Certain:
+        return situation.moved(curve=ZeroCurve(curve.times, tuple(rate + move for rate in curve.rates)))
+
+    factors.append(whole("rho", float(np.median(spreads)) / (situation.expiry or 1.0), with_rates))
+    if situation.expiry > 0:
+        factors.append(whole("theta", situation.quiet_years, situation.aged))
+    if len(assets) > 1:
+        matrix, pairs = situation.correlations, 1 - np.eye(len(assets))
+        room = float(np.linalg.eigvalsh(matrix)[0])
+        scale = min(_CORRELATION_SCALE, room if room > 1e-6 else math.inf)
+        factor = whole("correlation", scale, lambda move: situation.moved(correlations=matrix + move * pairs))
+        if any(factor.moved(np.array([move])) for move in (1e-6, -1e-6)):
+            factors.append(factor)
+    return factors

@@ -1,0 +1,211 @@
+"""One contract's Greeks: differences on the paths of its price, with steps that shrink until their bias is small."""
+
+import functools
+import math
+import operator
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...finance.arrays import Floats
+from ...finance.contract import Contract
+from ...finance.digest import digest
+from ...finance.models.bns import Bns
+from ...finance.models.correlation import Correlation
+from ...finance.situation import Situation
+from ...workers.design import design_for
+from ...workers.jobs import Job
+from ...workers.mixture import Mixture
+from ...workers.risk.alike import serves
+from ...workers.risk.changes import Bumped, Changes, sum_changes
+from ...workers.tally import REPLICATES
+from ..estimate import Estimate
+from ..runner import Request, Work
+from ..stages.planner import job_cost
+from .basis import Basis, Run, basis_of_price, beside, planned
+from .factors import Factor, factors_of
+from .ladders import Ladder, Texture, first_step, ladder_of, spreads_of, texture_of
+from .stencils import NARROW, Greek, weights
+
+_LEAST_PATHS, _MOST_PATHS = 2**15, 2**22
+"""The least is for payoffs that are not smooth. Neither holds against --paths."""
+_ATTEMPTS = 4
+_SHARD_SECONDS, _WORTH_KEEPING = 0.4, 0.1
+_PRECISION = 1e-8
+"""Of a change in value, relative to itself."""
+_ROUNDING = 1e-14
+"""Of a change in value, relative to the value."""
+
+
+class _Found(NamedTuple):
+    value: float
+    noise: float
+    bias: float
+    """Bounds what the step's size leaves."""
+    size: float
+    """Of such a Greek, even where this one happens to be near 0."""
+
+    @property
+    def error(self) -> float:
+        return math.hypot(self.noise, self.bias)
+
+    def shrinking(self, rel_error: float) -> float:
+        """The factor on the step that would balance bias and noise, or 1 if it is good enough."""
+        wanted = max(self.noise, 0.05 * rel_error * self.size, 1e-7 * self.size)
+        return max(math.sqrt(0.5 * wanted / self.bias), 1 / 8) if self.bias > 2 * wanted else 1.0
+
+    def or_finer(self, finer: "_Found") -> "_Found":
+        """A wider step is kept where it is the more precise, unless the finer one shows that it missed something."""
+        agree = abs(self.value - finer.value) <= 3 * math.hypot(self.error, finer.error)
+        return self if agree and self.error < finer.error else finer
+
+
+def greeks_of(situation: Situation, contract: Contract, estimate: Estimate, run: Run) -> Work[list[Greek]]:
+    priced = yield from basis_of_price(contract, run)
+    basis = _integrated(priced)
+    design = basis.case.design
+    factors = factors_of(situation, spreads_of(design), design.model.volatility)
+    found: dict[tuple[str, str], _Found] = {}
+    if unserved := (yield from _settle(basis, situation, factors, estimate.paths, found)):
+        basis = yield from _unintegrated(priced)
+        yield from _settle(basis, situation, unserved, estimate.paths, found)
+    names = [(name, asset) for factor in factors for name in factor.greeks for asset in factor.assets]
+    return [Greek(*name, own.value, own.error) if (own := found.get(name)) else Greek(*name) for name in names]
+
+
+def _integrated(basis: Basis) -> Basis:
+    """With one normal integrated, even if the price did without: differences need a smooth payoff the most."""
+    case, recipe = basis
+    if case.design.choices.sobol:
+        return basis
+    design, mixture = design_for(case.design.contract, replace(case.design.choices, integrate=True)), recipe.mixture
+    if not design.grid.direction or (case.design.grid.own_drift and mixture.is_tilted):
+        return basis
+    tilts = list(mixture.tilts) if mixture.is_tilted else [np.zeros(len(design.family))] * len(mixture.slots)
+    mixture = Mixture.of(design.family, tilts, mixture.slots.tolist())
+    return Basis(replace(case, design=design), replace(recipe, mixture=mixture))
+
+
+def _unintegrated(basis: Basis) -> Work[Basis]:
+    """For bumps that the price's direction or steps do not suit, such as one volatility of a worst-of."""
+    design = basis.case.design
+    contract, law = design.contract, design.contract.model.law
+    if isinstance(law, Bns) and law.correlation.root is None:  # correlated motions take more steps
+        law = replace(law, correlation=Correlation(len(law.v0), np.eye(len(law.v0))))
+        contract = replace(contract, model=replace(contract.model, law=law))
+    elif not design.grid.direction:
+        return basis
+    design = design_for(contract, replace(design.choices, integrate=False))
+    return (yield from planned(beside(basis.case, "unintegrated", design)))
+
+
+def _settle(
+    basis: Basis, situation: Situation, factors: list[Factor], price_paths: int, found: dict[tuple[str, str], _Found]
+) -> Work[list[Factor]]:
+    """Add the factors' Greeks to `found`. Returns the factors that this basis does not serve."""
+    design, settings = basis.case.design, basis.case.settings
+    texture, points = texture_of(design), _points(basis, price_paths)
+    tangent = texture is Texture.SMOOTH and len(situation.assets) > 1 and not situation.watches_today
+    wanted = [(factor, first_step(texture, points * REPLICATES) * factor.scales) for factor in factors]
+    unserved = []
+    for _ in range(_ATTEMPTS):
+        ladders = []
+        for ladder in filter(None, (ladder_of(factor, situation, design, steps) for factor, steps in wanted)):
+            if all(serves(design, bump.contract, by_asset=bump.by_asset) for bump in ladder.bumps):
+                ladders.append(ladder)
+            else:
+                unserved.append(ladder.factor)
+        wanted = []
+        for expanded in (True, False):
+            group = [own for own in ladders if (tangent and _is_local(own)) == expanded]
+            if not group:
+                continue
+            changes = yield from _changes(basis, [bump for own in group for bump in own.bumps], points, expanded)
+            for ladder, results in zip(group, _read(basis, group, changes, points), strict=True):
+                shrinking = dict.fromkeys(ladder.factor.assets, 1.0)
+                for (name, asset), own in results.items():
+                    found[name, asset] = found[name, asset].or_finer(own) if (name, asset) in found else own
+                    shrinking[asset] = min(shrinking[asset], own.shrinking(settings.rel_error))
+                if min(shrinking.values()) < 1:
+                    wanted.append((ladder.factor, ladder.steps * list(shrinking.values())))
+    return unserved
+
+
+def _is_local(ladder: Ladder) -> bool:
+    """Whether a tangent answers it: that knows the curvature in the spots, and in nothing else."""
+    return ladder.factor.greeks[0] == "delta" or ladder.stencils[0] == NARROW
+
+
+def _points(basis: Basis, price_paths: int) -> int:
+    """In each replicate: whole cycles of the mixture, so that every path counts alike."""
+    cycle = basis.recipe.mixture.cycle
+    cycles = math.ceil(price_paths / REPLICATES / cycle)
+    if basis.case.settings.paths:
+        return cycle * cycles
+    least, most = (1 << max(round(math.log2(own / REPLICATES / cycle)), 0) for own in (_LEAST_PATHS, _MOST_PATHS))
+    return cycle * min(max(cycles, least * (texture_of(basis.case.design) is not Texture.SMOOTH)), most)
+
+
+def _changes(basis: Basis, bumps: list[Bumped], points: int, tangent: bool) -> Work[Changes]:
+    """Long shards go to the checkpoint as they come in. The sum is always taken in the shards' order."""
+    case, recipe = basis
+    effort = 1 + 0.6 * sum(1 if tangent else 0.5 + bump.rows for bump in bumps)
+    shards = case.shards(recipe.stream, range(points), _SHARD_SECONDS / (effort * case.design.cost))
+    markets = digest(tuple(bumps)) if len(shards) > 1 else ""
+    names = [f"{case.key} {markets} {shard.replicates} {shard.points}" for shard in shards]
+    kept: list[Any] = [case.journal.get("changes", name) for name in names]
+    parts = {number: Changes(*map(np.array, own)) for number, own in enumerate(kept) if own}
+    missing = [number for number in range(len(shards)) if number not in parts]
+    jobs = [
+        Job(
+            sum_changes,
+            (case.design, recipe.mixture, shards[number], recipe.unit, bumps, tangent),
+            effort * job_cost(case, recipe.mixture, len(shards[number])),
+        )
+        for number in missing
+    ]
+
+    def each(number: int, own: Changes) -> None:
+        parts[missing[number]] = own
+        if len(shards) > 1 and jobs[number].cost >= _WORTH_KEEPING:
+            case.journal.put("changes", names[missing[number]], [own.sums.tolist(), own.sizes.tolist()])
+
+    if jobs:
+        yield Request("price", jobs, each=each)
+    return functools.reduce(operator.add, map(parts.__getitem__, range(len(shards))))
+
+
+def _read(
+    basis: Basis, ladders: list[Ladder], changes: Changes, points: int
+) -> Iterator[dict[tuple[str, str], _Found]]:
+    """Each ladder's Greeks by name and asset. There are none if no path paid."""
+    unit, paths, texture = basis.recipe.unit, points * REPLICATES, texture_of(basis.case.design)
+    total, squares = changes.sizes.tolist()
+    price, typical, row = unit * total / paths, unit * squares / (total or 1.0), 0
+    for factor, steps, stencils, bumps in ladders:
+        rows = slice(row, row := row + len(bumps) * len(steps))
+        means = changes.sums[:, rows].reshape(2, len(bumps), len(steps), REPLICATES) * (unit / points)
+        results = {}
+        for column, (asset, step, stencil) in enumerate(zip(factor.assets, steps.tolist(), stencils, strict=True)):
+            share = step / float(factor.scales[column])
+            # What happens on less than one path in all may have gone unseen, however well the replicates agree.
+            unseen = typical / paths * {Texture.SMOOTH: 0.0, Texture.JUMPY: 1.0}.get(texture, share)
+            for order, name in enumerate(factor.greeks, 1):
+                best, doubt = weights(stencil, order)
+                (value, noise), (residual, residual_noise) = map(_mean, best @ means[:, :, column])
+                least = float(np.abs(best).max()) * (unseen + _ROUNDING * price) + _PRECISION * abs(value)
+                size = max(abs(value), 0.1 * price * share**order)
+                grid = max(abs(residual) - 2 * residual_noise, 0.0)
+                bias = 1e-5 * size if stencil == NARROW else abs(_mean(doubt @ means[0, :, column])[0])
+                found = _Found(*(own / step**order for own in (value, math.hypot(max(noise, least), grid), bias, size)))
+                if total and math.isfinite(found.value + found.error):
+                    results[name, asset] = found
+        yield results
+
+
+def _mean(replicates: Floats) -> tuple[float, float]:
+    """With its standard error. The smallest numbers are scaled first, since their squares would underflow."""
+    scale = float(np.abs(replicates).max()) or 1.0
+    return float(replicates.mean()), scale * float((replicates / scale).std(ddof=1)) / math.sqrt(REPLICATES)

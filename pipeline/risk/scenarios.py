@@ -1,0 +1,150 @@
+"""One contract in shocked markets. Each has the base's random numbers, so replicates pair up and their noise cancels.
+
+A shocked price is first tried on the base's own recipe and paths. Where those no longer suit it, as when a crash
+makes a rare payoff common, it gets a pilot and rounds of its own.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...finance.arrays import Floats
+from ...finance.contract import Contract
+from ...workers.design import Design
+from ...workers.payoffs.shape import forks
+from ...workers.risk.alike import design_like, mixture_like, serves
+from ...workers.tally import REPLICATES, VALUE, WEIGHT, Tally
+from ..engine import REFINEMENTS, design_of
+from ..estimate import Estimate
+from ..runner import Work
+from ..stages.case import Case
+from ..stages.errors import PRECISION, controlled, is_tame
+from ..stages.rounds import price_in_rounds
+from ..stages.tails import heavy_assets
+from .basis import Basis, Run, basis_of_price, beside, planned
+from .factors import deviations
+from .ladders import Texture, has_same_terms, texture_of
+
+_SMALL_SHOCK = 0.1
+"""In standard deviations of a log price, or as a share of one, or of a correlation's range."""
+_RARE = 1e-3
+"""Of a contract's natural scale."""
+
+
+class Shocked(NamedTuple):
+    """Per unit. With no price, the message says why."""
+
+    price: float | None = None
+    std_error: float | None = None
+    """Of the change."""
+    message: str = ""
+
+
+class _Drawn(NamedTuple):
+    estimate: Estimate
+    replicates: Floats
+    typical: float
+    """The size of one path's value."""
+    too_coarse: bool
+
+
+class Base(NamedTuple):
+    basis: Basis
+    estimate: Estimate
+    replicates: Floats
+
+
+def base_of(contract: Contract, estimate: Estimate, run: Run) -> Work[Base]:
+    """The price's own paths once more, for their replicates."""
+    case, recipe = basis = yield from basis_of_price(contract, run)
+    drawn = yield from _draw(Basis(beside(case, "again", case.design, estimate.paths), recipe))
+    return Base(basis, estimate, drawn.replicates)
+
+
+def shocked_price(contract: Contract, base: Base | None, run: Run) -> Work[Shocked]:
+    """With no base, the unshocked value was certain."""
+    if base is None:
+        alone = yield from _afresh(contract, run.case(design_of(contract, run.settings)))
+        return Shocked(alone.estimate.price, alone.estimate.std_error, alone.estimate.message)
+    case, recipe = base.basis
+    drawn = None
+    if _may_reuse(base, contract):
+        design = design_like(case.design, contract)
+        like = replace(recipe, mixture=mixture_like(case.design, recipe.mixture, design))
+        if np.isfinite(like.mixture.offsets).all():
+            drawn = yield from _draw(Basis(beside(case, f"like {contract.key}", design, base.estimate.paths), like))
+    if drawn is None or not _is_sound(drawn.estimate, base):
+        drawn = yield from _afresh(contract, case)
+    return Shocked(drawn.estimate.price, _paired_error(drawn, base), drawn.estimate.message)
+
+
+def _afresh(contract: Contract, origin: Case) -> Work[_Drawn]:
+    for refinement in REFINEMENTS:
+        case = beside(origin, f"shocked {contract.key} {refinement}", design_of(contract, origin.settings, refinement))
+        drawn = yield from _draw((yield from planned(case)), may_refine=refinement < REFINEMENTS[-1])
+        if not drawn.too_coarse:
+            break
+    return drawn
+
+
+def _draw(basis: Basis, *, may_refine: bool = False) -> Work[_Drawn]:
+    priced = yield from price_in_rounds(*basis, may_refine=may_refine)
+    typical = basis.recipe.unit * priced.tally.typical_value(basis.recipe.mixture.shares)
+    return _Drawn(priced.estimate, basis.recipe.unit * _replicates(basis, priced.tally), typical, priced.too_coarse)
+
+
+def _replicates(basis: Basis, tally: Tally) -> Floats:
+    case, recipe = basis
+    means = tally.replicate_means(recipe.mixture.shares)
+    if case.settings.method == "saa-normalized":
+        return np.asarray(means[:, VALUE] / (1 + means[:, WEIGHT]))
+    return controlled(means, tuple(column for column in recipe.controls if is_tame(means[:, column])))
+
+
+def _may_reuse(base: Base, contract: Contract) -> bool:
+    """A tilt toward a rare payoff, or one of several modes, could lose sight of what a large shock makes pay."""
+    design = base.basis.case.design
+    if not has_same_terms(design.contract, contract) or not serves(design, contract):
+        return False
+    moved = design_like(design, contract)
+    if any(heavy_assets(design, power) != heavy_assets(moved, power) for power in (2.0, 4.0)):
+        return False
+    wary = forks(contract) or (base.estimate.price or 0.0) < _RARE * contract.scale
+    return not (wary and base.basis.recipe.mixture.is_tilted) or _distance(design, moved) <= _SMALL_SHOCK
+
+
+def _distance(old: Design, new: Design) -> float:
+    expiry = old.contract.times[-1:]
+    before, after = (deviations(own.model) * math.sqrt(expiry[0]) + 1e-12 for own in (old, new))
+    forwards = np.abs(new.contract.log_forwards(expiry) - old.contract.log_forwards(expiry)) / before
+    correlations = np.abs(new.model.correlation.matrix - old.model.correlation.matrix)
+    return float(max(forwards.max() / 3, np.abs(after / before - 1).max(), correlations.max()))
+
+
+def _is_sound(estimate: Estimate, base: Base) -> bool:
+    """Whether the base's recipe gave nearly as good a price as the run asks for."""
+    case, price, error = base.basis.case, abs(estimate.price or 0.0), estimate.std_error or 0.0
+    wanted = case.target(price)
+    if case.settings.paths:
+        wanted = (base.estimate.std_error or 0.0) * max(price / (abs(base.estimate.price or 0.0) or math.inf), 1.0)
+    return estimate.status == "ok" and error <= 2 * max(wanted, PRECISION * price)
+
+
+def _paired_error(drawn: _Drawn, base: Base) -> float:
+    differences, design = drawn.replicates - base.replicates, base.basis.case.design
+    scale = float(np.abs(differences).max()) or 1.0
+    error = scale * float((differences / scale).std(ddof=1)) / math.sqrt(REPLICATES)
+    prices = abs(drawn.estimate.price or 0.0), abs(base.estimate.price or 0.0)
+    share = abs(prices[0] - prices[1]) / (max(prices) or 1.0)
+    # What each price allows for unseen paths cancels only as far as the two prices are alike.
+    unseen = share * math.hypot(*(_allowance(own.estimate, own.replicates) for own in (drawn, base)))
+    if texture_of(design) is Texture.JUMPY:
+        unseen = max(unseen, drawn.typical / drawn.estimate.paths)
+    return max(math.hypot(error, unseen), PRECISION * max(prices))
+
+
+def _allowance(estimate: Estimate, replicates: Floats) -> float:
+    """The part of a price's error that its replicates do not show."""
+    return math.sqrt(max((estimate.std_error or 0.0) ** 2 - float(replicates.var(ddof=1)) / REPLICATES, 0.0))

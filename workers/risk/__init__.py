@@ -1,0 +1,1 @@
+"""What one shard does for Greeks and scenarios: the same paths again, in moved markets."""

@@ -1,0 +1,75 @@
+"""A moved contract's design and tilts, made so like the unmoved one's that the two share their random numbers."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...finance.arrays import Floats
+from ...finance.contract import Contract
+from ...finance.family import Family, Run
+from ...finance.models.base import Dynamics
+from ...finance.processes import Jumps
+from ..design import Design
+from ..mixture import Mixture
+from ..paths.base import Grid
+from ..payoffs.integrated import can_integrate
+
+
+def _dynamics(base: Design, contract: Contract) -> Dynamics:
+    """A law that has to be approximated keeps its cutoffs. None of its parameters can be moved."""
+    law = contract.model.law
+    return law if isinstance(law, Dynamics) else base.model
+
+
+def _slopes(base: Design, model: Dynamics) -> Floats:
+    assert base.grid.direction
+    return model.volatility * model.correlation.mix(base.grid.direction.motions)
+
+
+def serves(base: Design, contract: Contract, *, by_asset: bool = False) -> bool:
+    """Whether the steps and the integrated direction also suit a moved market: with all assets moved at once or,
+    if `by_asset`, each on its own."""
+    model, times = _dynamics(base, contract), base.grid.times
+    if model.volatility.any() != base.model.volatility.any() or len(model.steps(times)) > len(base.grid.steps):
+        return False
+    if not base.grid.direction:
+        return True
+    old, new = _slopes(base, base.model), _slopes(base, model)
+    if np.array_equal(old, new):
+        return can_integrate(contract, model, new)
+    mixes = np.where(np.eye(len(old), dtype=np.bool_), new, old) if by_asset else new[None]
+    return bool(np.abs(new).max() > 1e-6) and all(can_integrate(contract, model, slopes) for slopes in mixes)
+
+
+def design_like(base: Design, contract: Contract) -> Design:
+    """The contract has the base's dates, though they may have come nearer."""
+    model = _dynamics(base, contract)
+    grid = base.grid if contract.expiry == base.contract.expiry else _aged(base, contract)
+    parts = model.parts(np.add.reduceat(grid.years, grid.cuts[:-1]), grid.own_drift)
+    shift = base.family.parts[: base.shifts is not None]
+    family = Family([*shift, *parts], drift=base.choices.drift, jumps=base.choices.jumps)
+    return replace(base, contract=contract, model=model, grid=grid, family=family, like=base)
+
+
+def _aged(base: Design, contract: Contract) -> Grid:
+    """As many steps as before, and the same direction among their normals."""
+    grid, years = base.grid, base.contract.expiry - contract.expiry
+    old, new = base.contract.times, contract.times
+    if contract.continuous and not base.on_grid:
+        old, new = grid.times, grid.times - years
+    times, steps = (np.interp(own, np.append(0.0, old), np.append(0.0, new)) for own in (grid.times, grid.steps))
+    direction = grid.direction
+    if direction:
+        direction = replace(direction, profile=direction.profile * np.sqrt(grid.years / np.diff(steps, prepend=0.0)))
+    return replace(grid, times=times, steps=steps, direction=direction)
+
+
+def mixture_like(base: Design, mixture: Mixture, design: Design) -> Mixture:
+    """The same tilts, except that jumps come faster where time has shrunk, so that every path keeps its count."""
+    if len(design.family.parts) == (design.shifts is not None):
+        return mixture
+    tilts = mixture.tilts.copy()
+    for old, new, columns in zip(base.family.parts, design.family.parts, design.family.slices, strict=True):
+        if isinstance(old, Run) and isinstance(new, Run) and isinstance(new.process, Jumps):
+            tilts[:, columns][:, ::2] += np.log(old.durations / new.durations).repeat(new.process.sources)
+    return Mixture.of(design.family, list(tilts), mixture.slots.tolist())
