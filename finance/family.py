@@ -18,8 +18,8 @@ _MARGIN = 0.96
 """A tilt goes at most this far toward the edge of ψ's domain, where the tilted tails have no end."""
 _MOST_DIVERGENCE = 750.0
 """The relative entropy of a tilt toward an event of probability 1e-325, which no float64 holds."""
-_SELDOM = 0.02
-"""An expected number of jumps so small that a pilot might see none."""
+_SELDOM = 0.25
+"""An expected number of jumps in a whole bank so small that few paths show what their sizes do."""
 
 
 class Part(ABC):
@@ -107,7 +107,7 @@ class Run(Part):
         tilt = np.zeros((len(self.durations), self.process.sources, len(self.process.statistics)))
         if isinstance(self.process, Jumps):
             expected = self.process.intensity * self.durations.sum()
-            seldom = (expected > 0) & (expected < _SELDOM)
+            seldom = (expected > 0) & (expected < _SELDOM / len(expected))
             tilt[:, seldom, 0] = np.log1p(0.5 / max(seldom.sum(), 1) / expected[seldom])
         return tilt.ravel()
 

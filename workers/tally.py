@@ -31,14 +31,23 @@ class Tally:
     """(components, columns, columns)"""
     extras: Floats
     """(components, 3): Σ |value|, Σ weight × (plain payoff)² / unit, and the paths in the latter."""
+    peaks: Floats
+    """(components, 2): the largest value, and the largest of minus the value."""
 
     @classmethod
     def empty(cls, components: int) -> "Tally":
         shapes = (REPLICATES, components), (REPLICATES, components, 4), (components, 4, 4), (components, 3)
-        return cls(*map(np.zeros, shapes))
+        counts, sums, products, extras = map(np.zeros, shapes)
+        return cls(counts, sums, products, extras, np.full((components, 2), -np.inf))
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(*(getattr(self, own.name) + getattr(other, own.name) for own in fields(self)))
+        return Tally(
+            self.counts + other.counts,
+            self.sums + other.sums,
+            self.products + other.products,
+            self.extras + other.extras,
+            np.maximum(self.peaks, other.peaks),
+        )
 
     def to_json(self) -> list[object]:
         return [getattr(self, own.name).tolist() for own in fields(self)]
@@ -64,6 +73,7 @@ class Tally:
         self.sums[rows, component] += columns.reshape(4, len(draws.replicates), -1).sum(axis=2).T
         self.products[component] += columns @ columns.T
         self.extras[component, 0] += np.abs(columns[VALUE]).sum()
+        np.maximum(self.peaks[component], (columns[VALUE].max(), -columns[VALUE].min()), out=self.peaks[component])
         if outcome.square is not None:
             self.extras[component, 1:] += (outcome.square * (scale * unit) * scale) @ weights, len(draws)
 
@@ -87,6 +97,11 @@ class Tally:
         per_path = shares / self.counts.sum(axis=0)
         size = per_path @ self.extras[:, 0]
         return float(per_path @ self.products[:, VALUE, VALUE] / size) if size else 0.0
+
+    def widest_deviation(self) -> float:
+        """Of any one path's value from its component's mean."""
+        means = self.sums[:, :, VALUE].sum(axis=0) / self.counts.sum(axis=0)
+        return float(max((self.peaks[:, 0] - means).max(), (self.peaks[:, 1] + means).max()))
 
     def effective_paths(self) -> float:
         """How many equal payers the paths are worth."""

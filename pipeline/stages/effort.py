@@ -7,8 +7,15 @@ from .case import Case
 from .errors import Reading, read
 from .pilot import Pilot
 
+_LEAST_SECONDS = 1e-3
 _SOBOL_RATE = 1.6
 """Variance is taken to fall as paths to this power. Too low a guess would overshoot; too high costs a round."""
+
+
+def least_paths(case: Case) -> int:
+    """Of a second stage. Cheap paths come in numbers, which cost less than a round and see further into the tails."""
+    affordable = 1 << int(math.log2(max(_LEAST_SECONDS / case.design.cost, 1.0)))
+    return min(max(affordable, 64 * REPLICATES), 512 * REPLICATES)
 
 
 def growth(case: Case, error: float, target: float) -> float:

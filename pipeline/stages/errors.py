@@ -45,12 +45,22 @@ def read(
         gradient[[VALUE, WEIGHT]] = 1 / weight, -price / weight * ratio
         variance, quantile = float(gradient @ covariance @ gradient) / tally.paths, NORMAL_95
     # What happens on less than one path in all may have gone unseen, however well the replicates agree.
-    one_path = math.sqrt(max(covariance[VALUE, VALUE], 0.0)) if design.grid.direction else tally.typical_value(shares)
-    error = max(math.sqrt(max(variance, 0.0)), one_path / tally.paths, PRECISION * abs(price))
+    error = max(
+        math.sqrt(max(variance, 0.0) + (_one_path(design, mixture, tally) / tally.paths) ** 2), PRECISION * abs(price)
+    )
     if not design.on_grid:
         return Reading(price, error, quantile, 0.0, 0.0)
     residuals = means[:, RESIDUAL]
     return Reading(price, error, quantile, float(residuals.mean()), float(residuals.std(ddof=1)) / REPLICATES**0.5)
+
+
+def _one_path(design: Design, mixture: Mixture, tally: Tally) -> float:
+    """How far one unseen path might lie from the rest."""
+    if not design.grid.direction:  # it might pay where the others do not, or the reverse
+        return tally.typical_value(mixture.shares)
+    if len(design.family.parts) > 1:  # jumps and clocks have rare, far outcomes
+        return tally.widest_deviation()
+    return math.sqrt(max(tally.path_covariance(mixture.shares)[VALUE, VALUE], 0.0))
 
 
 def is_tame(control: Floats) -> bool:

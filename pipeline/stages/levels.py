@@ -21,6 +21,7 @@ from .newton import matching
 from .pilot import Pilot
 
 _MOST_LEVELS = 40
+_MOST_IDLE_LEVELS = 3
 _MOST_VALUES = 2**23
 """In one level of a pilot whose size is ours to choose."""
 _ENOUGH_PAYERS = 30
@@ -42,8 +43,6 @@ class Found(NamedTuple):
     centre: Floats
     """The one tilt that best matches all paying paths."""
     pilot_paths: int
-    log_chance: float = 0.0
-    """If nothing paid: the probability of the furthest level reached."""
 
 
 def first_points(case: Case) -> int:
@@ -72,26 +71,29 @@ def explore(case: Case) -> Work[Found]:
     paths, wanted = pilot.paths, wanted_payers(case, pilot)
     if pilot.tally.effective_paths() >= wanted or not family.free.any():
         return Found(pilot, [], origin, paths)
+    common = pilot.tally.effective_paths() >= _ENOUGH_PAYERS
     tilts: dict[int, Floats] = {}
-    settled, chance, stalled = 0, math.inf, 0
+    chance, size, idle = math.inf, max(2048.0, 4 * wanted), 0
     while True:
         seen: Survey = yield from pilot.total(survey, count_modes(contract))
         modes = _next_modes(case, seen, tilts, pilot.paths)
-        climbing = [mode.log_mass for mode in modes.values() if mode.climbing]
-        settled = 0 if climbing else settled + 1
-        stalled = stalled + 1 if climbing and min(climbing) > chance - 0.3 else 0
-        chance = min([chance, *climbing])
         payers = math.exp(2 * _total(seen, 0) - _total(seen, 1)) if _total(seen, 0) > -math.inf else 0.0
-        enough = pilot.level > 0 and not climbing and (payers >= wanted or settled >= 3)
-        if enough or stalled >= 4 or pilot.level + 1 == _MOST_LEVELS:
-            paying = [mode for mode in modes.values() if not mode.climbing]
-            return Found(pilot, paying, _centre(case, seen, tilts), paths, max(climbing, default=0.0))
+        reached = max((mode.log_mass for mode in modes.values() if mode.climbing), default=math.inf)
+        advancing = reached < chance - 0.5 and not (common and pilot.level)
+        chance, idle = min(chance, reached), 0 if advancing else idle + 1
+        enough = pilot.level > 0 and payers >= wanted and (common or reached == math.inf or idle > 1)
+        if enough or idle > _MOST_IDLE_LEVELS or pilot.level + 1 == _MOST_LEVELS:
+            arrived = [mode for mode in modes.values() if not mode.climbing]
+            return Found(pilot, arrived, _centre(case, seen, tilts), paths)
         tilts = {number: mode.tilt for number, mode in modes.items()}
-        if len(modes) > 1 and not climbing and not forks(contract) and payers >= _ENOUGH_PAYERS and not pilot.level:
-            mixture = Mixture.of(family, [_centre(case, seen, {}), probe], (8, 1))  # not rare, and in one piece
+        if common and not forks(contract):
+            components = [_centre(case, seen, tilts if pilot.level else {})]
         else:
-            mixture = Mixture.of(family, [*tilts.values(), probe], [max(8 // len(tilts), 1)] * len(tilts) + [1])
-        size = max(2048, 4 * wanted, (len(mixture.slots) - 1) * max(256, 24 * int(family.free.sum())))
+            components = list(tilts.values())
+        mixture = Mixture.of(family, [*components, probe], [_power_of_two(8 / len(components))] * len(components) + [1])
+        size = max(size, len(components) * max(256, 24 * int(family.free.sum())))
+        if pilot.level and not advancing and 0 < payers < wanted:  # no tilt will bring more payers, but more paths will
+            size *= min(1.3 * wanted / payers, 4.0)
         size = case.settings.pilot_paths or min(size, _MOST_VALUES / (len(family) + 5))
         cycles = _power_of_two(0.75 * size / REPLICATES / mixture.cycle)
         pilot = yield from Pilot.draw(case, pilot.level + 1, mixture, cycles * mixture.cycle)

@@ -17,7 +17,7 @@ from ...workers.payoffs.shape import forks
 from ...workers.tally import CONTROL, REPLICATES, WEIGHT, Tally, tally_paths
 from ..runner import Request, Work
 from .case import Case
-from .effort import needed_paths
+from .effort import least_paths, needed_paths
 from .errors import Reading, read
 from .levels import Found, Mode, explore
 from .newton import Fit, minimise
@@ -73,7 +73,7 @@ def plan(case: Case) -> Work[Recipe]:
 
     if design.choices.sobol and not found.pilot.level and not tails.taming:
         untilted, _ = _tried(case, replace(plain, mixture=found.pilot.mixture), found.pilot.tally)
-        if max(untilted.paths - 64 * REPLICATES, 0) * design.cost < _EASY_SECONDS and _sees_payers(found.pilot.tally):
+        if max(untilted.paths - least_paths(case), 0) * design.cost < _EASY_SECONDS and _sees_payers(found.pilot.tally):
             return untilted
     candidates = _candidates(case, found, fit.tilt, tails.taming)
     checked: sums.Check = yield from found.pilot.total(sums.check, list(candidates.values()))
@@ -129,7 +129,8 @@ def _candidates(case: Case, found: Found, tilt: Floats, taming: list[Floats]) ->
         least = max(_power_of_two_below(sum(slots) / _SLOTS), 1)
         guards = [probe] * guard
         factor = _power_of_two_below(max(len(taming) / 2, 1))
-        counts = [factor * own for own in (*slots, *[least] * guard)] + [least] * len(taming)
+        probing = 4 if probe.any() and case.design.choices.sobol else 1
+        counts = [factor * own for own in (*slots, *[probing * least] * guard)] + [least] * len(taming)
         return Mixture.of(family, [*tilts, *guards, *taming], counts)
 
     candidates = {"": guarded([np.zeros(len(tilt))], [_SLOTS], bool(probe.any()))}

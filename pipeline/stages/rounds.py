@@ -10,11 +10,10 @@ from ...workers.tally import REPLICATES, Shard, Tally, tally_paths
 from ..estimate import Estimate
 from ..runner import Request, Work
 from .case import Case
-from .effort import growth, needed_paths
+from .effort import growth, least_paths, needed_paths
 from .errors import PRECISION, Reading, read
 from .planner import Recipe, job_cost
 
-_LEAST_POINTS = 64
 _LEAST_PAYERS = 30
 """With fewer effective paying paths, the estimate is far from normal."""
 _MOST_GROWTH = 64
@@ -34,8 +33,8 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
     settings, cycle, unit = case.settings, recipe.mixture.cycle, recipe.unit
     case.progress.stage(case.key, "price")
     most, spare = divmod(max(settings.paths or settings.max_paths, REPLICATES * cycle), REPLICATES)
-    wanted = _LEAST_POINTS if recipe.hopeless else max(recipe.paths / REPLICATES, _LEAST_POINTS)
-    points = most if settings.paths else min(_rounded(case, cycle, min(0.8 * wanted, 2**15 * cycle)), most)
+    wanted = max(0 if recipe.hopeless else min(0.8 * recipe.paths, 2**20), 0.75 * least_paths(case))
+    points = most if settings.paths else min(_rounded(case, cycle, wanted / REPLICATES), most)
     tally, done = Tally.empty(len(recipe.mixture.slots)), 0
     history: list[tuple[int, float, float]] = []
     every: list[Shard] = []

@@ -1,10 +1,12 @@
 """Payoffs that watch the path at every instant.
 
 One asset that moves as a Brownian bridge between known times is watched exactly. Anything else is watched on a grid,
-with bridges where the model has them, and on two coarser grids too: Richardson's extrapolation then removes the leading
-bias, and the difference between two such extrapolations bounds what is left.
+with bridges where the model has them, and on coarser grids too. Richardson's extrapolation then removes the leading
+bias (without bridges, the next one as well), and the difference between two such extrapolations bounds what
+is left.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -89,10 +91,12 @@ class Continuous(Evaluator):
         value, square = self._watch(levels[-1], level, assets, uniforms, 1)
         if self._exact:
             return Outcome(value, control, square)
-        half, quarter = (self._watch(levels[-1], level, assets, uniforms, stride)[0] for stride in (2, 4))
-        lift = 1 / (2**self._contract.model.law.monitoring_order - 1)
-        fine, coarse = value + lift * (value - half), half + lift * (half - quarter)
-        return Outcome(fine, control, square, fine - coarse)
+        orders = [self._contract.model.law.monitoring_order, *([] if bridged else [1.0])]
+        strides = [2**halvings for halvings in range(1, len(orders) + 2)]
+        values = [value, *(self._watch(levels[-1], level, assets, uniforms, stride)[0] for stride in strides)]
+        for order in orders:
+            values = [fine + (fine - coarse) / (2**order - 1) for fine, coarse in pairwise(values)]
+        return Outcome(values[0], control, square, values[0] - values[1])
 
     def _exact_tracks(self, logs: Floats, paths: Paths, draws: Draws) -> tuple[_Track, list[_Track]]:
         watched = [type(jumps)(*(item[jumps.times > self._grid[0]] for item in jumps)) for jumps in paths.jumps]
