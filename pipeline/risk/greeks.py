@@ -18,7 +18,7 @@ from ...finance.situation import Situation
 from ...workers.design import design_for
 from ...workers.jobs import Job
 from ...workers.mixture import Mixture
-from ...workers.risk.alike import serves
+from ...workers.risk.alike import is_gaussian
 from ...workers.risk.changes import Bumped, Changes, sum_changes
 from ...workers.tally import REPLICATES
 from ..estimate import Estimate
@@ -89,7 +89,7 @@ def _integrated(basis: Basis) -> Basis:
 
 
 def _unintegrated(basis: Basis) -> Work[Basis]:
-    """For bumps that the price's direction or steps do not suit, such as one volatility of a worst-of."""
+    """For bumps that the price's direction or steps do not suit, such as a correlation of 1."""
     design = basis.case.design
     contract, law = design.contract, design.contract.model.law
     if isinstance(law, Bns) and law.correlation.root is None:  # correlated motions take more steps
@@ -112,11 +112,11 @@ def _settle(
     unserved = []
     for _ in range(_ATTEMPTS):
         ladders = []
-        for ladder in filter(None, (ladder_of(factor, situation, design, steps) for factor, steps in wanted)):
-            if all(serves(design, bump.contract, by_asset=bump.by_asset) for bump in ladder.bumps):
+        for factor, steps in wanted:
+            if ladder := ladder_of(factor, situation, design, steps):
                 ladders.append(ladder)
             else:
-                unserved.append(ladder.factor)
+                unserved.append(factor)
         wanted = []
         for expanded in (True, False):
             group = [own for own in ladders if (tangent and _is_local(own)) == expanded]
@@ -182,6 +182,7 @@ def _read(
 ) -> Iterator[dict[tuple[str, str], _Found]]:
     """Each ladder's Greeks by name and asset. There are none if no path paid."""
     unit, paths, texture = basis.recipe.unit, points * REPLICATES, texture_of(basis.case.design)
+    tame = texture is Texture.SMOOTH and is_gaussian(basis.case.design)
     total, squares = changes.sizes.tolist()
     price, typical, row = unit * total / paths, unit * squares / (total or 1.0), 0
     for factor, steps, stencils, bumps in ladders:
@@ -191,7 +192,7 @@ def _read(
         for column, (asset, step, stencil) in enumerate(zip(factor.assets, steps.tolist(), stencils, strict=True)):
             share = step / float(factor.scales[column])
             # What happens on less than one path in all may have gone unseen, however well the replicates agree.
-            unseen = typical / paths * {Texture.SMOOTH: 0.0, Texture.JUMPY: 1.0}.get(texture, share)
+            unseen = typical / paths * (1.0 if texture is Texture.JUMPY else 0.0 if tame else share)
             for order, name in enumerate(factor.greeks, 1):
                 best, doubt = weights(stencil, order)
                 (value, noise), (residual, residual_noise) = map(_mean, best @ means[:, :, column])

@@ -12,11 +12,12 @@ from ...finance.book import Certain
 from ...finance.contract import Contract, Payoff
 from ...finance.situation import Situation
 from ...workers.design import Design
+from ...workers.risk.alike import can_draw, is_gaussian, keeps_direction, slopes_of
 from ...workers.risk.changes import Bumped
 from .factors import Factor, deviations
 from .stencils import CENTRAL, DOWN, NARROW, UP, Stencil
 
-NARROW_STEP = 1e-4
+_NARROW_STEP, _ASKEW_STEP = 1e-4, 1e-6
 _LEAST_SMOOTHING = 0.3
 """The share of the underlier's standard deviation that the integrated normal must carry."""
 
@@ -79,18 +80,33 @@ def first_step(texture: Texture, paths: int) -> float:
 
 
 def ladder_of(factor: Factor, situation: Situation, design: Design, steps: Floats) -> Ladder | None:
-    """None if the factor cannot move to either side."""
-    base = design.contract
+    """None if the design suits no bump of this factor, or the factor cannot move to either side."""
     if factor.greeks[0] == "delta":
-        return _spot_ladder(factor, situation, base, steps)
+        return _spot_ladder(factor, situation, design.contract, steps)
     # Less time moves jumps past dates and changes tables of quantiles, neither of which is smooth.
-    tabled = len(design.family.parts) > (design.shifts is not None) and factor.greeks[0] == "theta"
+    tabled = not is_gaussian(design) and factor.greeks[0] == "theta"
     narrow = texture_of(design) in (Texture.SMOOTH, Texture.KINKED) and not tabled
-    for stencil, own in [(NARROW, NARROW_STEP * factor.scales)] * narrow + list(_choices(steps)):
-        if contracts := _all_alike(base, (factor.moved(count * own) for count in stencil)):
-            bumps = [Bumped(contract, len(own) > 1) for contract in contracts]
-            return Ladder(factor, own, [stencil] * len(own), bumps)
+    ladder = _first_valid(factor, design, [(NARROW, _NARROW_STEP * factor.scales)] * narrow + list(_choices(steps)))
+    if not ladder or all(keeps_direction(design, bump.contract, by_asset=bump.by_asset) for bump in ladder.bumps):
+        return ladder
+    if narrow or _has_steady_slopes(design):
+        ladder = _first_valid(factor, design, [(NARROW, _ASKEW_STEP * factor.scales)])
+        return ladder and ladder._replace(bumps=[bump._replace(askew=True) for bump in ladder.bumps])
     return None
+
+
+def _first_valid(factor: Factor, design: Design, choices: list[tuple[Stencil, Floats]]) -> Ladder | None:
+    for stencil, steps in choices:
+        if contracts := _all_alike(design.contract, (factor.moved(count * steps) for count in stencil)):
+            ladder = Ladder(factor, steps, [stencil] * len(steps), [Bumped(own, len(steps) > 1) for own in contracts])
+            return ladder if all(can_draw(design, contract) for contract in contracts) else None
+    return None
+
+
+def _has_steady_slopes(design: Design) -> bool:
+    """Whether the integrated normal moves every asset on every path, enough to smooth a digital or a barrier."""
+    slopes = np.abs(slopes_of(design, design.model))
+    return design.model.conditional == "fixed" and bool((slopes > 0.1 * deviations(design.model)).all())
 
 
 def _choices(steps: Floats) -> Iterator[tuple[Stencil, Floats]]:

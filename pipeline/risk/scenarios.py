@@ -14,7 +14,7 @@ from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ...workers.design import Design
 from ...workers.payoffs.shape import forks
-from ...workers.risk.alike import design_like, mixture_like, serves
+from ...workers.risk.alike import can_draw, design_like, keeps_direction, mixture_like
 from ...workers.tally import REPLICATES, VALUE, WEIGHT, Tally
 from ..engine import REFINEMENTS, design_of
 from ..estimate import Estimate
@@ -106,7 +106,9 @@ def _replicates(basis: Basis, tally: Tally) -> Floats:
 def _may_reuse(base: Base, contract: Contract) -> bool:
     """A tilt toward a rare payoff, or one of several modes, could lose sight of what a large shock makes pay."""
     design = base.basis.case.design
-    if not has_same_terms(design.contract, contract) or not serves(design, contract):
+    if not (
+        has_same_terms(design.contract, contract) and can_draw(design, contract) and keeps_direction(design, contract)
+    ):
         return False
     moved = design_like(design, contract)
     if any(heavy_assets(design, power) != heavy_assets(moved, power) for power in (2.0, 4.0)):

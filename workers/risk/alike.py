@@ -8,6 +8,7 @@ from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ...finance.family import Family, Run
 from ...finance.models.base import Dynamics
+from ...finance.models.bns import Bns
 from ...finance.processes import Jumps
 from ..design import Design
 from ..mixture import Mixture
@@ -21,20 +22,31 @@ def _dynamics(base: Design, contract: Contract) -> Dynamics:
     return law if isinstance(law, Dynamics) else base.model
 
 
-def _slopes(base: Design, model: Dynamics) -> Floats:
+def slopes_of(base: Design, model: Dynamics) -> Floats:
     assert base.grid.direction
     return model.volatility * model.correlation.mix(base.grid.direction.motions)
 
 
-def serves(base: Design, contract: Contract, *, by_asset: bool = False) -> bool:
-    """Whether the steps and the integrated direction also suit a moved market: with all assets moved at once or,
-    if `by_asset`, each on its own."""
-    model, times = _dynamics(base, contract), base.grid.times
-    if model.volatility.any() != base.model.volatility.any() or len(model.steps(times)) > len(base.grid.steps):
-        return False
+def is_gaussian(design: Design) -> bool:
+    """Whether it draws no jumps and no clocks."""
+    return len(design.family.parts) == (design.shifts is not None)
+
+
+def can_draw(base: Design, contract: Contract) -> bool:
+    """Whether a moved market makes its paths from the same steps and normals."""
+    old, new = base.model, _dynamics(base, contract)
+    if isinstance(old, Bns) and old.correlation.root is None and new.correlation.root is not None:
+        return False  # correlated motions are split at the jumps
+    return new.volatility.any() == old.volatility.any() and len(new.steps(base.grid.times)) <= len(base.grid.steps)
+
+
+def keeps_direction(base: Design, contract: Contract, *, by_asset: bool = False) -> bool:
+    """Whether the integrated direction also suits a moved market: with all assets moved at once or, if `by_asset`,
+    each on its own."""
+    model = _dynamics(base, contract)
     if not base.grid.direction:
         return True
-    old, new = _slopes(base, base.model), _slopes(base, model)
+    old, new = slopes_of(base, base.model), slopes_of(base, model)
     if np.array_equal(old, new):
         return can_integrate(contract, model, new)
     mixes = np.where(np.eye(len(old), dtype=np.bool_), new, old) if by_asset else new[None]
@@ -66,7 +78,7 @@ def _aged(base: Design, contract: Contract) -> Grid:
 
 def mixture_like(base: Design, mixture: Mixture, design: Design) -> Mixture:
     """The same tilts, except that jumps come faster where time has shrunk, so that every path keeps its count."""
-    if len(design.family.parts) == (design.shifts is not None):
+    if is_gaussian(design):
         return mixture
     tilts = mixture.tilts.copy()
     for old, new, columns in zip(base.family.parts, design.family.parts, design.family.slices, strict=True):

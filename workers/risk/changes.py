@@ -13,11 +13,14 @@ from ..design import Design
 from ..draws import Claim, Draws
 from ..mixture import Mixture
 from ..paths.base import Paths
-from ..payoffs.base import Evaluator, Outcome
+from ..payoffs.base import Evaluator
 from ..sampler import Sampler
 from ..tally import REPLICATES, Shard
 from .alike import design_like, mixture_like
 from .tangent import Tangent, Terms
+
+_SIDESTEP = 1e-3
+"""Of the integrated normal."""
 
 
 class Bumped(NamedTuple):
@@ -27,6 +30,8 @@ class Bumped(NamedTuple):
     drawn once, and each asset's is put among the unbumped ones in turn."""
     each: tuple[Contract, ...] = ()
     """The contract with just one spot bumped, for each asset, if the payoff looks at today's spots."""
+    askew: bool = False
+    """The slopes of the bumped paths cannot be integrated. Such bumps must be tiny, and come in opposite pairs."""
 
     @property
     def rows(self) -> int:
@@ -109,7 +114,18 @@ def _by_replicate(values: Floats, draws: Draws) -> Floats:
     return np.asarray(values.reshape(*values.shape[:-1], len(draws.replicates), -1).sum(axis=-1))
 
 
-def _columns(outcome: Outcome) -> Floats:
+def _values(evaluator: Evaluator, paths: Paths, draws: Draws, slopes: Floats | None = None) -> Floats:
+    """Of shape (1 or 2, 1, paths): the value, and any residual of a grid.
+
+    Given other `slopes`, the integral runs along those. By Stein's identity, a small excess of slope acts as the mixed
+    derivative in that excess and in the normal itself, which a step to either side picks up. What else that step
+    picks up is the same for the opposite bump.
+    """
+    if slopes is not None and paths.slopes is not None:
+        step = slopes * _SIDESTEP + (paths.slopes - slopes) / _SIDESTEP
+        ahead, behind = (paths._replace(logs=logs, slopes=slopes) for logs in (paths.logs + step, paths.logs - step))
+        return 0.5 * (_values(evaluator, ahead, draws) + _values(evaluator, behind, draws))
+    outcome = evaluator.evaluate(paths, draws, False)
     return np.array([outcome.value] if outcome.residual is None else [outcome.value, outcome.residual])[:, None]
 
 
@@ -117,17 +133,18 @@ def _evaluated(base: _Market, markets: list[_Market], draws: Draws) -> Iterator[
     """The unbumped values, and then the sums of each bump, of shape (1 or 2, rows, replicates)."""
     paths, weights = base.walk(draws)
     evaluator = base.sampler.evaluator
-    before = _columns(evaluator.evaluate(paths, draws, False)) * weights
+    before = _values(evaluator, paths, draws) * weights
     yield before[0]
     for market in markets:
         moved, own_weights = market.walk(draws)
+        slopes = paths.slopes if market.bump.askew else None
         if not market.bump.by_asset:
-            after = _columns(market.sampler.evaluator.evaluate(moved, draws, False))
+            after = _values(market.sampler.evaluator, moved, draws, slopes)
             yield _by_replicate(after * own_weights - before, draws)
             continue
         for asset, spliced in enumerate(_spliced(paths, moved)):
             own = market.evaluators[asset] if market.evaluators else evaluator
-            yield _by_replicate(_columns(own.evaluate(spliced, draws, False)) * weights - before, draws)
+            yield _by_replicate(_values(own, spliced, draws, slopes) * weights - before, draws)
 
 
 def _spliced(paths: Paths, moved: Paths) -> Iterator[Paths]:

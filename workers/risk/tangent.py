@@ -61,7 +61,7 @@ class Tangent:
         self.delta = _over_time(self._per_a)
 
     def change(self, paths: Paths) -> Floats:
-        """To first order, of shape (assets, paths): what each asset's part in slightly other paths does to the value."""
+        """To first order, of shape (assets, paths): what each asset's slightly moved path does to the value."""
         assert paths.slopes is not None
         change = (paths.logs[self._rows] - self._a) * self._per_a
         change += (paths.slopes[self._rows] - self._b) * self._per_b
