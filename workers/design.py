@@ -65,17 +65,19 @@ class Design:
                 expected = float(process.intensity.sum()) * expiry
                 each = steps > 1 or not isinstance(process, NormalJumps)
                 jumps += expected * each
-                nanoseconds += 8 * process.sources + 25 * (expected if each else min(expected, process.sources))
+                nanoseconds += 15 * process.sources + (60 if steps > 1 else 25) * (
+                    expected if each else min(expected, process.sources)
+                )
             elif isinstance(process, Increments):
-                nanoseconds += 6 * process.sources * steps
+                nanoseconds += 12 * process.sources * steps
         return steps * len(self.contract.spots), jumps, nanoseconds
 
     @cached_property
     def cost(self) -> float:
         """Modelled seconds a path. Plans rest on this and never on a clock, so they are the same on any cluster."""
         prices, _, nanoseconds = self._load
-        each = 4 + len(self.contract.spots) / 25 + 2 * self.choices.sobol + 3 * bool(self.grid.direction)
-        each += 10 * self.on_grid + {"none": 5, "fixed": 0}.get(self.model.conditional, 4)
+        each = 4 + len(self.contract.spots) / 25 + 4 * self.choices.sobol + 4 * bool(self.grid.direction)
+        each += 10 * self.on_grid + {"none": 12, "fixed": 0}.get(self.model.conditional, 8)
         return 1e-9 * (25 + prices * each + nanoseconds)
 
     @cached_property
@@ -88,8 +90,10 @@ class Design:
     def block(self) -> int:
         """Paths drawn at once: a power of two."""
         prices, jumps, _ = self._load
-        values = prices + 2 * jumps
-        return 1 << int(math.log2(max(min(max(_BLOCK_VALUES / values, 128), 2048, 2**20 / values), 1)))
+        # Jumps and clocks take many calls a block, which matters more than the cache.
+        least = 256 if len(self.family.parts) == (self.shifts is not None) else 1024
+        paths = min(max(_BLOCK_VALUES / prices, least), 4096, 2**18 / (prices + 4 * jumps))
+        return 1 << int(math.log2(max(paths, min(2**20 / (prices + 2 * jumps), 32), 1)))
 
 
 def design_for(contract: Contract, choices: Choices) -> Design:

@@ -15,7 +15,7 @@ from .draws import Draws, Layout
 
 _TURN_WHOLE = 160
 """Up to this many normals are all turned to the ordered directions."""
-_LEADING = 48
+_LEADING = 32
 """Of more, only this many directions come from Sobol' points, and the rest is pseudo-random."""
 
 
@@ -26,6 +26,8 @@ def _asset_components(root: bytes | None, exposures: bytes) -> tuple[Floats, Flo
         return exposure, np.eye(len(exposure))
     matrix = np.frombuffer(root).reshape(len(exposure), -1)
     values, vectors = np.linalg.eigh((matrix * exposure) @ matrix)
+    if values[-2] < 2 * values[0]:  # past the first, no direction stands out, and payoffs are simplest asset by asset
+        return values[::-1], _led_by([vectors[:, -1]], np.eye(len(values)))
     return values, vectors
 
 

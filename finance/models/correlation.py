@@ -12,6 +12,8 @@ from ..errors import InputError
 from .spec import CorrelationMatrix
 
 _ROUNDING = 1e-10
+_MANY = 24
+"""Fewer assets are mixed faster by a matrix product, whatever its structure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,8 @@ class Correlation:
     root: Floats | None = None
     """The symmetric square root, which exists for semidefinite matrices and moves continuously with the matrix.
     None for independent motions."""
+    one_factor: bool = False
+    """All pairs have the same correlation, so the root is a multiple of the identity plus a constant."""
 
     @property
     def matrix(self) -> Floats:
@@ -27,7 +31,13 @@ class Correlation:
 
     def mix(self, independent: Floats) -> Floats:
         """Correlate a vector, or an array whose last two axes are assets and paths."""
-        return independent if self.root is None else self.root @ independent
+        if self.root is None:
+            return independent
+        if not self.one_factor or independent.ndim == 1:
+            return self.root @ independent
+        mixed = independent * (self.root[0, 0] - self.root[0, 1])
+        mixed += (np.full(self.size, self.root[0, 1]) @ independent)[..., None, :]
+        return mixed
 
 
 def stated_matrix(stated: float | CorrelationMatrix | None, assets: Sequence[str]) -> Floats:
@@ -72,7 +82,8 @@ def _factorised(entries: bytes, size: int) -> Correlation:
                 f"the correlation matrix of these assets is indefinite: its smallest eigenvalue is {values[0]:.6g}, "
                 "and must not be negative"
             )
-        return Correlation(size, (vectors * np.sqrt(np.where(values > 1e-14 * size, values, 0.0))) @ vectors.T)
+        root = (vectors * np.sqrt(np.where(values > 1e-14 * size, values, 0.0))) @ vectors.T
+    return Correlation(size, root, size >= _MANY and np.ptp(matrix[np.triu_indices(size, 1)]) == 0)
 
 
 @lru_cache(maxsize=1)

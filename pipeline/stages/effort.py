@@ -14,6 +14,8 @@ _SOBOL_RATE = 1.6
 
 def least_paths(case: Case) -> int:
     """Of a second stage. Cheap paths come in numbers, which cost less than a round and see further into the tails."""
+    if not case.design.choices.sobol:  # enough to know their variance to a few percent
+        return 512 * REPLICATES
     affordable = 1 << int(math.log2(max(_LEAST_SECONDS / case.design.cost, 1.0)))
     return min(max(affordable, 64 * REPLICATES), 512 * REPLICATES)
 

@@ -55,7 +55,7 @@ def first_points(case: Case) -> int:
     elif case.design.choices.sobol:
         paths = _power_of_two(max(512 if family.gaussian and case.design.grid.direction else 1024, 8 * len(family)))
     else:
-        paths = _power_of_two(min(max(4096, 512 * family.free.sum()), _MOST_VALUES // (len(family) + 5)))
+        paths = _power_of_two(min(max(4096, 1024 * family.free.sum()), _MOST_VALUES // (len(family) + 5)))
     return math.ceil(paths / REPLICATES)
 
 

@@ -157,7 +157,7 @@ def _trial(case: Case, recipes: list[Recipe], variance: float) -> Work[Recipe]:
     """Sobol' points change what a tilt is worth, so try each on fresh points, and keep the least variance × cost."""
     design = case.design
     guess = needed_paths(case, Reading(1.0, math.sqrt(max(variance, 0.0) / 8192), 0.0, 0.0, 0.0), 1024, recipes[0].unit)
-    points = min(max(guess / 100 / REPLICATES, 32), 512)
+    points = min(max(guess / 40 / REPLICATES, 32), 1024)
     if guess * design.cost < 4 * len(recipes) * (design.set_up_cost + 32 * REPLICATES * design.cost):
         recipes = recipes[:1]
     jobs: list[list[Job]] = []

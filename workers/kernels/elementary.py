@@ -12,6 +12,24 @@ from numba.extending import intrinsic
 from .jit import inline
 
 # Chebyshev interpolants on [-1, 1], lowest power first. Each function below says what its polynomial stands for.
+_CENTRAL = (
+    2.296035124621408,
+    1.025150983957681,
+    -0.0730345374104631,
+    -0.031928569106346415,
+    0.02234451817454754,
+    -0.004370055528551835,
+    -0.0018020417886562064,
+    0.0013918118103792212,
+    -0.0002201376031765685,
+    -0.00015241306623593276,
+    9.354816193184754e-05,
+    -7.3904208815879716e-06,
+    -1.4100069484456338e-05,
+    5.530378399209299e-06,
+    9.030192788930269e-07,
+    -7.582351155650194e-07,
+)
 _QUANTILE = (
     0.9934884229384214,
     -0.4259056306373827,
@@ -60,6 +78,7 @@ _TAIL = (
     -3.2332263523967834e-08,
     -2.497583186983635e-09,
 )
+CENTRAL_DEPTH = 6.0
 _ROUNDER = 1.5 * 2.0**52
 """Adding it rounds to a whole number, which then sits in the low bits."""
 _LN2_HIGH = math.floor(math.log(2) * 2**32) / 2**32
@@ -98,6 +117,7 @@ float_of = _instruction(types.float64, types.int64, lambda builder, x: builder.b
 reversed_bits = _instruction(types.uint64, types.uint64, lambda builder, x: builder.bitreverse(x))
 _exp_series = _polynomial([1 / math.factorial(k) for k in range(13)])
 _atanh_series = _polynomial([2 / (2 * k + 1) for k in range(10)])
+_central_polynomial = _polynomial(_CENTRAL)
 _quantile_polynomial = _polynomial(_QUANTILE)
 _tail_polynomial = _polynomial(_TAIL)
 
@@ -130,6 +150,15 @@ def normal_quantile(u: float) -> float:
     s = math.sqrt(4 - log(4 * u * (1 - u)))
     t = (2 / (0.5 - _LEAST_RECIPROCAL)) / s - (0.5 + _LEAST_RECIPROCAL) / (0.5 - _LEAST_RECIPROCAL)
     return (2 * u - 1) * s * _quantile_polynomial(t)
+
+
+@inline
+def central_quantile(u: float, depth: float) -> float:
+    """The same at half the cost, for 99.9% of uniforms: those with a depth −log(4u(1 − u)) up to CENTRAL_DEPTH.
+
+    The quantile over 2u − 1 is then a polynomial in the depth.
+    """
+    return (2 * u - 1) * _central_polynomial(depth * (2 / CENTRAL_DEPTH) - 1)
 
 
 @inline

@@ -81,7 +81,7 @@ def find_root(y: Row, a: Table, b: Table, c: Row, constant: float) -> None:
             outside = (guess <= low[p]) | (guess >= high[p]) | halve
             y[p] = 0.5 * (low[p] + high[p]) if moving & outside else guess
             unsettled += moving
-        if not unsettled or len(c) == 1:
+        if not unsettled:
             break
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .elementary import normal_quantile, reversed_bits, unit_interval
+from .elementary import CENTRAL_DEPTH, central_quantile, log, normal_quantile, reversed_bits, unit_interval
 from .jit import Indices, Row, Table, Words, inline, kernel
 
 _U = np.uint64
@@ -87,5 +87,18 @@ def sobol(
 
 @kernel
 def to_normal(values: Row) -> None:
-    for p in range(len(values)):
-        values[p] = normal_quantile(values[p])
+    """Uniforms in the tails are passed over at first, and then done one by one."""
+    depths = np.empty(256)
+    for start in range(0, len(values), 256):
+        some, passed = values[start : start + 256], 0
+        for p in range(len(some)):
+            depths[p] = -log(4 * some[p] * (1 - some[p]))
+        for p in range(len(some)):
+            u = some[p]
+            some[p] = central_quantile(u, depths[p]) if depths[p] <= CENTRAL_DEPTH else u
+            passed += depths[p] > CENTRAL_DEPTH
+        p = 0
+        while passed:
+            if depths[p] > CENTRAL_DEPTH:
+                some[p], passed = normal_quantile(some[p]), passed - 1
+            p += 1

@@ -41,7 +41,7 @@ class Grid:
         years[1:] -= self.steps[:-1]
         return years
 
-    @property
+    @cached_property
     def periods(self) -> list[slice]:
         return [slice(start, stop) for start, stop in zip(self.cuts[:-1], self.cuts[1:], strict=True)]
 

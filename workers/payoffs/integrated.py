@@ -33,8 +33,8 @@ def find_direction(contract: Contract, model: Dynamics, steps: Floats) -> Direct
     linear = linear_part(contract, payoff)
     remaining = np.cumsum(linear.weights[::-1])[::-1]
     profile = np.maximum(remaining, 0.0)[np.searchsorted(contract.times, steps)]
-    if payoff.barrier and payoff.strike is not None:  # early dates need a slope too, or their edges stay sharp
-        profile = profile / max(profile.max(), 1e-300) * (1 - 0.5 * steps / steps[-1]) + 0.1
+    if payoff.barrier and payoff.strike is not None:  # every date needs a slope, or its edge stays sharp
+        profile = profile + 0.1
     if not profile.any() or not linear.weights.any():
         return None
     for motions in _mixes(contract, payoff, model):
@@ -96,6 +96,8 @@ def root_of(a: Floats, b: Floats, c: Floats, constant: float) -> Floats:
     y = np.empty(a.shape[1])
     if (c.min() >= 0 and constant >= 0) or (c.max() <= 0 and constant <= 0):
         y[:] = -FAR if c.max() > 0 or constant > 0 else FAR
+    elif len(c) == 1:
+        np.clip((np.log(-constant / c[0]) - a[0]) / (b[0] + np.copysign(1e-300, c[0])), -FAR, FAR, out=y)
     else:
         find_root(y, a, b, c, constant)
     return y
