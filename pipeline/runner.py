@@ -218,11 +218,11 @@ class Runner:
             self._answer(opened, number, done)
 
     def _results(self, future: "Future[Any]") -> list[Done] | Exception | None:
-        """None if the worker died while it held them, and Dask has yet to make them again."""
+        """None if they cannot be fetched now, as when their worker has died. The watch bounds the wait."""
         try:
             results: list[Done] = future.result(timeout=_FETCH_SECONDS)
         except Exception as error:
-            if isinstance(error, TimeoutError) and future.status != "error":
+            if isinstance(error, OSError) and future.status != "error":
                 future.add_done_callback(self._landed.put)
                 return None
             return error
