@@ -91,7 +91,8 @@ class Draws:
         return len(self.replicates) * len(self.points)
 
     @cached_property
-    def _counters(self) -> tuple[Ints, Ints]:
+    def counters(self) -> tuple[Ints, Ints]:
+        """Each path's point and replicate."""
         replicates, points = np.divmod(np.arange(len(self)), len(self.points))
         return points + self.points.start, replicates + self.replicates.start
 
@@ -104,17 +105,10 @@ class Draws:
             first, count = self.points.start, len(self.points)
             random.sobol(out, self.key, dimensions, *sobol_tables(), self.replicates.start, first, count)
         if rest:
-            random.pseudo_random(out[len(dimensions) :], self.key, claim.number, *self._counters)
+            random.pseudo_random(out[len(dimensions) :], self.key, claim.number, *self.counters)
         return out[:rows]
 
     def normal(self, claim: Claim, rows: int | None = None) -> Floats:
         values = self.uniform(claim, rows)
         random.to_normal(values.reshape(-1))
         return values
-
-    def by_jump(self, claim: Claim, rows: Ints, paths: Ints, ranks: Ints) -> tuple[Floats, Floats]:
-        """Two pseudo-random uniforms for each jump."""
-        first, second = np.empty(len(paths)), np.empty(len(paths))
-        points, replicates = (counter.take(paths) for counter in self._counters)
-        random.pseudo_random_by_jump(first, second, self.key, claim.number, points, replicates, rows, ranks)
-        return first, second

@@ -24,7 +24,8 @@ def growth(case: Case, error: float, target: float) -> float:
     """The factor by which the paths must grow."""
     if not target:
         return math.inf
-    return float(min(error / target, 1e12) ** (2 / _SOBOL_RATE if case.design.choices.sobol else 2))
+    excess = min(error / target, 1e12)
+    return float(min(excess**2, 1.3 * excess ** (2 / _SOBOL_RATE)) if case.design.choices.sobol else excess**2)
 
 
 def needed_paths(case: Case, reading: Reading, paths: int, unit: float) -> float:

@@ -17,6 +17,8 @@ from .planner import Recipe, job_cost
 _LEAST_PAYERS = 30
 """With fewer effective paying paths, the estimate is far from normal."""
 _MOST_GROWTH = 64
+_DEAR = 0.015
+"""Modelled seconds of a second stage in which an extra round costs less than paths to spare."""
 _WORTH_KEEPING = 0.03
 """Modelled seconds of a shard whose tally goes to the checkpoint."""
 
@@ -77,9 +79,17 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
 
 
 def _rounded(case: Case, cycle: int, points: float, beyond: int = 0) -> int:
-    """Whole cycles of the mixture; for Sobol' points, a power of two of them, where they are balanced."""
+    """Whole cycles of the mixture. Sobol' points are best balanced at a power of two of them, but where paths are
+    dear, quarters of one waste less."""
     cycles = max(math.ceil(points / cycle), beyond // cycle + 1)
-    return cycle * (1 << (cycles - 1).bit_length() if case.design.choices.sobol else cycles)
+    if not case.design.choices.sobol:
+        return cycle * cycles
+    whole = 1 << (cycles - 1).bit_length()
+    if whole * cycle * REPLICATES * case.design.cost < _DEAR or whole < 64:
+        return cycle * whole
+    if points > 2.5 * beyond:  # a long leap is a guess, so it stops short
+        return cycle * (whole if cycles > 0.9 * whole else whole // 2)
+    return cycle * (whole // 8) * math.ceil(cycles / (whole // 8))
 
 
 def _add_shards(

@@ -20,6 +20,7 @@ Row = Annotated[Floats, "float64[::1]"]
 Table = Annotated[Floats, "float64[:, ::1]"]
 Cube = Annotated[Floats, "float64[:, :, ::1]"]
 Indices = Annotated[Ints, "int64[::1]"]
+Places = Annotated[Ints, "int64[:, ::1]"]
 Words = Annotated[NDArray[np.uint32], "uint32[:, ::1]"]
 
 _SCALARS = {int: "int64", float: "float64", bool: "boolean"}

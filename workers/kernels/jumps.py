@@ -4,18 +4,29 @@ import math
 
 import numpy as np
 
-from .jit import Cube, Indices, Row, Table, inline, kernel
+from .elementary import exp, log, normal_quantile, unit_interval
+from .jit import Cube, Indices, Places, Row, Table, inline, kernel
+from .random import philox
+
+NORMAL, EXPONENTIAL, APART = range(3)
+"""How a sum of jumps is split: given the sum of normal or of exponential sizes, or not at all."""
 
 
 @kernel
-def poisson(counts: Table, uniforms: Table, means: Table, cells: Indices, leftovers: Row) -> int:
-    """Counts by inversion, with `means` given by row or by cell. Lists the cells that jump, each with the place
-    of its uniform inside its count's interval, which is one more uniform. Returns their number."""
-    found, paths = 0, uniforms.shape[1]
-    stride = int(means.shape[1] > 1)
+def poisson(counts: Table, uniforms: Table, means: Table, cells: Places, leftovers: Row) -> int:
+    """Counts by inversion, with `means` given by row or by cell. Lists the row, path and count of the cells that jump,
+    each with the place of its uniform inside its count's interval, which is one more uniform. Returns their number."""
+    found, stride = 0, int(means.shape[1] > 1)
     known, least, first = -1.0, 0, 0.0
     for row in range(uniforms.shape[0]):
-        for p in range(paths):
+        counts[row] = 0.0
+        calm, start = 0.0 if stride else math.exp(-means[row, 0]), found
+        for p in range(uniforms.shape[1]):  # pass over the cells with no jump, without a branch to mispredict
+            cells[1, found] = p
+            found += uniforms[row, p] > calm
+        stop, found = found, start
+        for candidate in range(start, stop):
+            p = cells[1, candidate]
             mean = means[row, p * stride]
             if mean != known:  # start where the lower tail is under 1e-17, lest exp(−mean) underflow
                 known, least = mean, max(int(mean - 9 * math.sqrt(mean)), 0)
@@ -25,10 +36,9 @@ def poisson(counts: Table, uniforms: Table, means: Table, cells: Indices, leftov
                 rest -= mass
                 count += 1
                 mass *= mean / count
-            counts[row, p] = count
-            if count:
-                cells[found], leftovers[found] = row * paths + p, min(max(rest / mass, 2.0**-53), 1 - 2.0**-53)
-                found += 1
+            counts[row, p], leftovers[found] = count, min(max(rest / mass, 2.0**-53), 1 - 2.0**-53)
+            cells[0, found], cells[1, found], cells[2, found] = row, p, count
+            found += count > 0
     return found
 
 
@@ -43,21 +53,64 @@ def _step_of(time: float, edges: Cube, source: int, path: int) -> int:
 
 
 @kernel
-def place(steps: Indices, times: Row, edges: Cube, sources: Indices, paths: Indices) -> None:
-    """Turn uniforms into times, and find their steps. `edges` are the steps' ends: the same for all, or by source
-    and path where time is a random clock's."""
-    by_source, by_path = int(edges.shape[1] > 1), int(edges.shape[2] > 1)
-    for j in range(len(times)):
-        source, path = sources[j] * by_source, paths[j] * by_path
-        times[j] *= edges[-1, source, path]
-        steps[j] = _step_of(times[j], edges, source, path)
+def spread(
+    places: Places,
+    values: Table,
+    cells: Places,
+    sums: Row,
+    law: int,
+    deviations: Row,
+    leading: Cube,
+    edges: Cube,
+    key: int,
+    claim: int,
+    points: Indices,
+    replicates: Indices,
+) -> None:
+    """Split each cell's sum into its jumps, and give each a time and a step.
+
+    The rows of `cells` are source, path and count; those of `places` step, source and path; those of `values` size
+    and time. Under the law APART a jump's "size" is just a uniform, the first being the cell's. `leading` has the first
+    jumps' uniforms, for time and size in turn. `edges` are the steps' ends: the same for all, or by source and path
+    where time is a random clock's.
+    """
+    by_source, by_path, j = int(edges.shape[1] > 1), int(edges.shape[2] > 1), 0
+    for cell in range(len(sums)):
+        source, path, count, rest = cells[0, cell], cells[1, cell], cells[2, cell], sums[cell]
+        for rank in range(count):
+            if 2 * rank < len(leading):
+                when, u = leading[2 * rank, source, path], leading[2 * rank + 1, source, path]
+            else:
+                first, second = philox(key, points[path], replicates[path] + (claim << 8), source, rank + 1)
+                when, u = unit_interval(first), unit_interval(second)
+            left, size = count - rank, rest
+            if law == APART:
+                size = u if rank else rest
+            elif left > 1 and law == NORMAL:
+                size = rest / left + deviations[source] * math.sqrt(1 - 1 / left) * normal_quantile(u)
+            elif left > 1:
+                size = rest * (1 - (u if left == 2 else exp(log(u) / (left - 1))))
+            rest -= size
+            when *= edges[-1, source * by_source, path * by_path]
+            places[0, j], places[1, j], places[2, j] = (
+                _step_of(when, edges, source * by_source, path * by_path),
+                source,
+                path,
+            )
+            values[0, j], values[1, j] = size, when
+            j += 1
 
 
 @kernel
-def deposit(moves: Cube, steps: Indices, sources: Indices, paths: Indices, sizes: Row, loading: Row) -> None:
-    """Add each jump to its source's move."""
-    for j in range(len(sizes)):
-        moves[steps[j], sources[j], paths[j]] += loading[sources[j]] * sizes[j]
+def deposit(moves: Cube, steps: Indices, sources: Indices, paths: Indices, sizes: Row, loading: Row, own: bool) -> None:
+    """Add loading × jump to its own source's move, or else to every asset's."""
+    if own:
+        for j in range(len(sizes)):
+            moves[steps[j], sources[j], paths[j]] += loading[sources[j]] * sizes[j]
+    else:
+        for i in range(len(loading)):
+            for j in range(len(sizes)):
+                moves[steps[j], i, paths[j]] += loading[i] * sizes[j]
 
 
 @kernel
@@ -142,13 +195,3 @@ def cut_at_jumps(
             stretch += 1
         for spare in range(stretch, len(starts)):
             starts[spare, p], ends[spare, p], years[spare, p] = logs[-1, p], logs[-1, p], 0.0
-
-
-@kernel
-def number_jumps(owners: Indices, ranks: Indices, counts: Indices) -> None:
-    """For each jump: its cell's place in `counts`, and its own place in that cell."""
-    j = 0
-    for owner in range(len(counts)):
-        for rank in range(counts[owner]):
-            owners[np.uint64(j)], ranks[np.uint64(j)] = owner, rank
-            j += 1

@@ -40,16 +40,6 @@ def pseudo_random(out: Table, key: int, claim: int, points: Indices, replicates:
             even[p], odd[p] = unit_interval(first), unit_interval(second)
 
 
-@kernel
-def pseudo_random_by_jump(
-    sizes: Row, times: Row, key: int, claim: int, points: Indices, replicates: Indices, rows: Indices, ranks: Indices
-) -> None:
-    """Two uniforms for each jump, which is the `rank`th of its row on its path."""
-    for j in range(len(points)):
-        first, second = philox(key, points[j], replicates[j] + (claim << 8), rows[j], ranks[j] + 1)
-        sizes[j], times[j] = unit_interval(first), unit_interval(second)
-
-
 @inline
 def _scrambled(digits: np.uint64, offset: np.uint64, factor: np.uint64) -> float:
     """A nested scramble, after Laine and Karras: with the leading digit in the lowest bit, sums and products flip

@@ -24,6 +24,8 @@ from ..kernels.steps import look_up
 from . import quantiles
 from .base import Grid, JumpList
 
+_LEADING_JUMPS = 3
+"""So many of a source's jumps on a path take their times and shares from Sobol' points."""
 _FIRST = np.zeros(1, dtype=np.int64)
 
 
@@ -78,10 +80,13 @@ class JumpSource:
 
     def __init__(self, process: Jumps, grid: Grid, layout: Layout, *, timed: bool) -> None:
         self._process, self._grid = process, grid
-        self._timed = timed or len(grid.steps) > len(grid.periods)
-        rows = len(grid.periods) * process.sources
-        self._counts = layout.claim(rows)
-        self._first_times = layout.claim(rows * self._timed, delay=4)
+        self._law = {NormalJumps: kernels.NORMAL, ExponentialJumps: kernels.EXPONENTIAL}.get(
+            type(process), kernels.APART
+        )
+        self._one_by_one = timed or len(grid.steps) > len(grid.periods) or self._law == kernels.APART
+        self._counts = [layout.claim(process.sources) for _ in grid.periods]
+        rows = 2 * _LEADING_JUMPS * process.sources * self._one_by_one
+        self._leading = [layout.claim(rows, delay=4) for _ in grid.periods]
         self._rates: dict[bytes, Floats] = {}
 
     def draw(self, draws: Draws, tilts: Floats, clock: Floats | None = None) -> tuple[list[JumpList], Floats]:
@@ -90,75 +95,64 @@ class JumpSource:
         tilts = tilts.reshape(-1, sources, 2)
         if tilts.tobytes() not in self._rates:
             self._rates[tilts.tobytes()] = self._process.tilted_intensity(tilts)
-        uniforms, first_times = draws.uniform(self._counts), draws.uniform(self._first_times)
         statistics, lists = np.zeros((len(tilts), sources, 2, paths)), []
         for number, period in enumerate(self._grid.periods):
-            rows = slice(number * sources, (number + 1) * sources)
             edges = np.cumsum(self._grid.years[period, None, None] if clock is None else clock[period], axis=0)
-            counts, cells = np.empty((sources, paths)), np.empty(sources * paths, dtype=np.int64)
-            scores, means = np.empty(sources * paths), self._rates[tilts.tobytes()][number, :, None] * edges[-1]
-            found = kernels.poisson(counts, uniforms[rows], means, cells, scores)
-            cells, scores = cells[:found], scores[:found]
-            to_normal(scores)
-            source, many = cells // paths, counts.reshape(-1).take(cells)
-            path = cells - source * paths
-            sums = self._sums(source, many, scores, tilts[number, :, 1])
-            jumps = JumpList(np.full(found, period.start), source, path, sums, scores)
-            if found and (self._timed or isinstance(self._process, TemperedJumps)):
-                owners, ranks = np.empty((2, int(many.sum())), dtype=np.int64)
-                kernels.number_jumps(owners, ranks, many.astype(np.int64))
-                each_source, each_path, firsts = source.take(owners), path.take(owners), np.flatnonzero(ranks == 0)
-                shares, times = draws.by_jump(self._counts, each_source + rows.start, each_path, ranks)
-                sizes = self._split(jumps, many, shares, owners, firsts, tilts[number, :, 1])
-                if self._timed:
-                    times[firsts] = first_times[rows].reshape(-1).take(cells)
-                steps = np.empty(len(times), dtype=np.int64)
-                kernels.place(steps, times, edges, each_source, each_path)
-                if period.start:
-                    steps, times = steps + period.start, times + self._grid.steps[period.start - 1]
-                jumps, sums = JumpList(steps, each_source, each_path, sizes, times), np.add.reduceat(sizes, firsts)
+            counts, cells = np.empty((sources, paths)), np.empty((3, sources * paths), dtype=np.int64)
+            leftovers, means = np.empty(sources * paths), self._rates[tilts.tobytes()][number, :, None] * edges[-1]
+            found = kernels.poisson(counts, draws.uniform(self._counts[number]), means, cells, leftovers)
+            source, path, many = cells[:, :found]
+            sums = self._sums(source, many, leftovers[:found], tilts[number, :, 1])
+            jumps = JumpList(np.full(found, period.start), source, path, sums, sums)
+            if self._one_by_one:
+                jumps = self._spread(draws, number, cells, sums, edges, tilts[number, :, 1])
+                sums = np.add.reduceat(jumps.sizes, np.cumsum(many) - many) if self._law == kernels.APART else sums
             statistics[number, :, 0] = counts
-            statistics[number].reshape(-1)[cells + (source + 1) * paths] = sums
+            statistics[number].reshape(-1)[(2 * source + 1) * paths + path] = sums
             lists.append(jumps)
         return lists, statistics
 
-    def _sums(self, source: Ints, many: Floats, scores: Floats, powers: Floats) -> Floats:
-        """The sum of each cell's jumps. Tempered jumps have no handy law for it, and keep their scores."""
+    def _sums(self, source: Ints, many: Ints, uniforms: Floats, powers: Floats) -> Floats:
+        """The sum of each cell's jumps. Tempered jumps have no handy law for it, and keep their uniforms."""
         process = self._process
-        if isinstance(process, NormalJumps):
-            means = process.mean + process.std**2 * powers
-            return np.asarray(many * means.take(source) + process.std.take(source) * np.sqrt(many) * scores)
-        if isinstance(process, ExponentialJumps) and len(many):
-            least = int(many.min())
-            tables = [quantiles.log_gamma(float(count)) for count in range(least, int(many.max()) + 1)]
-            gamma = np.exp(_quantile(scores, tables, many.astype(np.int64) - least))
-            return np.asarray(gamma / (process.rate - powers).take(source))
-        return scores
-
-    def _split(
-        self, cells: JumpList, many: Floats, uniforms: Floats, owners: Ints, firsts: Ints, powers: Floats
-    ) -> Floats:
-        """Each jump's size, given its cell's sum."""
-        process = self._process
-        if isinstance(process, ExponentialJumps):
-            shares = np.log(uniforms)
-            return np.asarray(shares * (cells.sizes / np.add.reduceat(shares, firsts)).take(owners))
+        if self._law == kernels.APART or not len(many):
+            return uniforms
         to_normal(uniforms)
         if isinstance(process, NormalJumps):
-            noise = uniforms * process.std.take(cells.sources).take(owners)
-            return np.asarray(noise + ((cells.sizes - np.add.reduceat(noise, firsts)) / many).take(owners))
-        uniforms[firsts] = cells.sizes
-        tables = [quantiles.log_jump_size(process.source(index), float(power)) for index, power in enumerate(powers)]
-        return np.exp(_quantile(uniforms, tables, cells.sources.take(owners)))
+            means = process.mean + process.std**2 * powers
+            return np.asarray(many * means.take(source) + process.std.take(source) * np.sqrt(many) * uniforms)
+        assert isinstance(process, ExponentialJumps)
+        least = int(many.min())
+        tables = [quantiles.log_gamma(float(count)) for count in range(least, int(many.max()) + 1)]
+        return np.asarray(np.exp(_quantile(uniforms, tables, many - least)) / (process.rate - powers).take(source))
+
+    def _spread(self, draws: Draws, number: int, cells: Ints, sums: Floats, edges: Floats, powers: Floats) -> JumpList:
+        process, claim, first = self._process, self._leading[number], self._grid.periods[number].start
+        total = int(cells[2, : len(sums)].sum())
+        places, values = np.empty((3, total), dtype=np.int64), np.empty((2, total))
+        deviations = process.std if isinstance(process, NormalJumps) else process.intensity
+        leading = draws.uniform(claim).reshape(-1, process.sources, len(draws))
+        kernels.spread(
+            places, values, cells, sums, self._law, deviations, leading, edges, draws.key, claim.number, *draws.counters
+        )
+        if first:
+            places[0] += first
+            values[1] += self._grid.steps[first - 1]
+        if self._law == kernels.APART and total:
+            tables = [quantiles.log_jump_size(process.source(own), float(power)) for own, power in enumerate(powers)]
+            to_normal(values[0])
+            np.exp(_quantile(values[0], tables, places[1]), out=values[0])
+        return JumpList(places[0], places[1], places[2], values[0], values[1])
 
 
 def add_jumps(moves: Floats, jumps: JumpList, loading: Floats, sources: int) -> None:
     """Add loading × jump to the moves of each jump's own asset or, from a common source, of all."""
-    if sources == moves.shape[1]:
-        kernels.deposit(moves, jumps.steps, jumps.sources, jumps.paths, jumps.sizes, loading)
-    elif loading.any():
-        common = np.zeros((len(moves), 1, moves.shape[2]))
-        kernels.deposit(common, jumps.steps, jumps.sources, jumps.paths, jumps.sizes, np.ones(1))
+    steps, assets, paths = moves.shape
+    if sources == assets or len(jumps.sizes) < steps * paths / 2:
+        kernels.deposit(moves, jumps.steps, jumps.sources, jumps.paths, jumps.sizes, loading, sources == assets)
+    else:
+        common = np.zeros((steps, 1, paths))
+        kernels.deposit(common, jumps.steps, jumps.sources, jumps.paths, jumps.sizes, np.ones(1), True)
         moves += common * loading[:, None]
 
 

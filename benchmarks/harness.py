@@ -1,0 +1,83 @@
+"""What the benchmarks share. Import it first: it holds BLAS to one thread."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import contextlib
+import csv
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import books
+import psutil
+from distributed import Client, LocalCluster
+
+from tiltwise.pipeline import Market, Trade, price
+
+
+@contextlib.contextmanager
+def on_cores(count):
+    """Confine this process, and all that it starts, to some cores."""
+    every = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(every)[:count])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, every)
+
+
+@contextlib.contextmanager
+def cluster(workers):
+    local = LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    with local, Client(local) as client:
+        yield client
+
+
+def timed(function, *arguments, **options):
+    began = time.perf_counter()
+    result = function(*arguments, **options)
+    return time.perf_counter() - began, result
+
+
+def price_rows(rows, client, **options):
+    """One record for each row."""
+    return price(
+        [Trade(**row) for row in rows], Market(**books.MARKET), client=client, quiet=True, **options
+    ).to_records()
+
+
+class Run(NamedTuple):
+    seconds: float
+    records: list
+    summary: dict
+    driver_bytes: int
+    worker_bytes: int
+    store_bytes: int
+
+
+def command(rows, *options, watch=False):
+    """Time the whole `tiltwise price` command. With `watch`, also take each process's peak memory."""
+    with tempfile.TemporaryDirectory() as folder:
+        trades, market = books.write(rows, folder)
+        out, peaks = Path(folder, "run"), {}
+        words = [Path(sys.executable).with_name("tiltwise"), "price", trades, "--market", market, "--out", out]
+        began = time.perf_counter()
+        with psutil.Popen([*words, "--quiet", *map(str, options)], stdout=subprocess.DEVNULL) as process:
+            while watch and process.poll() is None:
+                with contextlib.suppress(psutil.Error, OSError, IndexError):
+                    for own in (process, *process.children(recursive=True)):
+                        peaks[own.pid] = int(Path(f"/proc/{own.pid}/status").read_text().split("VmHWM:")[1].split()[0])
+                time.sleep(0.2)
+        seconds = time.perf_counter() - began
+        records = list(csv.DictReader((out / "results.csv").open()))
+        if bad := [record for record in records if record["status"] != "ok"]:
+            raise SystemExit(f"{len(bad)} trades are not ok, such as {bad[0]}")
+        store = sum(path.stat().st_size for path in (out / "samples.zarr").rglob("*") if path.is_file())
+        driver, workers = 1024 * peaks.pop(process.pid, 0), 1024 * max(peaks.values(), default=0)
+        return Run(seconds, records, json.loads((out / "summary.json").read_text()), driver, workers, store)

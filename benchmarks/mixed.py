@@ -1,0 +1,36 @@
+"""A mixed book of 1,000 trades to 1e-3: against a NumPy loop on one core, and on two workers against one."""
+
+import harness  # isort: skip
+import books
+import numpy as np
+import numpy_peer
+
+TRADES, ERROR = 1000, 1e-3
+
+
+def main():
+    rows = books.mixed(TRADES)
+    with harness.on_cores(1):
+        one = harness.command(rows, "--workers", 1)
+        samples = np.array([numpy_peer.Pricer(row).sample(2**15) for row in rows])
+    with harness.on_cores(2):
+        roomy, two = (harness.command(rows, "--workers", workers) for workers in (1, 2))
+    prices, errors = np.array([[float(record[name]) for name in ("price", "std_error")] for record in one.records]).T
+    plain, variances, counts, costs = samples.T
+    scores = (plain - prices) / np.sqrt(variances / counts + errors**2)
+    theirs = np.sum(costs * variances / (ERROR * prices) ** 2)
+    print(
+        f"NumPy's prices against ours, in standard errors: spread {scores.std():.2f}, largest {abs(scores).max():.1f}"
+    )
+    print(
+        f"one worker on one core: {one.seconds:.1f} s, NumPy {theirs:,.0f} s, {theirs / one.seconds:.0f} times as fast"
+    )
+    print(f"two workers on two cores: {two.seconds:.1f} s, {one.seconds / two.seconds:.2f} times as fast as that")
+    print(
+        f"one worker with a second core for its driver: {roomy.seconds:.1f} s, {roomy.seconds / two.seconds:.2f} times"
+    )
+    print(f"store: {one.store_bytes / TRADES / 1e3:.0f} kB a trade; worker seconds: {one.summary['worker_seconds']}")
+
+
+if __name__ == "__main__":
+    main()
