@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-
 from tiltwise.pipeline import Market, Trade, price
 from tiltwise.storage.book import read_book
 

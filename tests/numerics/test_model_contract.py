@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from catalogue import MODELS, WITH_FOURIER
 from harness import BOUND, SPOTS, contract_of, forward
-
 from tiltwise.finance.models import KINDS
 from tiltwise.workers.design import Choices, design_for
 from tiltwise.workers.draws import Draws

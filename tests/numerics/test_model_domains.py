@@ -3,7 +3,6 @@
 import pytest
 from catalogue import CLOCK_FORM, KOU, MODELS, TAIL_FORM, cgmy
 from harness import contract_of
-
 from tiltwise.finance.book import Failure
 
 CASES = [

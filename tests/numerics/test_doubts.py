@@ -1,0 +1,63 @@
+"""A price whose error bar cannot be trusted is never `ok`."""
+
+import fourier
+import pytest
+from catalogue import KOU
+from harness import BLACK_SCHOLES, RATE, assert_none, disagreement, market, priced
+
+HEAVY = {
+    "kou": {"kind": "kou", "vol": 0.2, **KOU, "jump_intensity": 0.5, "eta_up": 1.5},
+    "vg": {"kind": "variance_gamma", "sigma": 0.5, "nu": 1.5, "theta": 0.2},
+    "nig": {"kind": "nig", "alpha": 2.0, "beta": 0.5, "delta": 0.1},
+    "meixner": {"kind": "meixner", "a": 1.5, "b": 0.5, "d": 0.1},
+    "cgmy": {"kind": "cgmy", "C": 0.02, "G": 3.0, "M": 1.3, "Y": 1.2},
+    "bns": {"kind": "bns", "v0": 0.04, "kappa": 1.0, "jump_intensity": 0.3, "beta": 2.0, "leverage": 0.9},
+}
+"""Under each, the price has a mean and no variance."""
+WILD = {
+    "black-scholes": {"kind": "black_scholes", "vol": 4.5},
+    "merton": {"kind": "merton", "vol": 0.2, "jump_intensity": 0.05, "jump_mean": 0.0, "jump_std": 2.5},
+}
+"""The variance is finite, but lies where no plain path goes."""
+
+
+def exact(model, option):
+    return fourier.price(model, option, spot=100, strike=110, expiry=1, rate=RATE, dividend_yield=0.01)
+
+
+def book_of(models, option):
+    return {name: {"model": name, "option": option, "strike": 110} for name in models}
+
+
+@pytest.mark.parametrize("options", [{"method": "plain"}, {"method": "saa", "tilt": "drift"}], ids=str)
+def test_an_infinite_variance_is_admitted(client, options):
+    for row in priced(client, book_of(HEAVY, "call"), market(HEAVY), paths=2**13, **options).values():
+        assert row["status"] == "imprecise"
+        assert "infinite variance" in row["message"]
+
+
+def test_a_bounded_payoff_is_not_doubted_for_a_heavy_tail(client):
+    rows = priced(client, book_of(HEAVY, "put"), market(HEAVY), rel_error=2e-3)
+    assert_none({name: disagreement(rows[name], exact(HEAVY[name], "put")) for name in HEAVY})
+
+
+@pytest.mark.parametrize("method", ["auto", "saa"])
+def test_a_heavy_call_is_right_or_else_imprecise(client, method):
+    models = HEAVY | WILD
+    rows = priced(client, book_of(models, "call"), market(models), method=method, rel_error=3e-3, max_paths=2**19)
+    trusted = [name for name, row in rows.items() if row["status"] != "imprecise"]
+    assert_none({name: disagreement(rows[name], exact(models[name], "call")) for name in trusted})
+
+
+@pytest.mark.parametrize("method", ["auto", "saa", "plain"])
+def test_a_trade_that_never_paid_is_imprecise_unless_it_cannot_pay(client, method):
+    book = {
+        "too far": {"option": "call", "strike": 1e9},
+        "never": {"payoff": lambda prices: 0 * prices[:, -1, 0], "observations": 1},
+        "cannot": {"option": "call", "strike": 120, "observations": 4, "barrier": [115], "barrier_type": "up_out"},
+    }
+    rows = priced(client, book, market({"only": BLACK_SCHOLES}), method=method, max_paths=2**16)
+    assert [rows["cannot"][column] for column in ("status", "price", "std_error")] == ["ok", 0, 0]
+    for row in (rows["too far"], rows["never"]):
+        assert row["status"] == "imprecise"
+        assert "no path ever paid" in row["message"]

@@ -1,0 +1,160 @@
+"""The compiled building blocks, against SciPy and published answers."""
+
+import numba
+import numpy as np
+import pytest
+from scipy import special, stats
+from tiltwise.finance.models.meixner import Meixner
+from tiltwise.finance.models.subordinated import NormalInverseGaussian
+from tiltwise.finance.models.tempered import Cgmy
+from tiltwise.workers.draws import SOBOL_DIMENSIONS, Draws, Layout, sobol_tables
+from tiltwise.workers.kernels import elementary, jumps, payoffs, random, steps
+from tiltwise.workers.kernels.jit import ready
+from tiltwise.workers.paths import quantiles
+
+SCORES = np.linspace(-6, 6, 241) + 0.0037
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _kernels():
+    ready()
+
+
+def applied(function, values):
+    return numba.vectorize(lambda x: function(x))(values)
+
+
+def test_exp_and_log():
+    x = np.concatenate([np.linspace(-707, 708, 20001), np.linspace(-1, 1, 2001)])
+    np.testing.assert_allclose(applied(elementary.exp, x), np.exp(x), rtol=2e-15)
+    np.testing.assert_allclose(applied(elementary.log, np.exp(x)), np.log(np.exp(x)), rtol=2e-15)
+    with np.errstate(all="ignore"):
+        assert not applied(elementary.exp, np.array([-709.0, -1e300, -np.inf])).any()
+
+
+def test_the_normal_quantile_down_to_the_last_uniform():
+    small = np.concatenate([np.geomspace(2.0**-53, 0.5, 20001), np.linspace(0.001, 0.5, 5000)])
+    uniforms = np.concatenate([small, 1 - small])
+    values = uniforms.copy()
+    random.to_normal(values)
+    np.testing.assert_allclose(values, special.ndtri(uniforms), rtol=1e-10)
+
+
+def test_normal_masses_keep_their_relative_precision_in_both_tails():
+    low = np.linspace(-3, 36, 4000)
+    wanted = special.ndtr(-low) - special.ndtr(-low - 0.5)
+    for ends in ((low, low + 0.5), (-low - 0.5, -low)):
+        mass = np.empty(len(low))
+        payoffs.normal_mass(mass, *ends)
+        np.testing.assert_allclose(mass, wanted, rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("counter", "key", "wanted"),
+    [  # The known answers of Random123, for Philox4x32-10.
+        ((0, 0, 0, 0), 0, (0x6627E8D5_E169C58D, 0xBC57AC4C_9B00DBD8)),
+        ((0xFFFFFFFF,) * 4, -1, (0x408F276D_41C83B0E, 0xA20BC7C6_6D5451FD)),
+        (
+            (0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344),
+            0x299F31D0_A4093822,
+            (0xD16CFE09_94FDCCEB, 0x5001E420_24126EA1),
+        ),
+    ],
+)
+def test_philox(counter, key, wanted):
+    assert _philox(key, *counter) == wanted
+
+
+@numba.njit
+def _philox(key, first, second, third, fourth):
+    return random.philox(key, first, second, third, fourth)
+
+
+def test_sobol_direction_numbers_are_scipys():
+    directions, _ = sobol_tables()
+    engine, digits = stats.qmc.Sobol(SOBOL_DIMENSIONS, scramble=False), np.arange(32)
+    for bit in range(16):  # SciPy counts in Gray code, whose point 2^(k + 1) − 1 is direction k
+        wanted = engine.reset().fast_forward(2 ** (bit + 1) - 1).random(1)[0]
+        np.testing.assert_array_equal((directions[:, bit, None] >> digits & 1) @ 0.5 ** (digits + 1), wanted)
+
+
+def uniforms(rows, replicates, points, *, sobol, key=7):
+    layout = Layout(sobol)
+    claim = layout.claim(rows)
+    layout.deal()
+    return Draws(key, replicates, points).uniform(claim).reshape(rows, len(replicates), len(points))
+
+
+@pytest.mark.parametrize("points", [range(1024), range(2**20, 2**20 + 1024)])
+def test_scrambled_points_stay_stratified(points):
+    values = uniforms(SOBOL_DIMENSIONS, range(2), points, sobol=True)
+    assert (np.sort((values * 1024).astype(int)) == np.arange(1024)).all()
+    for across in 2 ** np.arange(11):
+        boxes = (values[0] * across).astype(int) * (1024 // across) + (values[1] * (1024 // across)).astype(int)
+        assert (np.sort(boxes) == np.arange(1024)).all()
+
+
+@pytest.mark.parametrize("sobol", [True, False])
+def test_each_point_is_uniform_and_its_coordinates_independent(sobol):
+    values = np.concatenate([uniforms(9, range(32), range(3, 4), sobol=sobol, key=key) for key in range(256)], axis=1)
+    values = values[:, :, 0]
+    assert min(stats.kstest(row, "uniform").pvalue for row in values) > 1e-6
+    with_neighbours = np.concatenate([values, np.roll(values, 1, axis=1)])
+    assert np.abs(np.corrcoef(with_neighbours) - np.eye(18)).max() < 5 / np.sqrt(values.shape[1])
+
+
+@pytest.mark.parametrize("sobol", [True, False])
+def test_numbers_do_not_depend_on_how_the_paths_are_cut(sobol):
+    whole = uniforms(5, range(4), range(700), sobol=sobol)
+    np.testing.assert_array_equal(uniforms(5, range(2, 4), range(250, 601), sobol=sobol), whole[:, 2:, 250:601])
+
+
+@pytest.mark.parametrize("mean", [1e-4, 0.7, 30.0, 82.0, 900.0, 50_000.0])
+def test_poisson_counts_invert_the_distribution(mean):
+    given = special.ndtr(SCORES[np.abs(SCORES) < 5])[None]
+    counts, cells, leftovers = np.empty_like(given), np.empty(given.size, dtype=np.int64), np.empty(given.size)
+    found = jumps.poisson(counts, given, np.array([[mean]]), cells, leftovers)
+    law = stats.poisson(mean)
+    np.testing.assert_array_equal(counts, law.ppf(given))
+    jumped = counts[counts > 0]
+    np.testing.assert_allclose(law.cdf(jumped - 1) + leftovers[:found] * law.pmf(jumped), given[counts > 0], atol=1e-9)
+
+
+def looked_up(table, scores=SCORES):
+    values = scores.copy()
+    steps.look_up(values, table[None], np.zeros(1, dtype=np.int64))
+    return values
+
+
+def assert_quantiles(law, values):
+    """In normal scores, so that both tails count."""
+    scores = np.where(SCORES < 0, special.ndtri(law.cdf(values)), -special.ndtri(law.sf(values)))
+    np.testing.assert_allclose(scores, SCORES, atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [1e-3, 0.05, 1.0, 7.5, 1e3, 1e5])
+def test_gamma_quantiles(shape):
+    assert_quantiles(stats.loggamma(shape), looked_up(quantiles.log_gamma(shape)))
+
+
+@pytest.mark.parametrize("shape", [1e-4, 0.05, 1.0, 200.0])
+def test_inverse_gaussian_quantiles(shape):
+    assert_quantiles(stats.invgauss(1 / shape, scale=shape), np.exp(looked_up(quantiles.log_inverse_gaussian(shape))))
+
+
+@pytest.mark.parametrize("power", [-5.0, 0.0, 8.0])
+@pytest.mark.parametrize("time", [0.01, 1.0, 20.0])
+@pytest.mark.parametrize(
+    ("kind", "source"),
+    [(NormalInverseGaussian, (15.0, -5.0, 0.5)), (Meixner, (0.3, -1.0, 0.8)), (Cgmy, (0.04, 8.0, 14.0, 1.5))],
+)
+def test_tabulated_increments_have_the_tilted_moments(kind, source, time, power):
+    scores = np.linspace(-8, 8, 8001)
+    values, weights = (
+        looked_up(quantiles.increment(kind, source, time, power), scores),
+        special.softmax(-(scores**2) / 2),
+    )
+    process = kind.alone(source)
+    for more in (-0.5, 0.5):
+        wanted = time * (process.exponent(np.array([power + more])) - process.exponent(np.array([power])))[0]
+        assert np.log(weights @ np.exp(more * values)) == pytest.approx(wanted, abs=1e-6)

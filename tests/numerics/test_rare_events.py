@@ -1,0 +1,174 @@
+"""Prices far too small for plain paths to see, with no hint of where they come from."""
+
+import math
+
+import fourier
+import numpy as np
+import pytest
+from catalogue import MERTON, WITH_FOURIER
+from closed_forms import beyond, knocked, range_call, touching
+from harness import BLACK_SCHOLES, RATE, SPOTS, YIELDS, assert_none, disagreement, forward, market, priced
+from scipy import integrate, stats
+
+DISCOUNT = math.exp(-RATE)
+LAW = {"vol": 0.2, "growth": RATE - YIELDS["A"], "time": 1.0}
+VOLS = {"A": 0.2, "B": 0.45, "C": 0.1}
+MODELS = WITH_FOURIER | {
+    "apart": {"kind": "black_scholes", "vol": VOLS, "correlation": 0.0},
+    "one": BLACK_SCHOLES,
+    "seldom": {"kind": "merton", "vol": 0.1, "jump_intensity": 1e-7, "jump_mean": -0.8, "jump_std": 0.1},
+    "now and then": {"kind": "merton", "vol": 0.15, "jump_intensity": 0.03, "jump_mean": -0.15, "jump_std": 0.02},
+    "mostly down": {"kind": "merton", "vol": 0.2, **MERTON, "jump_mean": -0.3, "jump_std": 0.12},
+    "seldom up": {"kind": "kou", "vol": 0.15, "jump_intensity": 2.0, "p_up": 1e-6, "eta_up": 6.0, "eta_down": 10.0},
+    "two ways": {
+        "kind": "merton",
+        **{"vol": 0.1, "jump_intensity": 1.0, "jump_mean": -0.05, "jump_std": 0.02, "correlation": 0.0},
+        "common": {"jump_intensity": 1e-8, "jump_mean": -1.5, "jump_std": 0.1},
+    },
+}
+ALL = {"underlyings": list(SPOTS), "model": "apart"}
+
+
+def exact(name, option, strike, asset="A", expiry=1.0):
+    terms = {"spot": SPOTS[asset], "rate": RATE, "dividend_yield": YIELDS[asset], "asset": asset}
+    return fourier.price(MODELS[name], option, strike=strike, expiry=expiry, **terms)
+
+
+def law_of(asset):
+    return stats.lognorm(VOLS[asset], scale=forward(asset, 1.0) * math.exp(-(VOLS[asset] ** 2) / 2))
+
+
+def one_asset():
+    for name, option, strike in [
+        ("one", "digital_call", 400),
+        ("one", "put", 8),
+        ("merton", "put", 6),
+        ("merton", "call", 700),
+        ("merton-common", "digital_put", 4),
+        ("kou", "put", 3),
+        ("kou-common", "call", 700),
+        ("vg-own", "put", 6),
+        ("vg-common", "digital_call", 700),
+        ("nig-tails", "call", 500),
+        ("nig-common", "put", 5),
+        ("meixner", "digital_put", 4),
+        ("cgmy-Y0.5", "put", 6),
+        ("cgmy-Y1.5", "call", 600),
+        ("cgmy-clock", "digital_put", 4),
+        ("bns", "call", 3000),
+        ("bns-leverage", "put", 2),
+        ("seldom", "put", 60),
+        ("seldom", "digital_put", 55),
+        ("now and then", "put", 35),
+        ("mostly down", "digital_call", 450),
+        ("seldom up", "call", 280),
+        ("two ways", "digital_put", 40),
+    ]:
+        yield {"model": name, "option": option, "strike": strike}, exact(name, option, strike)
+
+
+def short_expiries():
+    """Here one large jump does it, and it may come from either of two sources."""
+    for name, strike, expiry in [
+        ("merton", 60, 0.004),
+        ("kou", 60, 0.004),
+        ("two ways", 61.8, 0.25),
+        ("vg-common", 19.7, 0.05),
+    ]:
+        terms = {"option": "digital_put", "strike": strike, "expiry": expiry}
+        yield terms | {"model": name}, exact(name, **terms)
+
+
+def several_modes():
+    """Any of three unlike assets can make these pay, with chances that differ tenfold."""
+    chances = dict(zip(SPOTS, (1e-10, 3e-11, 1e-11), strict=True))
+    for option, basket, quantile in (("digital_call", "best", "isf"), ("digital_put", "worst", "ppf")):
+        initial = [float(getattr(law_of(asset), quantile)(chance)) for asset, chance in chances.items()]
+        terms = {"option": option, "basket": basket, "initial": initial, "strike": 1}
+        yield ALL | terms, DISCOUNT * sum(chances.values())
+    for name, initial in (("vg-own", (450, 900, 350)), ("meixner", (450, 900, 400))):
+        terms = {"model": name, "option": "digital_call", "basket": "best", "initial": initial, "strike": 1}
+        yield ALL | terms, sum(map(exact, [name] * 3, ["digital_call"] * 3, initial, SPOTS))
+    barriers = [28.0, 4.0, 66.0]
+    laws = [{"vol": VOLS[asset], "growth": RATE - YIELDS[asset], "time": 1.0} for asset in SPOTS]
+    mean = sum(touching(low / spot, **law) for low, spot, law in zip(barriers, SPOTS.values(), laws, strict=True))
+    terms = {"option": "digital_call", "strike": 0, "barrier": barriers, "barrier_type": "down_in"}
+    yield ALL | terms | {"observations": "continuous"}, DISCOUNT * mean
+
+
+def sums():
+    """A sum of two assets gets far out through either one alone."""
+    first, second = law_of("A"), law_of("B")
+    for weight, strike in ((0.2, 420), (0.3, 440), (-1.0, 350)):
+
+        def density(score, weight=weight, strike=strike):
+            other = weight * second.median() * np.exp(VOLS["B"] * score)
+            return first.sf(strike - other) * stats.norm.pdf(score)
+
+        scores = np.linspace(-12, 12, 24001)
+        terms = {"underlyings": ["A", "B"], "weights": [1, weight], "option": "digital_call", "strike": strike}
+        yield ALL | terms, DISCOUNT * integrate.simpson(density(scores), x=scores)
+    for name in ("kou", "nig-tails"):  # an idle partner must not draw the tilt away
+        terms = {"underlyings": ["A", "B"], "weights": [1, 0], "model": name, "option": "call", "strike": 500}
+        yield terms, exact(name, "call", 500)
+
+
+def paths():
+    watched = {"model": "one", "observations": "continuous"}
+    yield (
+        watched | {"product": "lookback", "option": "call", "strike": 380},
+        100 * DISCOUNT * beyond(3.8, up=True, **LAW),
+    )
+    yield watched | {"product": "range", "option": "call", "strike": 90}, 100 * DISCOUNT * range_call(0.9, **LAW)
+    for strike, barrier, kind in ((130, 60, "down_in"), (330, 99, "down_out")):  # down first, and then far up
+        mean = knocked(
+            lambda level, strike=strike: max(100 * level - strike, 0.0),
+            barrier / 100,
+            knock_in=kind == "down_in",
+            kink=strike / 100,
+            **LAW,
+        )
+        yield (
+            watched | {"option": "call", "strike": strike, "barrier": [barrier], "barrier_type": kind},
+            DISCOUNT * mean,
+        )
+
+
+every_kind = pytest.mark.parametrize("cases", [one_asset, short_expiries, several_modes, sums, paths])
+
+
+def check(client, cases, excused, **options):
+    cases = {str(terms): (terms, wanted) for terms, wanted in cases()}
+    book = {key: terms for key, (terms, _) in cases.items()}
+    rows = priced(client, book, market(MODELS), abs_error=0, **options)
+    trusted = [key for key, row in rows.items() if row["status"] not in excused]
+    assert_none({key: disagreement(rows[key], cases[key][1]) for key in trusted})
+
+
+@every_kind
+def test_rare_prices_reach_one_percent(client, cases):
+    check(client, cases, (), rel_error=0.01, max_paths=2**22)
+
+
+@every_kind
+def test_saa_on_few_paths_is_right_or_else_imprecise(client, cases):
+    check(client, cases, ("imprecise",), method="saa", rel_error=0.02, max_paths=2**17)
+
+
+@pytest.mark.parametrize("method", ["auto", "saa"])
+def test_a_seldom_jump_is_not_dropped_from_an_ordinary_price(client, method):
+    """Here the pilot has payers enough without it, but it carries a good share of the price."""
+    models = {
+        "crash": {"kind": "merton", "vol": 0.02, "jump_intensity": 1e-4, "jump_mean": -2.0, "jump_std": 0.1},
+        "boom": {"kind": "merton", "vol": 0.2, "jump_intensity": 1e-5, "jump_mean": 4.9, "jump_std": 0.1},
+    }
+    book = {
+        name: {"model": name, "option": option, "strike": strike}
+        for name, option, strike in (("crash", "put", 100), ("boom", "call", 150))
+    }
+    rows = priced(client, book, market(models), method=method, rel_error=2e-3)
+    terms = {"spot": 100, "expiry": 1, "rate": RATE, "dividend_yield": YIELDS["A"]}
+    wanted = {
+        name: fourier.price(models[name], own["option"], strike=own["strike"], **terms) for name, own in book.items()
+    }
+    assert_none({name: disagreement(rows[name], wanted[name]) for name in book})
