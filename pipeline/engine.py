@@ -17,7 +17,7 @@ from .recall import recall
 from .runner import Runner, Work
 from .settings import Settings
 from .stages.case import Case
-from .stages.planner import Recipe, plan
+from .stages.planner import plan
 from .stages.rounds import price_in_rounds
 from .stages.tails import heavy_assets
 from .tracker import Tracker
@@ -61,7 +61,7 @@ def value_contracts(
             progress.finish(contract.key, known)
         else:
             unpriced.append(contract)
-    if unpriced and not all(client.run(is_compiled).values()):
+    if unpriced and not all(client.run(is_compiled, on_error="ignore").values()):
         progress.say("Compiling the kernels. This happens once on each machine, and takes under a minute.")
     runner = Runner(client, samples, progress.tick)
     with one_blas_thread():
@@ -77,12 +77,9 @@ def value(
 ) -> Work[Estimate]:
     """One contract's way to its price. Only a continuous path watched on too coarse a grid goes round again."""
     for refinement in REFINEMENTS:
-        case = Case(design_of(contract, settings, refinement), settings, samples, journal, progress)
-        if stored := journal.get("recipe", f"{contract.key} {refinement}"):
-            recipe = Recipe.from_json(stored)
-        else:
-            recipe = yield from plan(case)
-            journal.put("recipe", f"{contract.key} {refinement}", recipe.to_json())
+        case, recipe = yield from plan(
+            Case(design_of(contract, settings, refinement), settings, samples, journal, progress)
+        )
         priced = yield from price_in_rounds(case, recipe, may_refine=refinement < REFINEMENTS[-1])
         if not priced.too_coarse:
             break

@@ -14,9 +14,11 @@ from ..finance.processes import Increments, Jumps, NormalJumps, Tabulated
 from .paths.base import Grid
 from .payoffs.continuous import is_exact
 from .payoffs.integrated import find_direction
+from .payoffs.shape import count_modes
 
 _MOST_STATISTICS = 1024
 """A tilt per step is fitted on groups of steps beyond this."""
+_MOST_MODES = 128
 _BRIDGED_STEPS, _UNBRIDGED_STEPS = 64, 256
 _BLOCK_VALUES = 2**15
 """A block's main arrays then stay in the second-level cache."""
@@ -32,6 +34,8 @@ class Choices:
     per_step: bool = False
     tolerance: float = 1e-4
     """For the relative bias of a model that must be approximated."""
+    rare: bool = False
+    """The payoff is rare, so the pilot tells apart every route to it: by asset, and by source of randomness."""
     refinement: int = 1
     """Multiplies the steps on which a continuous path is watched."""
 
@@ -52,6 +56,31 @@ class Design:
     def on_grid(self) -> bool:
         """Whether a continuous path is watched only approximately."""
         return _on_grid(self.contract)
+
+    @cached_property
+    def routes(self) -> Floats:
+        """Shape (routes, assets, statistics): what each part of the family adds to each log price at expiry.
+        Their sum is also the direction of the Esscher tilt. Empty where no such map exists."""
+        assets, size = len(self.contract.spots), len(self.family)
+        rows = None
+        if self.grid.own_drift or not self.model.tilts_own_drift:
+            rows = self.model.loadings(len(self.grid.periods))
+        if rows is None:
+            return np.zeros((0, assets, size))
+        routes = np.zeros((len(self.family.parts), assets, size))
+        if self.shifts is not None:
+            motions = self.model.volatility[:, None] * self.model.correlation.mix(np.eye(assets))
+            rows = [np.kron(self.shifts @ np.sqrt(self.grid.years), motions), *rows]
+        for route, own, loadings in zip(routes, self.family.slices, rows, strict=True):
+            route[:, own] = loadings
+        return routes * (self.family.untilted.hessian.diagonal() > 1e-14)
+
+    @property
+    def modes(self) -> int:
+        """How many modes the pilot tells apart."""
+        by_asset = count_modes(self.contract)
+        routes = len(self.routes) if self.choices.rare and by_asset * len(self.routes) <= _MOST_MODES else 1
+        return by_asset * max(routes, 1)
 
     @cached_property
     def _load(self) -> tuple[int, float, float]:

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..finance.arrays import Floats
+from ..finance.arrays import Floats, Ints
 from ..finance.contract import Payoff
 from .design import Design
 from .mixture import Mixture
 from .payoffs.dated import Dated
-from .payoffs.shape import count_modes, modes_of
+from .payoffs.shape import count_modes, leanings, modes_of
 from .sampler import Block, Sampler
 from .tally import Shard, Tally
 
@@ -43,10 +43,14 @@ def draw_pilot(design: Design, mixture: Mixture, shard: Shard) -> tuple[Tally, S
     return tally, samples
 
 
-def _score_and_mode(design: Design, block: Block, log_payoff: Floats) -> tuple[Floats, Floats | float]:
+def _score_and_mode(design: Design, block: Block, log_payoff: Floats) -> tuple[Floats, Ints]:
     """Payers rank by their payoff. The others rank below them, by their margin."""
     contract, payoff, logs = design.contract, design.contract.payoff, block.paths.logs
-    modes, reach = modes_of(contract, logs) if count_modes(contract) > 1 else (0.0, None)
+    modes, reach = (
+        modes_of(contract, logs) if count_modes(contract) > 1 else (np.zeros(logs.shape[2], dtype=np.int64), None)
+    )
+    if design.modes > count_modes(contract):
+        modes = modes + count_modes(contract) * _route(design, block, modes)
     score, unpaid = log_payoff, np.isinf(log_payoff)
     if unpaid.any():
         margin: Floats | float = 0.0
@@ -58,4 +62,12 @@ def _score_and_mode(design: Design, block: Block, log_payoff: Floats) -> tuple[F
     if reach is not None:
         early = (reach < 1) & (unpaid | isinstance(payoff, Payoff))
         score = np.where(early, -2000 + 100 * np.arcsinh(reach), score)
-    return score, modes + 0.0
+    return score, modes
+
+
+def _route(design: Design, block: Block, modes: Ints) -> Ints:
+    """The part of the family that took each path furthest the way of its mode."""
+    assert block.statistics is not None
+    moves = (leanings(design.contract) @ design.routes) @ block.statistics
+    furthest = moves[:, modes, np.arange(len(modes))]
+    return np.asarray(np.where(furthest.max(axis=0) > 0, furthest.argmax(axis=0), furthest.argmin(axis=0)))

@@ -82,8 +82,9 @@ class Dynamics(Law):
         """For which assets E[price^power] is finite."""
         return np.ones(len(self.still), dtype=np.bool_)
 
-    def share_tilt(self, asset: int, periods: int) -> Floats | None:
-        """The tilt of `parts` (with its own drift) that weights paths by one asset's heavy tail, if there is one."""
+    def loadings(self, periods: int) -> list[Floats] | None:
+        """For each of `parts` (with its own drift), of shape (assets, statistics): how its statistics enter the log
+        prices at expiry, if they do so linearly."""
         return None
 
 

@@ -31,10 +31,15 @@ class Layer:
         origin = np.zeros((self.process.sources, len(self.process.statistics)))
         return np.asarray(self.loading**2 * self.process.cumulant(origin).hessian[:, -1, -1] == 0)
 
-    def share_tilt(self, asset: int) -> Floats:
-        tilt = np.zeros((self.process.sources, len(self.process.statistics)))
-        tilt[asset % len(tilt), -1] = self.loading[asset]
-        return tilt.ravel()
+    def loadings(self) -> Floats:
+        """Shape (assets, statistics)."""
+        rows = np.zeros((len(self.loading), self.process.sources, len(self.process.statistics)))
+        rows[:, :, -1] = _by_source(self.loading, self.process.sources)
+        return rows.reshape(len(rows), -1)
+
+
+def _by_source(loading: Floats, sources: int) -> Floats:
+    return np.diag(loading) if sources > 1 else loading[:, None]
 
 
 def loading_of(table: Parameters) -> Floats:
@@ -119,10 +124,9 @@ class Levy(Dynamics):
     def has_moment(self, power: float, horizon: float) -> Flags:
         return np.isfinite(self.exponent(power))
 
-    def share_tilt(self, asset: int, periods: int) -> Floats | None:
-        tilts = [layer.share_tilt(asset) for layer in self.layers]
+    def loadings(self, periods: int) -> list[Floats] | None:
+        parts = [layer.loadings() for layer in self.layers]
         if self.clock:
-            clocks, motions = np.zeros(self.clock.process.sources), np.zeros(len(self.vol))
-            clocks[asset % len(clocks)], motions[asset] = self.clock.drift[asset], self.vol[asset]
-            tilts.append(np.concatenate([clocks, motions, *(layer.share_tilt(asset) for layer in self.clock.layers)]))
-        return np.concatenate([np.tile(tilt, periods) for tilt in tilts])
+            clocks = _by_source(self.clock.drift, self.clock.process.sources)
+            parts.append(np.hstack([clocks, np.diag(self.vol), *(layer.loadings() for layer in self.clock.layers)]))
+        return [np.tile(part, periods) for part in parts]

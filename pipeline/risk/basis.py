@@ -10,7 +10,7 @@ from ...workers.design import Design
 from ..engine import REFINEMENTS, design_of
 from ..runner import Work
 from ..settings import Settings
-from ..stages.case import Case
+from ..stages.case import RECIPES, Case
 from ..stages.planner import Recipe, plan
 from ..tracker import Tracker
 
@@ -51,14 +51,9 @@ class Basis(NamedTuple):
 
 
 def planned(case: Case) -> Work[Basis]:
-    name = f"{case.key} {case.design.choices.refinement}"
-    if stored := case.journal.get("recipe", name):
-        return Basis(case, Recipe.from_json(stored))
-    recipe = yield from plan(case)
-    case.journal.put("recipe", name, recipe.to_json())
-    return Basis(case, recipe)
+    return Basis(*(yield from plan(case)))
 
 
 def basis_of_price(contract: Contract, run: Run) -> Work[Basis]:
-    used = [refinement for refinement in REFINEMENTS if run.journal.get("recipe", f"{contract.key} {refinement}")]
+    used = [refinement for refinement in REFINEMENTS if run.journal.get(RECIPES, f"{contract.key} {refinement}")]
     return planned(run.case(design_of(contract, run.settings, max(used, default=1))))

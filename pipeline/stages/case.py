@@ -10,6 +10,9 @@ from ...workers.tally import REPLICATES, Shard
 from ..settings import Settings
 from ..tracker import Tracker
 
+RECIPES, TALLIES = "recipe.1", "tally.1"
+"""Kinds of checkpoint for unfinished work. Raise the number with any change to what they mean, such as the order of
+the statistics or of the random numbers: a resumed run then does that work again, rather than mix old with new."""
 _SHARD_SECONDS = 0.12
 
 

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...finance.arrays import Floats
+from ...finance.contract import Payoff
 from ...workers.mixture import Mixture
 from ...workers.payoffs.shape import count_modes, forks
 from ...workers.sums import ELITE, PAYERS, Survey, survey
-from ...workers.tally import REPLICATES
+from ...workers.tally import REPLICATES, VALUE
 from ..runner import Work
 from .case import Case
 from .effort import wanted_payers
@@ -63,25 +64,47 @@ def _power_of_two(least: float) -> int:
     return 1 << max(math.ceil(math.log2(least)), 0)
 
 
-def explore(case: Case) -> Work[Found]:
-    family, contract = case.design.family, case.design.contract
+def first_pilot(case: Case, level: int = 0) -> Work[Pilot]:
+    family = case.design.family
     origin, probe = np.zeros(len(family)), family.probe()
     mixture = Mixture.of(family, [origin, probe], (1, 1)) if probe.any() else Mixture.of(family, [origin])
-    pilot = yield from Pilot.draw(case, 0, mixture, _whole_cycles(first_points(case), mixture))
-    paths, wanted = pilot.paths, wanted_payers(case, pilot)
-    if pilot.tally.effective_paths() >= wanted or not family.free.any():
-        return Found(pilot, [], origin, paths)
-    common = pilot.tally.effective_paths() >= _ENOUGH_PAYERS
+    points = first_points(case)
+    if case.design.choices.rare and not case.settings.pilot_paths:  # enough to meet every route
+        points = max(points, _power_of_two(min(256 * case.design.modes, _MOST_VALUES / (len(family) + 5)) / REPLICATES))
+    return Pilot.draw(case, level, mixture, _whole_cycles(points, mixture))
+
+
+def is_rare(pilot: Pilot) -> bool:
+    """Whether there may be routes to the payoff that the pilot has not met. An integrated payoff is never 0, so its
+    paths can agree well on one route's tiny price while another route holds far more. A user's payoff may hide
+    anything."""
+    design, tally = pilot.case.design, pilot.tally
+    contract, family = design.contract, design.family
+    if not isinstance(contract.payoff, Payoff):
+        return True
+    if count_modes(contract) == 1 and len(family.parts) == (design.shifts is not None):
+        return False
+    price = float(tally.replicate_means(pilot.mixture.shares)[:, VALUE].mean())
+    return tally.effective_paths() < 10 or abs(price) < (1e-3 if contract.payoff.digital else 2e-4) * contract.scale
+
+
+def explore(pilot: Pilot) -> Work[Found]:
+    case, first = pilot.case, pilot.level
+    family, contract, rare = case.design.family, case.design.contract, case.design.choices.rare
+    probe, paths, wanted = family.probe(), pilot.paths, wanted_payers(case, pilot)
+    if (pilot.tally.effective_paths() >= wanted and not rare) or not family.free.any():
+        return Found(pilot, [], np.zeros(len(family)), paths)
+    common = pilot.tally.effective_paths() >= _ENOUGH_PAYERS and not rare
     tilts: dict[int, Floats] = {}
     chance, size, idle = math.inf, max(2048.0, 4 * wanted), 0
     while True:
-        seen: Survey = yield from pilot.total(survey, count_modes(contract))
+        seen: Survey = yield from pilot.total(survey, case.design.modes)
         modes = _next_modes(case, seen, tilts, pilot.paths)
         payers = math.exp(2 * _total(seen, 0) - _total(seen, 1)) if _total(seen, 0) > -math.inf else 0.0
         reached = max((mode.log_mass for mode in modes.values() if mode.climbing), default=math.inf)
         advancing = reached < chance - 0.5 and not (common and pilot.level)
         chance, idle = min(chance, reached), 0 if advancing else idle + 1
-        enough = pilot.level > 0 and payers >= wanted and (common or reached == math.inf or idle > 1)
+        enough = pilot.level > first and payers >= wanted and (common or reached == math.inf or idle > 1)
         if enough or idle > _MOST_IDLE_LEVELS or pilot.level + 1 == _MOST_LEVELS:
             arrived = [mode for mode in modes.values() if not mode.climbing]
             return Found(pilot, arrived, _centre(case, seen, tilts), paths)
@@ -92,7 +115,9 @@ def explore(case: Case) -> Work[Found]:
             components = list(tilts.values())
         mixture = Mixture.of(family, [*components, probe], [_power_of_two(8 / len(components))] * len(components) + [1])
         size = max(size, len(components) * max(256, 24 * int(family.free.sum())))
-        if pilot.level and not advancing and 0 < payers < wanted:  # no tilt will bring more payers, but more paths will
+        if (
+            pilot.level > first and not advancing and 0 < payers < wanted
+        ):  # no tilt will bring more payers, but more paths will
             size *= min(1.3 * wanted / payers, 4.0)
         size = case.settings.pilot_paths or min(size, _MOST_VALUES / (len(family) + 5))
         cycles = _power_of_two(0.75 * size / REPLICATES / mixture.cycle)
@@ -133,7 +158,8 @@ def _next_modes(case: Case, seen: Survey, tilts: dict[int, Floats], paths: int) 
     # The chance of a mode's level bounds its chance of paying; that of the arrived modes is about this.
     paying = np.logaddexp.reduce(level[arrived]) if arrived.any() else -math.inf
     with np.errstate(invalid="ignore"):
-        matters = (mass - price >= _NEGLIGIBLE) | (~arrived & (level - paying >= _NEGLIGIBLE))
+        faint = _NEGLIGIBLE if isinstance(case.design.contract.payoff, Payoff) else 2 * _NEGLIGIBLE
+        matters = (mass - price >= _NEGLIGIBLE) | (~arrived & (level - paying >= faint))
     modes = {}
     for number in np.flatnonzero(matters).tolist():
         kind = PAYERS if arrived[number] else ELITE

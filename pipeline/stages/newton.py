@@ -74,11 +74,18 @@ def minimise(
     return Fit(best, tuple(decrements), penalty)
 
 
-def matching(family: Family, mean: Floats, start: Floats) -> Floats:
-    """The tilt under which the statistics have this mean, or come as near as the domain allows."""
+def matching(family: Family, mean: Floats, start: Floats, within: Floats | None = None) -> Floats:
+    """The tilt under which the statistics have this mean, or come as near as the domain allows. It moves from the
+    start only along the rows of `within`, if those are given."""
     tilt, here = start, family.cumulant(start)
     for _ in range(60):
-        step, _ = newton_step(family, tilt, here.gradient - mean, here.hessian)
+        if within is None:
+            step, _ = newton_step(family, tilt, here.gradient - mean, here.hessian)
+        else:
+            step = np.linalg.lstsq(within @ here.hessian @ within.T, within @ (mean - here.gradient), 1e-9)[0] @ within
+            step = family.inside(
+                tilt, step * min(1.0, _LONGEST_STEP / math.sqrt(abs(step @ here.hessian @ step) + 1e-300))
+            )
         for _ in range(20):
             there = family.cumulant(tilt + step)
             if there.value - step @ mean <= here.value:

@@ -5,22 +5,23 @@ import math
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...finance.arrays import Floats
 from ...workers import approximation, sums
+from ...workers.design import design_for
 from ...workers.jobs import Job
 from ...workers.mixture import Mixture
 from ...workers.payoffs.shape import forks
 from ...workers.tally import CONTROL, REPLICATES, WEIGHT, Tally, tally_paths
 from ..runner import Request, Work
-from .case import Case
+from .case import RECIPES, Case
 from .effort import least_paths, needed_paths
 from .errors import Reading, read
-from .levels import Found, Mode, explore
-from .newton import Fit, minimise
+from .levels import Found, Mode, explore, first_pilot, is_rare
+from .newton import Fit, matching, minimise
 from .tails import tails_of
 
 _SLOTS = 16
@@ -35,6 +36,7 @@ class Recipe:
     name: str
     stream: int
     """Of the second stage."""
+    rare: bool = False
     controls: tuple[int, ...] = ()
     unit: float = 1.0
     paths: float = 0.0
@@ -55,16 +57,46 @@ class Recipe:
         return cls(**{**stored, "mixture": mixture, **{name: tuple(stored[name]) for name in ("controls", "newton")}})
 
 
-def plan(case: Case) -> Work[Recipe]:
-    design, method = case.design, case.settings.method
-    tails = tails_of(design, tilted=method != "plain")
-    origin = np.zeros(len(design.family))
-    plain = Recipe(mixture=Mixture.of(design.family, [origin]), name="", stream=case.stream("price"), doubt=tails.doubt)
-    if method == "plain":
-        return plain
+class Plan(NamedTuple):
+    case: Case
+    """With the design that the recipe is for."""
+    recipe: Recipe
 
-    case.progress.stage(case.key, "pilot")
-    found = yield from explore(case)
+
+def plan(case: Case) -> Work[Plan]:
+    """From the checkpoint, if an earlier run got this far."""
+    name = f"{case.key} {case.design.choices.refinement}"
+    if stored := case.journal.get(RECIPES, name):
+        recipe = Recipe.from_json(stored)
+        return Plan(_as_rare(case) if recipe.rare else case, recipe)
+    if case.settings.method == "plain":
+        recipe = _untilted(case, tails_of(case.design, tilted=False).doubt)
+    else:
+        case.progress.stage(case.key, "pilot")
+        pilot = yield from first_pilot(case)
+        if is_rare(pilot):
+            case = _as_rare(case)
+            pilot = yield from first_pilot(case, 1)
+        recipe = yield from _choose(case, (yield from explore(pilot)))
+    case.journal.put(RECIPES, name, recipe.to_json())
+    return Plan(case, recipe)
+
+
+def _as_rare(case: Case) -> Case:
+    design = case.design
+    return replace(case, design=design_for(design.contract, replace(design.choices, rare=True, integrate=False)))
+
+
+def _untilted(case: Case, doubt: str) -> Recipe:
+    family, rare = case.design.family, case.design.choices.rare
+    mixture = Mixture.of(family, [np.zeros(len(family))])
+    return Recipe(mixture=mixture, name="", stream=case.stream("price"), rare=rare, doubt=doubt)
+
+
+def _choose(case: Case, found: Found) -> Work[Recipe]:
+    design, method = case.design, case.settings.method
+    tails = tails_of(design, tilted=True)
+    plain = _untilted(case, tails.doubt)
     case.progress.stage(case.key, "newton")
     fit = yield from _fit(case, found)
     plain = replace(plain, pilot_paths=found.pilot_paths, newton=fit.decrements)
@@ -134,12 +166,28 @@ def _candidates(case: Case, found: Found, tilt: Floats, taming: list[Floats]) ->
         return Mixture.of(family, [*tilts, *guards, *taming], counts)
 
     candidates = {"": guarded([np.zeros(len(tilt))], [_SLOTS], bool(probe.any()))}
+    if case.design.choices.rare and found.modes and (len(found.modes) > 1 or not family.gaussian):
+        # No check could see what a single tilt misses, so every route keeps its paths.
+        tilts, slots = [mode.tilt for mode in found.modes], _slots(found.modes)
+        twins = [(_esscher_twin(case, own), max(count // 2, 1)) for own, count in zip(tilts, slots, strict=True)]
+        every = [(tilt, _power_of_two_below(sum(slots) / 2 + 0.5)), *zip(tilts, slots, strict=True), *twins]
+        every = [(own, count) for own, count in every if own.any()] or every
+        return candidates | {"mixture": guarded([own for own, _ in every], [count for _, count in every], True)}
     if tilt.any():
         candidates["tilt"] = guarded([tilt], [_SLOTS], exposed)
         candidates["half-tilt"] = guarded([0.5 * tilt], [_SLOTS], exposed)
     if len(found.modes) > 1:
         candidates["mixture"] = guarded([mode.tilt for mode in found.modes], _slots(found.modes), True)
     return candidates
+
+
+def _esscher_twin(case: Case, tilt: Floats) -> Floats:
+    """The Esscher tilt that moves the log prices as far. Of all the ways to get there it takes each in its true
+    proportion, even one that no pilot path took. It is 0 where the model has none, or nothing but normals."""
+    family, origin = case.design.family, np.zeros(len(tilt))
+    if family.gaussian or not len(case.design.routes):
+        return origin
+    return matching(family, family.cumulant(tilt).gradient, origin, case.design.routes.sum(axis=0) * family.free)
 
 
 def _power_of_two_below(number: float) -> int:

@@ -9,7 +9,7 @@ from ...workers.jobs import Job, JobError
 from ...workers.tally import REPLICATES, Shard, Tally, tally_paths
 from ..estimate import Estimate
 from ..runner import Request, Work
-from .case import Case
+from .case import TALLIES, Case
 from .effort import growth, least_paths, needed_paths
 from .errors import PRECISION, Reading, read
 from .planner import Recipe, job_cost
@@ -97,7 +97,7 @@ def _add_shards(
 ) -> Work[Tally]:
     """Long shards go to the checkpoint as they come in. The sum is always taken in the shards' order."""
     names = [f"{case.key} {shard.stream} {shard.replicates} {shard.points}" for shard in shards]
-    kept = [case.journal.get("tally", name) for name in names]
+    kept = [case.journal.get(TALLIES, name) for name in names]
     tallies = {number: Tally.from_json(own) for number, own in enumerate(kept) if own}
     missing = [number for number in range(len(shards)) if number not in tallies]
     jobs = [
@@ -114,7 +114,7 @@ def _add_shards(
         nonlocal paths
         tallies[missing[number]], paths = own, paths + own.paths
         if jobs[number].cost >= _WORTH_KEEPING:
-            case.journal.put("tally", names[missing[number]], own.to_json())
+            case.journal.put(TALLIES, names[missing[number]], own.to_json())
         if price is not None and error is not None:
             case.progress.priced(case.key, paths=paths, price=price, std_error=error, fraction=paths / expected)
 

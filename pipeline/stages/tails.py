@@ -51,11 +51,7 @@ def tails_of(design: Design, *, tilted: bool) -> Tails:
 
 
 def _share_tilt(design: Design, asset: int) -> Floats | None:
-    family = design.family
-    own = None
-    if design.grid.own_drift or not design.model.tilts_own_drift:
-        own = design.model.share_tilt(asset, len(design.grid.periods))
-    if own is None:
-        return None
-    tilt = np.concatenate([np.zeros(len(family) - len(own)), own]) * (family.untilted.hessian.diagonal() > 1e-14)
-    return tilt if family.allows(tilt) and not tilt[~family.free].any() else None
+    family, tilt = design.family, design.routes[:, asset].sum(axis=0)
+    if design.shifts is not None:  # normals have every moment already
+        tilt[family.slices[0]] = 0.0
+    return tilt if tilt.any() and family.allows(tilt) and not tilt[~family.free].any() else None

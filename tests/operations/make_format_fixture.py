@@ -20,7 +20,7 @@ OPTIONS = ("--paths", "1000000", "--pilot-paths", "1024")
 def is_halfway(checkpoint):
     """Some contract is finished, and another has some of its pricing shards."""
     records = [json.loads(line[9:]) for line in checkpoint.read_text().split("\n")[:-1] if line]
-    finished, begun = ({key.split()[0] for own, key, _ in records if own == kind} for kind in ("estimate", "tally"))
+    finished, begun = ({key.split()[0] for own, key, _ in records if own == kind} for kind in ("estimate", TALLIES))
     return finished and begun - finished
 
 

@@ -42,6 +42,17 @@ def count_modes(contract: Contract) -> int:
     return min(len(_directions(contract)) * assets, _MOST_MODES) if by_asset else 1
 
 
+def leanings(contract: Contract) -> Floats:
+    """Shape (modes, assets): which way each mode wants the log prices to go."""
+    payoff, assets, count = contract.payoff, len(contract.spots), count_modes(contract)
+    by_price = not isinstance(payoff, Payoff) or bool(
+        payoff.barrier and payoff.barrier.knock_in and payoff.barrier.per_asset
+    )
+    holdings = np.ones(assets) if by_price or not isinstance(payoff, Payoff) else payoff.weights * contract.spots
+    each = np.concatenate([direction * np.diag(holdings) for direction in _directions(contract)])
+    return np.array([each[mode::count].sum(axis=0) for mode in range(count)])
+
+
 def _race(contract: Contract) -> Floats | None:
     """If any one asset can make the contract pay by reaching a price: those prices."""
     payoff = contract.payoff
