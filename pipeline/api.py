@@ -8,7 +8,7 @@ import logging
 import os
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ from ..finance.book import Book, Certain
 from ..finance.contract import Contract
 from ..finance.errors import InputError
 from ..storage.book import read_book
+from ..storage.inputs.scenarios import ScenarioSource, read_scenarios
 from ..storage.run import RunFolder
 from . import options
 from .cluster import connect, preflight
@@ -33,10 +34,12 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from ..finance import Market, Trade
+    from .risk.book import BookRisk
 
 log = logging.getLogger("tiltwise")
 
 Location = str | os.PathLike[str]
+_MOST_WARNINGS = 10
 
 
 def price(
@@ -59,6 +62,8 @@ def price(
     store: Location | None = None,
     expect_date: datetime.date | str | None = None,
     overwrite: bool = False,
+    greeks: bool = False,
+    scenarios: ScenarioSource | None = None,
     quiet: bool = False,
 ) -> Results:
     """Price a book. The options are those of `tiltwise price`, with the same defaults.
@@ -66,6 +71,8 @@ def price(
     With `out`, the results are also written to that folder, and the same call again resumes it. Without it, the
     samples go to a temporary folder, which workers on other machines cannot see: give those a `store` that they can.
     `client` is a Dask client to run on, and stays open. Without one, a cluster is started for the call.
+
+    `scenarios` is a TOML file, or its tables as dictionaries. Neither they nor `greeks` change any price.
 
     A bad trade raises nothing: its row is `failed`, and `total_value` is None. An unusable option or file raises
     `InputError`, and a lost cluster or store `RunError`.
@@ -87,6 +94,7 @@ def price(
     clock = _Stopwatch()
     with clock.timing("reading"):
         book = _read(trades, market, options.expected_date(expect_date))
+        shocks = None if scenarios is None else read_scenarios(scenarios, book.market)
     today = book.market.valuation_date
     folder = None if out is None else options.out_folder(out, today)
     with ExitStack() as stack:
@@ -95,17 +103,28 @@ def price(
         )
         store = None if store is None else options.dated("--store", store, today)
         run = stack.enter_context(RunFolder(path, identity=_identity(book, settings), overwrite=overwrite, store=store))
-        estimates, worker_seconds = _simulate(book, settings, run, where, clock, quiet=quiet)
+
+        def risk_of(estimates: Mapping[str, Estimate]) -> "BookRisk | None":
+            if not greeks and shocks is None:
+                return None
+            from .risk.book import BookRisk, Run
+
+            by_name = shocks.by_name if shocks else {}
+            return BookRisk(book, estimates, Run(settings, run.samples, run.journal), greeks, by_name)
+
+        estimates, risk, worker_seconds = _simulate(book, settings, run, where, clock, risk_of, quiet=quiet)
+        tables = {"greeks": risk.greeks(), "scenarios": risk.scenarios()} if risk else {}
+        warnings = _warned([*(shocks.warnings if shocks else ()), *(risk.warnings if risk else ())])
         about = {
             "valuation_date": today.isoformat(),
             "currency": book.market.currency,
-            "warnings": [*book.warnings, *book.problems],
-            "inputs": book.hashes,
+            "warnings": [*book.warnings, *book.problems, *warnings],
+            "inputs": book.hashes | ({"scenarios": shocks.digest} if shocks else {}),
             "timings": clock.seconds(),
             "worker_seconds": worker_seconds,
         }
         lines = [line_of(position, estimates) for position in book.positions]
-        revaluation = tabulate(lines, tag_columns=book.tag_columns, settings=settings, about=about)
+        revaluation = tabulate(lines, tag_columns=book.tag_columns, settings=settings, about=about, **tables)
         if folder is not None:
             run.publish(result_files(revaluation))
     return Results(revaluation, folder)
@@ -138,6 +157,15 @@ def _read(trades: Any, market: Any, expected: datetime.date | None) -> Book:
     return book
 
 
+def _warned(warnings: list[str]) -> list[str]:
+    """Logs the first few, and gives those back."""
+    if (more := len(warnings) - _MOST_WARNINGS) > 0:
+        warnings = [*warnings[:_MOST_WARNINGS], f"and {more:,} more; see greeks.csv and scenarios.csv"]
+    for warning in warnings:
+        log.warning("Warning: %s", visible(warning))
+    return warnings
+
+
 def _identity(book: Book, settings: Settings) -> dict[str, Any]:
     """What decides the numbers. A file saved again in another form, order or with other tags is the same run."""
     rows = []
@@ -153,9 +181,16 @@ def _identity(book: Book, settings: Settings) -> dict[str, Any]:
 
 
 def _simulate(
-    book: Book, settings: Settings, run: RunFolder, where: Mapping[str, Any], clock: _Stopwatch, *, quiet: bool
-) -> tuple[Mapping[str, Estimate], Mapping[str, float]]:
-    """Each contract's estimate by its key, and the workers' seconds by stage."""
+    book: Book,
+    settings: Settings,
+    run: RunFolder,
+    where: Mapping[str, Any],
+    clock: _Stopwatch,
+    risk_of: "Callable[[Mapping[str, Estimate]], BookRisk | None]",
+    *,
+    quiet: bool,
+) -> "tuple[Mapping[str, Estimate], BookRisk | None, Mapping[str, float]]":
+    """Each contract's estimate by its key, the risk if it is wanted, and the workers' seconds by stage."""
     contracts: dict[str, Contract] = {}
     keys: dict[str, str] = {}
     weights: dict[str, float] = {}
@@ -169,8 +204,8 @@ def _simulate(
             certain_value += quantity * outcome.price
     run.samples.name_trades(keys)
     finished = {key: estimate for key in contracts if (estimate := recall(run.journal, key))}
-    if len(finished) == len(contracts):
-        return finished, {}
+    if len(finished) == len(contracts) and ((risk := risk_of(finished)) is None or risk.is_finished):
+        return finished, risk, {}
     names = {key: name for name, key in reversed(keys.items())}
     with ExitStack() as stack:
         with clock.timing("cluster"):
@@ -179,8 +214,12 @@ def _simulate(
 
             preflight(client, run.samples)
         progress = Progress(client, weights, names, folder=run.path, certain_value=certain_value, quiet=quiet)
-        with clock.timing("pricing"), progress:
+        stack.enter_context(progress)
+        with clock.timing("pricing"):
             valuation = value_contracts(
                 contracts.values(), settings, client=client, samples=run.samples, journal=run.journal, progress=progress
             )
-    return valuation.estimates, valuation.seconds
+        if risk := risk_of(valuation.estimates):
+            with clock.timing("risk"):
+                valuation.seconds["risk"] = risk.simulate(client, progress)
+    return valuation.estimates, risk, valuation.seconds

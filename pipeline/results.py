@@ -41,9 +41,10 @@ class Results:
 
     @property
     def ok(self) -> bool:
-        """Whether every trade is `ok` or `expired`."""
-        counts = self._run.summary["counts"]
-        return not (counts["failed"] or counts["imprecise"])
+        """Whether every trade is `ok` or `expired`, and no Greek or scenario that was asked for lacks its number."""
+        summary, counts = self._run.summary, self._run.summary["counts"]
+        lacking = any(row["failed"] for table in ("greeks", "scenarios") for row in summary.get(table, ()))
+        return not (counts["failed"] or counts["imprecise"] or lacking)
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -54,6 +54,15 @@ def price(
         str | None, typer.Option(metavar="DATE", help="Refuse a market of another date. 'today' is allowed.")
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that had other inputs.")] = False,
+    greeks: Annotated[
+        bool, typer.Option("--greeks", help="Write greeks.csv, with errors.", rich_help_panel="Risk")
+    ] = False,
+    scenarios: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write scenarios.csv for the shocks in this TOML file.", rich_help_panel="Risk"
+        ),
+    ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
 ) -> None:
     """Price a book. The same command again resumes it."""
@@ -77,6 +86,8 @@ def price(
         store=store,
         expect_date=expect_date,
         overwrite=overwrite,
+        greeks=greeks,
+        scenarios=scenarios,
         quiet=quiet,
     )
     _show(results)

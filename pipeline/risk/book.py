@@ -79,6 +79,7 @@ class BookRisk:
         self._failures: dict[tuple[str, str], str] = {}
         """By kind and key. They are not kept, so a resumed run tries again."""
         self.warnings: list[str] = []
+        """Of rows that lack a number or need a caution. Making the tables adds to them."""
 
     @property
     def is_finished(self) -> bool:
@@ -158,7 +159,7 @@ class BookRisk:
             self.warnings.append(f"{position.id} has no Greeks: {self._failures['greeks', held.greeks_key]}")
             return self._blanks(position)
         if lacking := dict.fromkeys(greek.name for greek in greeks if greek.value is None):
-            cause = "no path paid, or the market cannot be bumped to either side"
+            cause = "no path paid, or the price has no derivative at exactly this market"
             self.warnings.append(f"{position.id} has no {', '.join(lacking)}: {cause}")
         return greeks
 
@@ -181,6 +182,8 @@ class BookRisk:
                     price, error, message = Shocked(0.0, 0.0) if line.expired else Shocked(message="the trade failed")
                 change = None if price is None else price - (line.estimate.price or 0.0)
                 rows.append((line.id, name, price, change, error, message))
+                if held and message:
+                    self.warnings.append(f"{line.id} in scenario {name}: {message}")
         return Table(SCENARIO_COLUMNS, rows)
 
     def _shocked(self, held: _Held, scenario: Scenario) -> Shocked:

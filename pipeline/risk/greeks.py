@@ -29,8 +29,9 @@ from .factors import Factor, factors_of
 from .ladders import Ladder, Texture, first_step, ladder_of, spreads_of, texture_of
 from .stencils import NARROW, Greek, weights
 
-_LEAST_PATHS, _MOST_PATHS = 2**15, 2**22
-"""The least is for payoffs that are not smooth. Neither holds against --paths."""
+_LEAST_PATHS, _LEAST_SECONDS = (2**13, 2**16), 0.02
+"""A payoff that is not smooth gets as many paths as take this modelled time, within these limits."""
+_MOST_PATHS = 2**22
 _ATTEMPTS = 4
 _SHARD_SECONDS, _WORTH_KEEPING = 0.4, 0.1
 _PRECISION = 1e-8
@@ -50,6 +51,11 @@ class _Found(NamedTuple):
     @property
     def error(self) -> float:
         return math.hypot(self.noise, self.bias)
+
+    @property
+    def diverges(self) -> bool:
+        """Whether it still depends on the step, as at a kink, where there is no derivative."""
+        return self.bias > max(5 * self.noise, 0.02 * self.size)
 
     def shrinking(self, rel_error: float) -> float:
         """The factor on the step that would balance bias and noise, or 1 if it is good enough."""
@@ -72,7 +78,8 @@ def greeks_of(situation: Situation, contract: Contract, estimate: Estimate, run:
         basis = yield from _unintegrated(priced)
         yield from _settle(basis, situation, unserved, estimate.paths, found)
     names = [(name, asset) for factor in factors for name in factor.greeks for asset in factor.assets]
-    return [Greek(*name, own.value, own.error) if (own := found.get(name)) else Greek(*name) for name in names]
+    numbers = {name: (own.value, own.error) for name, own in found.items() if not own.diverges}
+    return [Greek(*name, *numbers.get(name, (None, None))) for name in names]
 
 
 def _integrated(basis: Basis) -> Basis:
@@ -144,7 +151,8 @@ def _points(basis: Basis, price_paths: int) -> int:
     cycles = math.ceil(price_paths / REPLICATES / cycle)
     if basis.case.settings.paths:
         return cycle * cycles
-    least, most = (1 << max(round(math.log2(own / REPLICATES / cycle)), 0) for own in (_LEAST_PATHS, _MOST_PATHS))
+    affordable = float(np.clip(_LEAST_SECONDS / basis.case.design.cost, *_LEAST_PATHS))
+    least, most = (1 << max(round(math.log2(own / REPLICATES / cycle)), 0) for own in (affordable, _MOST_PATHS))
     return cycle * min(max(cycles, least * (texture_of(basis.case.design) is not Texture.SMOOTH)), most)
 
 
@@ -182,7 +190,7 @@ def _read(
 ) -> Iterator[dict[tuple[str, str], _Found]]:
     """Each ladder's Greeks by name and asset. There are none if no path paid."""
     unit, paths, texture = basis.recipe.unit, points * REPLICATES, texture_of(basis.case.design)
-    tame = texture is Texture.SMOOTH and is_gaussian(basis.case.design)
+    jumps = not is_gaussian(basis.case.design)
     total, squares = changes.sizes.tolist()
     price, typical, row = unit * total / paths, unit * squares / (total or 1.0), 0
     for factor, steps, stencils, bumps in ladders:
@@ -191,9 +199,11 @@ def _read(
         results = {}
         for column, (asset, step, stencil) in enumerate(zip(factor.assets, steps.tolist(), stencils, strict=True)):
             share = step / float(factor.scales[column])
-            # What happens on less than one path in all may have gone unseen, however well the replicates agree.
-            unseen = typical / paths * (1.0 if texture is Texture.JUMPY else 0.0 if tame else share)
             for order, name in enumerate(factor.greeks, 1):
+                # What happens on less than one path in all may have gone unseen, however well the replicates agree.
+                unseen = (
+                    typical / paths * {Texture.SMOOTH: share**order * jumps, Texture.JUMPY: 1.0}.get(texture, share)
+                )
                 best, doubt = weights(stencil, order)
                 (value, noise), (residual, residual_noise) = map(_mean, best @ means[:, :, column])
                 least = float(np.abs(best).max()) * (unseen + _ROUNDING * price) + _PRECISION * abs(value)

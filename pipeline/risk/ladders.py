@@ -10,12 +10,13 @@ import numpy as np
 from ...finance.arrays import Floats
 from ...finance.book import Certain
 from ...finance.contract import Contract, Payoff
+from ...finance.models.local_vol import LocalVol
 from ...finance.situation import Situation
 from ...workers.design import Design
 from ...workers.risk.alike import can_draw, is_gaussian, keeps_direction, slopes_of
 from ...workers.risk.changes import Bumped
 from .factors import Factor, deviations
-from .stencils import CENTRAL, DOWN, NARROW, UP, Stencil
+from .stencils import CENTRAL, DOWN, NARROW, NARROW_UP, UP, Stencil
 
 _NARROW_STEP, _ASKEW_STEP = 1e-4, 1e-6
 _LEAST_SMOOTHING = 0.3
@@ -31,7 +32,7 @@ class Texture(Enum):
     JUMPY = "it may jump"
 
 
-_FIRST_STEPS = {Texture.SMOOTH: 0.01, Texture.KINKED: 0.05, Texture.STEEP: 0.05, Texture.JUMPY: 0.12}
+_FIRST_STEPS = {Texture.SMOOTH: 0.01, Texture.KINKED: 0.15, Texture.STEEP: 0.15, Texture.JUMPY: 0.2}
 
 
 class Ladder(NamedTuple):
@@ -76,7 +77,7 @@ def spreads_of(design: Design) -> Floats:
 
 def first_step(texture: Texture, paths: int) -> float:
     """As a share of a factor's scale. More paths bear the noise of a smaller step."""
-    return _FIRST_STEPS[texture] * (1.0 if texture is Texture.SMOOTH else min((paths / 2**15) ** -0.2, 1.5))
+    return _FIRST_STEPS[texture] * (1.0 if texture is Texture.SMOOTH else min((paths / 2**15) ** -0.15, 1.2))
 
 
 def ladder_of(factor: Factor, situation: Situation, design: Design, steps: Floats) -> Ladder | None:
@@ -86,7 +87,10 @@ def ladder_of(factor: Factor, situation: Situation, design: Design, steps: Float
     # Less time moves jumps past dates and changes tables of quantiles, neither of which is smooth.
     tabled = not is_gaussian(design) and factor.greeks[0] == "theta"
     narrow = texture_of(design) in (Texture.SMOOTH, Texture.KINKED) and not tabled
-    ladder = _first_valid(factor, design, [(NARROW, _NARROW_STEP * factor.scales)] * narrow + list(_choices(steps)))
+    choices = [(NARROW, _NARROW_STEP * factor.scales)] * narrow + list(_choices(steps))
+    if factor.greeks[0] == "theta" and _has_dated_vols(design):
+        choices = [(NARROW_UP, _NARROW_STEP * factor.scales) if narrow else (UP, steps / 2)]
+    ladder = _first_valid(factor, design, choices)
     if not ladder or all(keeps_direction(design, bump.contract, by_asset=bump.by_asset) for bump in ladder.bumps):
         return ladder
     if narrow or _has_steady_slopes(design):
@@ -101,6 +105,12 @@ def _first_valid(factor: Factor, design: Design, choices: list[tuple[Stencil, Fl
             ladder = Ladder(factor, steps, [stencil] * len(steps), [Bumped(own, len(steps) > 1) for own in contracts])
             return ladder if all(can_draw(design, contract) for contract in contracts) else None
     return None
+
+
+def _has_dated_vols(design: Design) -> bool:
+    """Such a surface has kinks in time, and one at today, so that only the future gives the right theta."""
+    model = design.model
+    return isinstance(model, LocalVol) and any(np.ptp(surface.vols, axis=0).any() for surface in model.surfaces)
 
 
 def _has_steady_slopes(design: Design) -> bool:

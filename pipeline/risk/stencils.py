@@ -13,10 +13,11 @@ Stencil = tuple[int, ...]
 
 NARROW: Stencil = (-1, 1)
 """For steps so small that no bias can show."""
+NARROW_UP: Stencil = (1, 2)
 CENTRAL: Stencil = (-1, 1, -2, 2)
 UP: Stencil = (1, 2, 3, 4)
 DOWN: Stencil = (-1, -2, -3, -4)
-_CRUDE = {NARROW: 2, CENTRAL: 2, UP: 3, DOWN: 3}
+_CRUDE = {NARROW: 2, NARROW_UP: 1, CENTRAL: 2, UP: 3, DOWN: 3}
 """How many of the first bumps the cruder difference takes."""
 
 
