@@ -93,6 +93,15 @@ def test_a_barrier_for_each_asset(client):
     assert "bias" in row["message"] or not disagreement(row, DISCOUNT * stays), disagreement(row, DISCOUNT * stays)
 
 
+def test_a_barrier_on_a_nearly_brownian_clock_is_right_or_admits_its_bias(client):
+    """The path is far rougher between the grid's points than a pure jump model's usually is."""
+    today = market({"only": {"kind": "variance_gamma", "sigma": 0.2, "theta": 0.0, "nu": 1e-6}})
+    terms = {"option": "digital_call", "strike": 0, "barrier": [95], "barrier_type": "down_out"}
+    row = priced(client, {0: terms | {"observations": "continuous"}}, today, paths=2**17)[0]
+    problem = disagreement(row, DISCOUNT * (1 - touching(0.95, **LAW)), error=2e-4)  # it still overshoots a little
+    assert "bias" in row["message"] or not problem, problem
+
+
 def test_a_forward_start_watches_nothing_before_it(client):
     start, terms = 146 / 365, {"product": "lookback", "option": "put", "strike": "floating", "start": "2027-08-24"}
     cases = []

@@ -172,3 +172,25 @@ def test_a_seldom_jump_is_not_dropped_from_an_ordinary_price(client, method):
         name: fourier.price(models[name], own["option"], strike=own["strike"], **terms) for name, own in book.items()
     }
     assert_none({name: disagreement(rows[name], wanted[name]) for name in book})
+
+
+def test_lesser_modes_of_two_assets_are_not_lost(client):
+    """One asset carries most of each price, and integrating it exactly makes the error look tiny without the other."""
+    scores, cases, models, book = np.linspace(-12, 12, 240_001), {}, {}, {}
+    for basket, option, vols, rho, weight, strike in [
+        *(("best", "digital_call", (0.09, 0.39), 0.0, 0.335, strike) for strike in range(130, 146, 2)),
+        *(("worst", "digital_put", (0.37, 0.1), 0.4, 0.261, strike / 10) for strike in range(138, 154, 2)),
+        *(("sum", "digital_call", (0.2, 0.29), -0.8, 0.743, strike) for strike in range(320, 400, 10)),
+    ]:
+        side = 1 if option == "digital_call" else -1
+        second = weight * forward("B", 1.0) * np.exp(vols[1] * scores - vols[1] ** 2 / 2)
+        left = np.maximum(strike - second * (basket == "sum"), 1e-300)
+        gap = np.log(forward("A", 1.0) / left) - vols[0] ** 2 / 2 + vols[0] * rho * scores
+        chances = stats.norm.cdf(side * gap / (vols[0] * math.sqrt(1 - rho**2)))
+        chances[side * (second - strike) > 0] = 1.0
+        cases[basket, strike] = DISCOUNT * integrate.trapezoid(chances * stats.norm.pdf(scores), scores)
+        models[basket] = {"kind": "black_scholes", "vol": dict(zip("AB", vols, strict=True)), "correlation": rho}
+        terms = {"underlyings": ["A", "B"], "weights": [1, weight], "option": option, "strike": strike}
+        book[basket, strike] = terms | {"basket": basket, "model": basket}
+    rows = priced(client, book, market(models), rel_error=3e-3, abs_error=0)
+    assert_none({key: disagreement(rows[key], wanted, error=1e-5 * wanted) for key, wanted in cases.items()})
