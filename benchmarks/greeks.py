@@ -48,7 +48,8 @@ def main():
     }
     compare(f"a worker's part, on {SHARD_PATHS:,} paths", calls, 5)
 
-    with Client(processes=False, n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+    here = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(n_workers=1, threads_per_worker=1, **here) as client:
         options = {"client": client, "paths": RUN_PATHS, "quiet": True}
         calls = {
             "the price": lambda: price(trade, market, **options),

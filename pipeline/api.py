@@ -107,7 +107,8 @@ def price(
         def risk_of(estimates: Mapping[str, Estimate]) -> "BookRisk | None":
             if not greeks and shocks is None:
                 return None
-            from .risk.book import BookRisk, Run
+            from .risk.basis import Run
+            from .risk.book import BookRisk
 
             by_name = shocks.by_name if shocks else {}
             return BookRisk(book, estimates, Run(settings, run.samples, run.journal), greeks, by_name)

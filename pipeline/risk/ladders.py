@@ -179,4 +179,4 @@ def _known(contract: Contract) -> Floats:
         numbers.append(max(past.high - past.low, payoff.strike))
     elif payoff.strike is not None and payoff.product == "lookback":
         numbers = [max(past.high, payoff.strike), min(past.low, payoff.strike)]
-    return np.nan_to_num(np.array(numbers), posinf=0.0, neginf=0.0)
+    return np.where(np.isfinite(numbers), numbers, 0.0)
