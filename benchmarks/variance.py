@@ -13,9 +13,8 @@ PATHS, SEEDS, ERROR = 131_072, 24, 1e-4
 def main(client):
     harness.price_rows(books.NAMED, client, seed=SEEDS, paths=4096)  # loads the kernels
     runs = [harness.price_rows(books.NAMED, client, seed=seed, paths=PATHS) for seed in range(SEEDS)]
-    print(
-        "| trade | gain, reported | gain, over seeds | time to 1e-4 | NumPy's | times as fast |\n|---|--:|--:|--:|--:|--:|"
-    )
+    print("| trade | gain, reported | gain, over seeds | time to 1e-4 | NumPy's | times as fast |")
+    print("|---|--:|--:|--:|--:|--:|")
     speeds = []
     for trade, records in zip(books.NAMED, zip(*runs, strict=True), strict=True):
         prices, errors = (np.array([record[name] for record in records]) for name in ("price", "std_error"))
@@ -26,9 +25,8 @@ def main(client):
         ours, theirs = statistics.median(own for own, _ in timings), cost * variance / (ERROR * prices.mean()) ** 2
         speeds.append(theirs / ours)
         gains = variance / PATHS / np.mean(errors**2), variance / PATHS / prices.var(ddof=1)
-        print(
-            f"| `{trade['id']}` | {gains[0]:,.0f} | {gains[1]:,.0f} | {ours:.2f} s | {theirs:,.0f} s | {speeds[-1]:,.0f} |"
-        )
+        cells = [f"{gain:,.0f}" for gain in gains] + [f"{ours:.2f} s", f"{theirs:,.0f} s", f"{speeds[-1]:,.0f}"]
+        print(f"| `{trade['id']}` | {' | '.join(cells)} |", flush=True)
     print(f"geometric mean: {statistics.geometric_mean(speeds):,.0f} times as fast")
 
 

@@ -31,6 +31,6 @@ def approximate(design: Design, start: Floats, stream: int, paths: int) -> Float
         step[free] = (
             -0.5 * iteration**-0.75 * np.linalg.solve(curvature * (1 + 1e-3 * np.eye(len(curvature))), gradient)
         )
-        step *= min(1.0, _LONGEST_STEP / np.sqrt(step @ covariance @ step + 1e-300))
+        step *= min(1.0, _LONGEST_STEP / float(np.sqrt(step @ covariance @ step + 1e-300)))
         tilt = tilt + family.inside(tilt, step)
     return tilt

@@ -70,7 +70,7 @@ class Design:
         routes = np.zeros((len(self.family.parts), assets, size))
         if self.shifts is not None:
             motions = self.model.volatility[:, None] * self.model.correlation.mix(np.eye(assets))
-            rows = [np.kron(self.shifts @ np.sqrt(self.grid.years), motions), *rows]
+            rows = [np.kron(self.shifts @ np.sqrt(self.grid.years), motions).astype(np.float64), *rows]
         for route, own, loadings in zip(routes, self.family.slices, rows, strict=True):
             route[:, own] = loadings
         return routes * (self.family.untilted.hessian.diagonal() > 1e-14)
@@ -137,7 +137,7 @@ def design_for(contract: Contract, choices: Choices) -> Design:
     if choices.per_step:
         width = assets + len(Family(model.parts(np.ones(1), False)))
         periods = drift_periods = max(1, _MOST_STATISTICS // width)
-    elif choices.sobol and (isinstance(contract.payoff, Payoff) and contract.payoff.barrier or assets == 1):
+    elif choices.sobol and ((isinstance(contract.payoff, Payoff) and contract.payoff.barrier) or assets == 1):
         drift_periods = 4 if assets <= 6 else 2  # a path may have to go down before it goes up
     grid = Grid(times, steps, _cuts(len(steps), periods), own_drift, direction)
 

@@ -67,7 +67,8 @@ class Layout:
     def claim(self, rows: int, *, delay: float = 0.0, sobol: bool = True) -> Claim:
         """A claim with a `delay` sits out that many turns."""
         claim = Claim(len(self._claims), rows)
-        self._claims.append((claim, delay + np.arange(min(rows, SOBOL_DIMENSIONS) if sobol and self._sobol else 0)))
+        wanted = min(rows, SOBOL_DIMENSIONS) if sobol and self._sobol else 0
+        self._claims.append((claim, np.asarray(delay + np.arange(wanted), dtype=np.float64)))
         return claim
 
     def deal(self) -> None:

@@ -79,7 +79,8 @@ def run_pack(pickled: bytes, store: Samples, offset: int) -> list[Done]:
         jobs: list[Job] = pickle.loads(pickled)
     except Exception as error:
         raise JobError(f"a worker cannot load its payoff function ({type(error).__name__}: {error})") from None
-    done, written = [], []
+    done: list[Done] = []
+    written: list[Any] = []
     with one_blas_thread(), np.errstate(over="ignore", invalid="ignore", under="ignore"):
         inputs = _read(store, [job.reads for job in jobs if job.reads])
         for job in jobs:

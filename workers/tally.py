@@ -75,7 +75,8 @@ class Tally:
         self.extras[component, 0] += np.abs(columns[VALUE]).sum()
         np.maximum(self.peaks[component], (columns[VALUE].max(), -columns[VALUE].min()), out=self.peaks[component])
         if outcome.square is not None:
-            self.extras[component, 1:] += (outcome.square * (scale * unit) * scale) @ weights, len(draws)
+            self.extras[component, 1] += (outcome.square * (scale * unit) * scale) @ weights
+            self.extras[component, 2] += len(draws)
 
     @property
     def paths(self) -> int:
@@ -133,12 +134,12 @@ class Shard:
         ]
 
 
-def tally_paths(design: Design, mixture: Mixture, shard: Shard, unit: float, squares: bool = True) -> Tally:
+def tally_paths(design: Design, mixture: Mixture, shard: Shard, unit: float) -> Tally:
     tally, scale = Tally.empty(len(mixture.slots)), design.contract.discount / unit
     for component, own in enumerate(shard.by_component(mixture, design.block)):
         sampler = Sampler(design, mixture, component)
         for number, draws in enumerate(own):
             first = draws.points.start < _SQUARED_POINTS and draws.replicates.start * len(draws.points) < 2048
-            block = sampler.draw(draws, squares=squares and (first or number % 16 == 15))
+            block = sampler.draw(draws, squares=first or number % 16 == 15)
             tally.record(component, draws, block, scale, unit, sampler.evaluator.control_mean)
     return tally

@@ -94,7 +94,8 @@ def subdivided(times: Floats, per_year: float) -> Floats:
     counts = np.maximum(np.ceil((times - starts) * per_year - 1e-7), 1).astype(np.int64)
     if counts.max() == 1:
         return times
-    return np.concatenate([np.linspace(*gap, count + 1)[1:] for *gap, count in zip(starts, times, counts, strict=True)])
+    gaps = zip(starts, times, counts, strict=True)
+    return np.concatenate([np.linspace(start, end, count + 1)[1:] for start, end, count in gaps])
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,11 +74,12 @@ def cgmy(table: Parameters, correlation: Correlation) -> CgmyLaw:
         change.choice("kind", ("gamma",))
         clock = Gamma(change.by_asset("shape", above=0.0), change.by_asset("scale", above=0.0))
     jump_by_jump = table.choice("sampler", ("auto", "jumps")) == "jumps"
-    return CgmyLaw(_bank(table), common and _bank(common), loading_of(common or table), clock, jump_by_jump)
+    return CgmyLaw(_bank(table), _bank(common) if common else None, loading_of(common or table), clock, jump_by_jump)
 
 
 def _bank(table: Parameters) -> Cgmy:
-    bank = Cgmy(*(table.values(key, above=0.0) for key in "CGM"), table.values("Y", least=-10.0, below=2.0))
+    activity, down, up = (table.values(key, above=0.0) for key in "CGM")
+    bank = Cgmy(activity, down, up, table.values("Y", least=-10.0, below=2.0))
     for name, decay, loading in (("M", bank.M, loading_of(table)), ("G", bank.G, -loading_of(table))):
         holds = (decay > loading) | ((decay == loading) & (bank.Y > 0))
         limit = loading[np.argmin(holds)]

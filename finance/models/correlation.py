@@ -37,7 +37,7 @@ class Correlation:
             return self.root @ independent
         mixed = independent * (self.root[0, 0] - self.root[0, 1])
         mixed += (np.full(self.size, self.root[0, 1]) @ independent)[..., None, :]
-        return mixed
+        return np.asarray(mixed)
 
 
 def stated_matrix(stated: float | CorrelationMatrix | None, assets: Sequence[str]) -> Floats:

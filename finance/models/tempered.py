@@ -179,7 +179,7 @@ def _cutoff(source: tuple[float, ...], expiry: float, steps: int, tolerance: flo
     # The sum of Spitzer's terms over the steps, taken at doubling times: they fall, and 1/k sums to at most 1.
     maximum = sum(difference(expiry * 2**k / steps) @ (1 / _FREQUENCIES) for k in range(steps.bit_length()))
     deviation = math.sqrt(expiry * process.derivatives(np.zeros(1))[2][0])
-    resolved = _FREQUENCIES < 1e6 / deviation  # an atom or a spike has no distribution function to get right
+    resolved = 1e6 / deviation > _FREQUENCIES  # an atom or a spike has no distribution function to get right
     bias = np.maximum(difference(expiry)[:, resolved].sum(axis=1), maximum / deviation)
     jumps = expiry * sum(tail.intensity for tail in process.tails(cutoffs))
     affordable = max(1, int(np.searchsorted(jumps, _MOST_JUMPS)))

@@ -8,6 +8,7 @@ import numpy as np
 from ...finance.arrays import Floats
 from ...workers.design import Design
 from ...workers.mixture import Mixture
+from ...workers.payoffs.shape import forks
 from ...workers.tally import REPLICATES, RESIDUAL, VALUE, WEIGHT, Tally
 
 STUDENT_95 = {31: 2.0395134, 30: 2.0422725, 29: 2.0452296}
@@ -30,7 +31,10 @@ class Reading(NamedTuple):
 def read(
     design: Design, mixture: Mixture, tally: Tally, controls: tuple[int, ...] = (), ratio: bool = False
 ) -> Reading:
-    """Sobol' points take their error from the replicates, never from single paths. `ratio` divides by the mean weight."""
+    """Sobol' points take their error from the replicates, never from single paths.
+
+    `ratio` divides the price by the mean weight.
+    """
     shares = mixture.shares
     means, covariance = tally.replicate_means(shares), tally.path_covariance(shares)
     if design.choices.sobol:
@@ -46,7 +50,8 @@ def read(
         variance, quantile = float(gradient @ covariance @ gradient) / tally.paths, NORMAL_95
     # What happens on less than one path in all may have gone unseen, however well the replicates agree.
     error = max(
-        math.sqrt(max(variance, 0.0) + (_one_path(design, mixture, tally) / tally.paths) ** 2), PRECISION * abs(price)
+        math.sqrt(max(variance, 0.0) + (_one_path(design, mixture, tally, price) / tally.paths) ** 2),
+        PRECISION * abs(price),
     )
     if not design.on_grid:
         return Reading(price, error, quantile, 0.0, 0.0)
@@ -54,8 +59,13 @@ def read(
     return Reading(price, error, quantile, float(residuals.mean()), float(residuals.std(ddof=1)) / REPLICATES**0.5)
 
 
-def _one_path(design: Design, mixture: Mixture, tally: Tally) -> float:
+def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float) -> float:
     """How far one unseen path might lie from the rest."""
+    if design.choices.sobol and not design.choices.rare and price and forks(design.contract):
+        # It might be of a mode that nothing aims at: a plain payer, among the few paths that keep near no tilt.
+        mild = ~mixture.tilts.any(axis=1) | (mixture.tilts == design.family.probe()).all(axis=1)
+        share = max(float(mixture.shares[mild].sum()), 1 / mixture.cycle)
+        return tally.plain_square(mixture.shares) / abs(price) / share
     if not design.grid.direction:  # it might pay where the others do not, or the reverse
         return tally.typical_value(mixture.shares)
     if len(design.family.parts) > 1:  # jumps and clocks have rare, far outcomes

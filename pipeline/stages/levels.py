@@ -85,7 +85,8 @@ def is_rare(pilot: Pilot) -> bool:
     if count_modes(contract) == 1 and len(family.parts) == (design.shifts is not None):
         return False
     price = float(tally.replicate_means(pilot.mixture.shares)[:, VALUE].mean())
-    return tally.effective_paths() < 10 or abs(price) < (1e-3 if contract.payoff.digital else 2e-4) * contract.scale
+    small = (1e-3 if contract.payoff.digital else 2e-4) * (5 if forks(contract) else 1)
+    return tally.effective_paths() < 10 or abs(price) < small * contract.scale
 
 
 def explore(pilot: Pilot) -> Work[Found]:

@@ -161,7 +161,7 @@ def _candidates(case: Case, found: Found, tilt: Floats, taming: list[Floats]) ->
         least = max(_power_of_two_below(sum(slots) / _SLOTS), 1)
         guards = [probe] * guard
         factor = _power_of_two_below(max(len(taming) / 2, 1))
-        probing = 4 if probe.any() and case.design.choices.sobol else 1
+        probing = 4 if (probe.any() or forks(case.design.contract)) and case.design.choices.sobol else 1
         counts = [factor * own for own in (*slots, *[probing * least] * guard)] + [least] * len(taming)
         return Mixture.of(family, [*tilts, *guards, *taming], counts)
 
@@ -214,7 +214,7 @@ def _trial(case: Case, recipes: list[Recipe], variance: float) -> Work[Recipe]:
         length = mixture.cycle * _power_of_two_below(1.5 * points / mixture.cycle)
         jobs.append(
             [
-                Job(tally_paths, (design, mixture, shard, recipe.unit, False), job_cost(case, mixture, len(shard)))
+                Job(tally_paths, (design, mixture, shard, recipe.unit), job_cost(case, mixture, len(shard)))
                 for shard in case.shards(case.stream("trial"), range(length))
             ]
         )

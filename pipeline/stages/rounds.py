@@ -13,6 +13,7 @@ from .case import TALLIES, Case
 from .effort import growth, least_paths, needed_paths
 from .errors import PRECISION, Reading, read
 from .planner import Recipe, job_cost
+from .tails import heavy_assets
 
 _LEAST_PAYERS = 30
 """With fewer effective paying paths, the estimate is far from normal."""
@@ -153,7 +154,7 @@ def _doubt(case: Case, recipe: Recipe, tally: Tally, reading: Reading, error: fl
 def _variance_ratio(case: Case, recipe: Recipe, tally: Tally, price: float, error: float) -> float | None:
     if not recipe.mixture.is_tilted and not case.design.choices.sobol:
         return 1.0
-    if not error:
+    if not error or heavy_assets(case.design, 2.0):  # the plain variance is infinite
         return None
     plain = tally.plain_square(recipe.mixture.shares) - price * (price / recipe.unit)
     ratio = (plain / error) * (recipe.unit / error) / tally.paths

@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 
 from conftest import Book, Processes
+from tiltwise.pipeline.stages.case import TALLIES
 
 OPTIONS = ("--paths", "1000000", "--pilot-paths", "1024")
 

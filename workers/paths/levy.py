@@ -25,7 +25,8 @@ class _LayerPaths:
         self, moves: Floats, draws: Draws, tilt: Floats, clock: Floats | None = None
     ) -> tuple[Floats, list[JumpList]]:
         """Add the layer to the moves. Returns its statistics, of shape (periods, statistics, paths), and its jumps."""
-        loading, sources, lists = self._layer.loading, self._layer.process.sources, []
+        loading, sources = self._layer.loading, self._layer.process.sources
+        lists: list[JumpList] = []
         if isinstance(self._source, JumpSource):
             lists, statistics = self._source.draw(draws, tilt, clock)
             for jumps in lists:

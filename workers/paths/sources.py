@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...finance.arrays import Floats, Ints
-from ...finance.models.tempered import TemperedJumps
 from ...finance.processes import (
     Brownian,
     ExponentialJumps,

@@ -21,6 +21,8 @@ from ..paths.base import Paths
 from ..paths.sources import in_order
 from .base import Evaluator, Outcome, extreme_gain, forward_of, levels_of, linear_part, log_barriers, paid
 
+_TWINS = 0.95
+
 
 def _sides(payoff: Payoff) -> set[float]:
     """The extremes that the product needs: 1 for the maximum, −1 for the minimum."""
@@ -71,6 +73,11 @@ class Continuous(Evaluator):
         self._grid = times if contract.start else np.concatenate([[0.0], times])
         self._logarithmic = bool((payoff.weights >= 0).all() and (payoff.basket != "worst" or payoff.weights.all()))
         self._extremes = {side: layout.claim(len(times) + 3, delay=2) for side in sorted(_sides(payoff))}
+        self._orders = [contract.model.law.monitoring_order, *([] if model.bridged else [1.0])]
+        if model.bridged and payoff.barrier and payoff.barrier.per_asset and len(payoff.weights) > 1:
+            # Each asset has a bridge of its own, which errs like no bridge at all where two move as one.
+            twins = np.triu(model.correlation.matrix, 1).max() > _TWINS
+            self._orders = [0.5, 1.0] if twins else self._orders
         self._at_jumps = layout.claim(3, delay=6)
         self._has_control = payoff.basket == "sum" or len(payoff.weights) == 1
         if self._has_control:
@@ -91,10 +98,9 @@ class Continuous(Evaluator):
         value, square = self._watch(levels[-1], level, assets, uniforms, 1)
         if self._exact:
             return Outcome(value, control, square)
-        orders = [self._contract.model.law.monitoring_order, *([] if bridged else [1.0])]
-        strides = [2**halvings for halvings in range(1, len(orders) + 2)]
+        strides = [2**halvings for halvings in range(1, len(self._orders) + 2)]
         values = [value, *(self._watch(levels[-1], level, assets, uniforms, stride)[0] for stride in strides)]
-        for order in orders:
+        for order in self._orders:
             values = [fine + (fine - coarse) / (2**order - 1) for fine, coarse in pairwise(values)]
         return Outcome(values[0], control, square, values[0] - values[1])
 

@@ -56,7 +56,7 @@ def _mixes(contract: Contract, payoff: Payoff, model: Dynamics) -> Iterator[Floa
     candidates = []
     if not _collapses(payoff):
         steepest = correlation.mix(vol * payoff.weights * contract.spots)
-        yield steepest / max(np.sqrt(steepest @ steepest), 1e-300)
+        yield steepest / max(float(np.linalg.norm(steepest)), 1e-300)
         slopes = signs * correlation.mix(steepest)
         candidates.append(signs * np.maximum(slopes, 0.1 * np.abs(slopes).mean()))  # each moves with its weight
     if vol.all():
