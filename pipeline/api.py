@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
-from ..finance.book import Book, Certain
+from ..finance.book import Book, Certain, Failure
 from ..finance.contract import Contract
 from ..finance.errors import InputError
 from ..storage.book import read_book
@@ -215,6 +215,9 @@ def _simulate(
 
             preflight(client, run.samples)
         progress = Progress(client, weights, names, folder=run.path, certain_value=certain_value, quiet=quiet)
+        for position in book.positions:
+            if isinstance(position.outcome, Failure):
+                progress.refused(position.id, position.outcome.message)
         stack.enter_context(progress)
         with clock.timing("pricing"):
             valuation = value_contracts(
