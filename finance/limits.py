@@ -11,5 +11,7 @@ OBSERVATIONS = 20_000
 PATH_PRICES = 5_000_000
 """One trade's observations × its underlyings."""
 BOOK_OBSERVATIONS = 100_000_000
+BOOK_CORRELATIONS = 100_000_000
+"""The entries of all the different matrices that a book's trades need."""
 YEARS = 100
 MAGNITUDE = 1e30

@@ -12,7 +12,7 @@ from .correlation_table import CorrelationTable
 from .errors import InputError
 from .market import NESTED, Market, Names, zero_curve
 from .models import KINDS, build_model
-from .models.base import Model
+from .models.base import Dynamics, Model
 from .models.spec import CorrelationMatrix, ModelSpec
 from .problems import Problem, TermsError, listed, shown, squashed, suggestion
 from .schedule import Calendar, Schedule, build_schedule
@@ -53,6 +53,9 @@ class Lookup:
         self._specs: dict[str, ModelSpec] = {}
         self._bound: dict[tuple[str, tuple[str, ...]], Model | str] = {}
         self._hints: dict[str, str] = {}
+        self._roots: set[int] = set()
+        self.correlations = 0
+        """How many entries the models' different correlation matrices hold, so far."""
 
     @staticmethod
     def of(market: Market) -> "Lookup":
@@ -145,7 +148,12 @@ class Lookup:
             for pair, fault in spec.correlation.faults.items():
                 if all(self.asset_names.find(name) in assets for name in pair):
                     raise InputError(fault)
-        return build_model(spec, assets)
+        model = build_model(spec, assets)
+        root = model.law.correlation.root if isinstance(model.law, Dynamics) else None
+        if root is not None and id(root) not in self._roots:
+            self._roots.add(id(root))
+            self.correlations += root.size
+        return model
 
     def prices(self, underlyings: Underlyings, times: Floats, column: str, remedy: str = "") -> Floats:
         """Prices at times up to today, of shape (times, assets)."""

@@ -12,6 +12,7 @@ from ..finance.book import Book, Certain, Failure, Position
 from ..finance.contract import Contract
 from ..finance.errors import InputError
 from ..finance.fingerprint import fingerprint
+from ..finance.lookup import Lookup
 from ..finance.market import Market, kept
 from ..finance.problems import Problem, TermsError, listed, shown
 from ..finance.resolve import cautions, mismatches, resolve
@@ -39,7 +40,7 @@ def read_book(trades: Trades, market: MarketSource) -> Book:
     entries = _entries(trades, today.currency, findings)
     _refuse_repeated_ids(entries)
     tag_columns = tuple(dict.fromkeys(name for entry in entries for name in entry.terms["tags"]))
-    positions = tuple(_within_limit(_position(entry, today, findings.places) for entry in entries))
+    positions = tuple(_within_limits((_position(entry, today, findings.places) for entry in entries), today))
     audited = [
         f"{findings.places[problem.source]}: {problem.text}" if problem.source in findings.places else problem.text
         for problem in audit(today)
@@ -98,12 +99,16 @@ def _built_in_code(trades: object) -> list[Entry]:
     return entries
 
 
-def _within_limit(positions: Iterable[Position]) -> Iterator[Position]:
+def _within_limits(positions: Iterable[Position], market: Market) -> Iterator[Position]:
     observations = 0
     for position in positions:
         observations += len(position.outcome.times) if isinstance(position.outcome, Contract) else 0
         if observations > limits.BOOK_OBSERVATIONS:
             raise InputError(f"the book has more than {limits.BOOK_OBSERVATIONS:,} observations in all; split it")
+        if Lookup.of(market).correlations > limits.BOOK_CORRELATIONS:
+            raise InputError(
+                f"the book's baskets have more than {limits.BOOK_CORRELATIONS:,} correlations in all; split it"
+            )
         yield position
 
 

@@ -18,7 +18,8 @@ class Row(NamedTuple):
     """None is an empty cell, text is stripped, and an `InputError` is a cell that cannot be read."""
     fault: str = ""
     """Why the cells cannot be trusted to lie under their headers."""
-    caution: str = ""
+    lacks: int = 0
+    """How many empty cells were added to a line of text that ended early."""
 
 
 class Percent(float):

@@ -59,6 +59,7 @@ def read_assets(path: Path, models: Mapping[str, Any], currency: str | None, fin
     rows = list(table.rows())
     numeric = [*keys, *(at for key, at in own.items() if key != "name")]
     numerals = Numerals(table.origin, [row.cells[at] for row in rows for at in numeric], currency=currency)
+    optional = [at for at in numeric if at != own["spot"]]
     result = AssetTable({}, {key: {} for key in keys.values()})
     for row in rows:
         name, place = text_of(row.cells[own["name"]]), table.place(row)
@@ -70,17 +71,28 @@ def read_assets(path: Path, models: Mapping[str, Any], currency: str | None, fin
         foreign = [text for at in currencies if (text := text_of(row.cells[at])) not in ("", currency)]
         if name in result.assets:
             asset = InputError(f"it is listed again after {findings.places['assets', name]}; keep one row")
-        elif row.fault:
-            asset = InputError(row.fault)
+        elif fault := row.fault or _slip(table, row, optional, numeric):
+            asset = InputError(fault)
         elif foreign and currency and foreign[0] != currency.lower():  # GBp is pence, and not GBP
             asset = InputError(f"it is quoted in {shown(foreign[0])}, and the market in {currency}")
         result.assets[name], findings.places["assets", name] = asset, place
-        findings.warnings += [f"{place}: {row.caution}"] * bool(row.caution)
+        if row.lacks and not isinstance(asset, InputError):
+            findings.warnings.append(f"{place}: {table.shortfall(row)}")
         for at, key in keys.items():
             if row.cells[at] is not None:
                 value = kept(lambda cell: values.number(numerals.number(cell)), row.cells[at])
                 result.parameters[key][name] = _placed(value, f"{place}, column {table.titles[at]}")
     return result
+
+
+def _slip(table: Table, row: Row, used: Collection[int], numeric: Collection[int] = ()) -> str:
+    """The fault of a short row whose last cell, in a `used` column, may be that of a later column of numbers."""
+    count = len(row.cells) - row.lacks
+    if row.lacks and count - 1 in used and (cell := row.cells[count - 1]) is not None:
+        for later in range(count, len(row.cells)):
+            if later in numeric or table.is_like(cell, later):
+                return table.shortfall(row, (count - 1, later))
+    return ""
 
 
 def _placed(value: object, place: str) -> object:
@@ -161,7 +173,8 @@ def read_fixings(path: Path, currency: str | None, findings: Findings) -> dict[s
         if isinstance(day, InputError) or not asset:
             unread.append(f"{table.place(row)}, column " + (f"date: {day}" if asset else "asset: a value is required"))
         elif row.cells[at] is not None:
-            price = InputError(row.fault) if row.fault else kept(numerals.number, row.cells[at])
+            fault = row.fault or _slip(table, row, [at])
+            price = InputError(fault) if fault else kept(numerals.number, row.cells[at])
             price, history = kept(values.positive, price), fixings.setdefault(asset, {})
             if history.get(day, price) != price:
                 price = InputError("an earlier row gives another price for that day; keep one")
@@ -199,6 +212,11 @@ def read_correlation(path: Path, model: str, assets: Names, findings: Findings) 
             raise InputError(f"{table.place(row)}: a row must be an asset's name and a number for each in the header")
         place = table.place(row)
         entries[name] = {columns[at]: _placed(kept(numerals.number, cell), place) for at, cell in cells.items()}
+    if any(name in cells for name, cells in entries.items()):
+        for name, row in zip(rows, table.body, strict=True):
+            if name not in entries[name] and name in columns and len(row.cells) < len(columns):
+                text = f"{table.place(row)}: the row ends before its 1 on the diagonal; is a cell missing?"
+                entries[name][name] = InputError(text)
     return correlation_table(entries)
 
 

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -50,15 +51,32 @@ class Table:
             if count == width:
                 yield row
                 continue
-            fault = caution = ""
+            fault = ""
             if any(cell is not None for cell in row.cells[width:]) or (is_text and self._is_cut(row, usual)):
                 remedy = f"put quotation marks around a cell that holds {self.origin!r}" if is_text else "add a header"
                 fault = f"the row has {count} cells and the header {width}; {remedy}"
             elif count < width and is_text and self._may_be_truncated(row):
                 fault = f"the file ends after {count} of this row's {width} cells; was it cut short?"
-            elif count < width and is_text:
-                caution = f"the row has {count} cells and the header {width}; the last were taken as empty"
-            yield Row(row.line, row.cells[:width] + [None] * (width - count), fault, caution)
+            lacks = max(width - count, 0) if is_text and not fault else 0
+            yield Row(row.line, row.cells[:width] + [None] * (width - count), fault, lacks)
+
+    def shortfall(self, row: Row, doubt: tuple[int, int] | None = None) -> str:
+        """What to say of a short row. `doubt` is a cell's column, and another that it may have slipped from."""
+        text = f"the row has {len(row.cells) - row.lacks} cells and the header {len(row.cells)}"
+        if doubt is None:
+            return f"{text}; the last were taken as empty"
+        here, there = (self.titles[at] for at in doubt)
+        cell = shown(row.cells[doubt[0]])
+        return f"{text}, so {cell} may be its {here} or its {there}; write a {self.origin!r} for each empty cell"
+
+    def is_like(self, cell: object, at: int) -> bool:
+        """Whether a whole row holds the same sort of thing, a figure or a word, in that column."""
+        return (at, _is_figure(cell)) in self._sorts
+
+    @cached_property
+    def _sorts(self) -> set[tuple[int, bool]]:
+        whole = (row.cells for row in self.body if len(row.cells) >= len(self.header.cells))
+        return {(at, _is_figure(cell)) for cells in whole for at, cell in enumerate(cells) if cell is not None}
 
     def _is_cut(self, row: Row, usual: bool) -> bool:
         """Whether an unquoted 1,000 or 0.5;0.5 may have pushed an empty cell off the end.
@@ -76,6 +94,10 @@ class Table:
         if not self.ends_abruptly or row is not self.body[-1]:
             return False
         return all(len(other.cells) >= len(self.header.cells) for other in self.body[:-1])
+
+
+def _is_figure(cell: object) -> bool:
+    return not any(map(str.isalpha, text_of(cell)))
 
 
 def read_bytes(path: Path) -> bytes:

@@ -20,6 +20,7 @@ LAYOUT = Layout("trades", f"the columns {', '.join(REQUIRED)}", lambda title: sq
 
 _NUMERIC = ("weights", "initial", "strike", "barrier", "quantity")
 _TIMES = ("start", "expiry", "observations")
+_NAMES = ("id", "underlyings", "model")
 _EXCEL_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)")
 
 
@@ -38,6 +39,7 @@ class TradeTable:
     def __init__(self, table: Table, currency: str | None) -> None:
         self._table, self._currency = table, currency
         self.columns = classify(table.titles, table.place(table.header))
+        self._term_at = {at: term for term, at in self.columns.terms.items()}
         self._rows = list(table.rows())
         if not self._rows:
             raise InputError(f"{table.name} has a header but no trades")
@@ -92,9 +94,30 @@ class TradeTable:
         for at in columns.untitled:
             if cells[at] is not None:
                 entry.problems.append(Problem(str(at + 1), f"{shown(cells[at])} is under no header; add one"))
-        if row.caution:
-            entry.cautions.append(Problem("", row.caution))
+        if row.lacks and not entry.problems:
+            doubt = self._slip(row, entry)
+            (entry.problems if doubt else entry.cautions).append(Problem("", self._table.shortfall(row, doubt)))
         return entry
+
+    def _slip(self, row: Row, entry: Entry) -> tuple[int, int] | None:
+        """A cell's column and another, if the row is also a good trade, and a different one, with a gap before it."""
+        cells, count = row.cells, len(row.cells) - row.lacks
+        for gap in range(1, row.lacks + 1):
+            for at in reversed(range(count)):
+                if cells[at] is None:
+                    continue
+                if not self._fits(cells[at], at + gap):
+                    break
+                other = self._entry(Row(row.line, [*cells[:at], *[None] * gap, *cells[at:-gap]]))
+                if not other.problems and other.terms | {"tags": None} != entry.terms | {"tags": None}:
+                    return at, at + gap
+        return None
+
+    def _fits(self, cell: object, at: int) -> bool:
+        term = self._term_at.get(at)
+        if term is None or term in _NAMES:  # any text would do, so the other rows must tell
+            return self._table.is_like(cell, at)
+        return not isinstance(self._value(term, cell), InputError)
 
     def _value(self, term: str, cell: object) -> object:
         """A checked value or an `InputError`. Books repeat themselves, so each text is read once."""

@@ -110,6 +110,43 @@ def test_a_row_of_the_wrong_length_fails(last, cause, read):
     assert cause in failures(read(f"{HEADER},quantity,desk\na,call,ACME,100,1y,5,x\n{last}"))["b"]
 
 
+@pytest.mark.parametrize(
+    ("titles", "whole", "short", "doubt"),
+    [
+        ("weights,quantity", "2,5", "5", "'5' may be its weights or its quantity"),
+        ("weights,start,quantity,desk", "2,,5,x", "5,", "'5' may be its weights or its quantity"),
+        ("quantity,account", "5,4711", "4712", "'4712' may be its quantity or its account"),
+        ("quantity,desk", "5,rates", "5", None),
+        ("quantity,model", "5,bs", "5", None),
+        ("quantity,desk,trader", "5,rates,ann", "5,rates", None),
+    ],
+)
+def test_a_short_row_fails_if_its_cells_may_have_slipped(titles, whole, short, doubt, read):
+    book = read(f"{HEADER},{titles}\na,call,ACME,100,1y,{whole}\nb,call,ACME,100,1y,{short}\n")
+    if doubt:
+        assert failures(book).keys() == {"b"}
+        assert doubt in failures(book)["b"]
+    else:
+        first, second = book.positions
+        assert (second.outcome.key, second.quantity) == (first.outcome.key, 5)
+        assert "taken as empty" in second.warnings[0]
+
+
+def test_short_rows_of_the_market_fail_if_their_cells_may_have_slipped(read, with_tables, market_text):
+    assets = "name,spot,dividend_yield,bs.vol\nACME,100\nBOLT,50,0.3\n"
+    slipped = failures(read(THREE, with_tables, assets_csv=assets))
+    assert slipped.keys() == {"b", "ab"}
+    assert "may be its dividend_yield or its bs.vol" in slipped["b"]
+
+    trades, market = rows(product="asian", observations="2026-12-18;1y"), 'fixings = "f.csv"\n' + market_text
+    fixings = "date,asset,price,volume\n2026-12-17,ACME,99,4000\n2026-12-18,ACME,5000\n"
+    assert "may be its price or its volume" in failures(read(trades, market, f_csv=fixings))["b"]
+
+    slipped = failures(read(THREE, market_text.replace("0.3", '"m.csv"'), m_csv=",ACME,BOLT\nACME,1\nBOLT,1\n"))
+    assert slipped.keys() == {"ab"}
+    assert "m.csv line 3" in slipped["ab"]
+
+
 def test_lines_are_counted_through_titles_and_cells_of_several_lines(read):
     book = read(f'My book\n\n{HEADER},note\na,call,ACME,100,1y,"two\nlines"\n\nb,call,ACME,100,1y,\n')
     assert [position.place for position in book.positions] == ["trades.csv line 4", "trades.csv line 7"]
@@ -148,6 +185,15 @@ def test_the_observations_of_a_book_are_limited(read, monkeypatch):
     monkeypatch.setattr(limits, "BOOK_OBSERVATIONS", 100)
     with pytest.raises(InputError, match="more than 100 observations"):
         read(rows(product="asian", observations="101"))
+
+
+def test_the_correlations_of_a_book_are_limited_and_a_shared_matrix_counts_once(read, market_text, monkeypatch):
+    monkeypatch.setattr(limits, "BOOK_CORRELATIONS", 7)
+    trades = f"{HEADER},model\na,call,ACME;BOLT,70,1y,bs\nb,call,BOLT;ACME,70,1y,other\n"
+    market = market_text + '[models.other]\nkind = "black_scholes"\nvol = 0.1\ncorrelation = '
+    assert failures(read(trades, market + "0.3")) == {}
+    with pytest.raises(InputError, match="more than 7 correlations"):
+        read(trades, market + "0.4")
 
 
 @pytest.mark.parametrize(

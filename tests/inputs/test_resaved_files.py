@@ -100,6 +100,7 @@ WAYS = {
     "stray spaces": lambda rows: text(rows, lambda cell: f" {cell.replace(';', ' ; ')}\xa0"),
     "empty rows": lambda rows: text([line for row in rows for line in (row, [], [""] * len(row))]),
     "empty columns": lambda rows: text([["", *row, "", ""] for row in rows]),
+    "no empty cells at the ends": lambda rows: re.sub(",+\r", "\r", text(rows)),
     "reversed columns": lambda rows: text([row[::-1] for row in rows]),
     "other case": lambda rows: text([[*row[:1], *map(str.swapcase, row[1:])] for row in rows]),
     "repeated header": lambda rows: text([*rows[:3], rows[0], *rows[3:]]),
