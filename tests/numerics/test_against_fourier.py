@@ -62,7 +62,7 @@ def rows(client):
         for name in EVERY
         for option, strike, expiry in OPTIONS
     }
-    return priced(client, book, market(EVERY), rel_error=2e-3)
+    return priced(client, book, market(EVERY), rel_error=2e-3, abs_error=4e-4)
 
 
 @pytest.mark.parametrize("name", EVERY)

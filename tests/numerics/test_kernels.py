@@ -112,7 +112,7 @@ def test_numbers_do_not_depend_on_how_the_paths_are_cut(sobol):
 @pytest.mark.parametrize("mean", [1e-4, 0.7, 30.0, 82.0, 900.0, 50_000.0])
 def test_poisson_counts_invert_the_distribution(mean):
     given = special.ndtr(SCORES[np.abs(SCORES) < 5])[None]
-    counts, cells, leftovers = np.empty_like(given), np.empty(given.size, dtype=np.int64), np.empty(given.size)
+    counts, cells, leftovers = np.empty_like(given), np.empty((3, given.size), dtype=np.int64), np.empty(given.size)
     found = jumps.poisson(counts, given, np.array([[mean]]), cells, leftovers)
     law = stats.poisson(mean)
     np.testing.assert_array_equal(counts, law.ppf(given))
