@@ -1,12 +1,9 @@
-"""What the benchmarks share. Import it first: it holds BLAS to one thread."""
-
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+"""What the benchmarks share."""
 
 import contextlib
 import csv
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -17,17 +14,18 @@ from typing import NamedTuple
 import books
 import psutil
 from distributed import Client, LocalCluster
-
+from threadpoolctl import threadpool_limits
 from tiltwise.pipeline import Market, Trade, price
 
 
 @contextlib.contextmanager
 def on_cores(count):
-    """Confine this process, and all that it starts, to some cores."""
+    """Confine this process, and all that it starts, to some cores, and its BLAS to as many threads."""
     every = os.sched_getaffinity(0)
     os.sched_setaffinity(0, sorted(every)[:count])
     try:
-        yield
+        with threadpool_limits(count):
+            yield
     finally:
         os.sched_setaffinity(0, every)
 

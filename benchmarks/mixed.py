@@ -1,7 +1,7 @@
 """A mixed book of 1,000 trades to 1e-3: against a NumPy loop on one core, and on two workers against one."""
 
-import harness  # isort: skip
 import books
+import harness
 import numpy as np
 import numpy_peer
 

@@ -1,6 +1,5 @@
 """Plain paths of the 40-asset basket against NumPy on one core, and the fixed cost of a run."""
 
-import harness  # isort: skip
 import os
 import statistics
 import subprocess
@@ -9,9 +8,9 @@ import tempfile
 import time
 
 import books
+import harness
 import numpy as np
 import numpy_peer
-
 from tiltwise.finance.resolve import resolve
 from tiltwise.pipeline import Market, Trade
 from tiltwise.workers.design import Choices, design_for

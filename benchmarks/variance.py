@@ -1,9 +1,9 @@
 """Eleven trades: the variance gained per path, and the time to a relative error of 1e-4 against NumPy on one core."""
 
-import harness  # isort: skip
 import statistics
 
 import books
+import harness
 import numpy as np
 import numpy_peer
 

@@ -50,6 +50,10 @@ class Process(ABC):
         with np.errstate(all="ignore"):
             return self.cumulant(tilt).value
 
+    def damping(self, frequency: Floats) -> Floats:
+        """−log |characteristic function| over a year. Left at 0 where it grows no faster than a logarithm."""
+        return np.zeros_like(frequency)
+
 
 class Increments(Process):
     """A process drawn from the law of its increments under the Esscher tilt."""

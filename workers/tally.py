@@ -139,7 +139,7 @@ def tally_paths(design: Design, mixture: Mixture, shard: Shard, unit: float) -> 
     for component, own in enumerate(shard.by_component(mixture, design.block)):
         sampler = Sampler(design, mixture, component)
         for number, draws in enumerate(own):
-            first = draws.points.start < _SQUARED_POINTS and draws.replicates.start * len(draws.points) < 2048
+            first = draws.points.start < _SQUARED_POINTS and draws.replicates.start * len(draws.points) < 1024
             block = sampler.draw(draws, squares=first or number % 16 == 15)
             tally.record(component, draws, block, scale, unit, sampler.evaluator.control_mean)
     return tally

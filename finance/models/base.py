@@ -30,10 +30,10 @@ class Law(ABC):
         """Whether one asset's path is a Brownian bridge between known times, so that its extremes are exact."""
         return False
 
-    @property
-    def monitoring_order(self) -> float:
-        """Watching a path at n times, with any bridges between them, misses its extremes by about n^−order."""
-        return 1.0
+    def damping(self, frequencies: Floats) -> Floats:
+        """Shape (frequencies, assets): roughly −log |characteristic function| over a year, of the part of a log price
+        that has endless small moves. It tells how much of a path's extremes a grid with no bridges misses."""
+        return np.zeros((len(frequencies), len(self.still)))
 
 
 class Dynamics(Law):

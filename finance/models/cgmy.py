@@ -29,10 +29,10 @@ class CgmyLaw(Law):
     def still(self) -> Flags:
         return np.zeros(self.own.sources, dtype=np.bool_)
 
-    @property
-    def monitoring_order(self) -> float:
-        rough = [bank.Y.max() for bank in (None if self.clock else self.own, self.common) if bank]
-        return 1 / float(max([1.0, *rough]))
+    def damping(self, frequencies: Floats) -> Floats:
+        own = self.own.damping(frequencies[:, None])
+        own = -self.clock.exponent(-own) if self.clock else own
+        return own + self.common.damping(frequencies[:, None] * self.loading) if self.common else own
 
     def dynamics(self, times: Floats, tolerance: float) -> Levy:
         assets = self.own.sources

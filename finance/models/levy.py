@@ -91,6 +91,11 @@ class Levy(Dynamics):
     def exact_bridge(self) -> bool:
         return not self.clock and all(isinstance(layer.process, Jumps) for layer in self.layers)
 
+    def damping(self, frequencies: Floats) -> Floats:
+        total = 0.5 * (frequencies[:, None] * self.vol) ** 2
+        total = -self.clock.process.exponent(-total) if self.clock else total
+        return np.asarray(total + sum(own.process.damping(frequencies[:, None] * own.loading) for own in self.layers))
+
     @property
     def volatility(self) -> Floats:
         return self.vol

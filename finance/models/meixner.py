@@ -26,6 +26,11 @@ class Meixner(Tabulated):
         value = 2 * self.d * np.log(np.cos(0.5 * self.b) / cosine)
         return value, self.a * self.d * np.sin(angle) / cosine, 0.5 * self.a**2 * self.d / cosine**2
 
+    def damping(self, frequency: Floats) -> Floats:
+        half = 0.5 * self.a * np.abs(frequency)
+        tame = np.minimum(half, 20.0)  # beyond it, sinh is an exponential
+        return np.asarray(self.d * (np.log1p((np.sinh(tame) / np.cos(0.5 * self.b)) ** 2) + 2 * (half - tame)))
+
     def limits(self) -> tuple[float, float]:
         return (-np.pi - self.b[0]) / self.a[0], (np.pi - self.b[0]) / self.a[0]
 

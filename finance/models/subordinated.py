@@ -28,6 +28,10 @@ class NormalInverseGaussian(Tabulated):
         value = self.delta * (np.sqrt(self.alpha**2 - self.beta**2) - root)
         return value, self.delta * skew / root, self.delta * self.alpha**2 / root**3
 
+    def damping(self, frequency: Floats) -> Floats:
+        roots = np.sqrt(self.alpha**2 - (self.beta + 1j * frequency) ** 2).real - np.sqrt(self.alpha**2 - self.beta**2)
+        return np.asarray(self.delta * roots)
+
     def limits(self) -> tuple[float, float]:
         return -self.alpha[0] - self.beta[0], self.alpha[0] - self.beta[0]
 

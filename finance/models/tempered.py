@@ -94,9 +94,8 @@ class Cgmy(Tabulated):
     def limits(self) -> tuple[float, float]:
         return -self.G[0], self.M[0]
 
-    def _damping(self) -> Floats:
-        """−log |characteristic function| over a year, at each of the standard frequencies and for each source."""
-        return np.asarray(-self._exponent(1j * _FREQUENCIES[:, None]).real)
+    def damping(self, frequency: Floats) -> Floats:
+        return np.asarray(-self._exponent(1j * frequency).real)
 
     def _frequency_at(self, damping: float, time: float) -> float:
         """The first frequency at which the characteristic function is below exp(−damping), or infinity."""
@@ -153,7 +152,7 @@ class Cgmy(Tabulated):
 
 @lru_cache(maxsize=256)
 def _damping(source: tuple[float, ...]) -> Floats:
-    return Cgmy.alone(source)._damping()[:, 0]
+    return Cgmy.alone(source).damping(_FREQUENCIES)
 
 
 @lru_cache(maxsize=4096)

@@ -36,7 +36,7 @@ def read(
     `ratio` divides the price by the mean weight.
     """
     shares = mixture.shares
-    means, covariance = tally.replicate_means(shares), tally.path_covariance(shares)
+    means = tally.replicate_means(shares)
     if design.choices.sobol:
         controls = tuple(column for column in controls if is_tame(means[:, column]))
         estimates = controlled(means, controls)
@@ -47,7 +47,7 @@ def read(
         weight = 1 + overall[WEIGHT] if ratio else 1.0
         price = float(overall[VALUE] / weight)
         gradient[[VALUE, WEIGHT]] = 1 / weight, -price / weight * ratio
-        variance, quantile = float(gradient @ covariance @ gradient) / tally.paths, NORMAL_95
+        variance, quantile = float(gradient @ tally.path_covariance(shares) @ gradient) / tally.paths, NORMAL_95
     # What happens on less than one path in all may have gone unseen, however well the replicates agree.
     error = max(
         math.sqrt(max(variance, 0.0) + (_one_path(design, mixture, tally, price) / tally.paths) ** 2),

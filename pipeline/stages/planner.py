@@ -239,7 +239,9 @@ def _tried(case: Case, recipe: Recipe, tally: Tally) -> tuple[Recipe, float]:
     """The recipe with the controls that pay, and its variance per path."""
     design, mixture = case.design, recipe.mixture
     options: list[tuple[int, ...]] = [()]
-    if tally.path_covariance(mixture.shares)[WEIGHT, WEIGHT] < 10 and _has_tame_weights(mixture):
+    if not mixture.is_tilted or (
+        _has_tame_weights(mixture) and tally.path_covariance(mixture.shares)[WEIGHT, WEIGHT] < 10
+    ):
         light = bool(design.model.has_moment(4.0, design.contract.expiry).all())
         options += [(WEIGHT,) * mixture.is_tilted + (CONTROL,) * light]
     readings = [read(design, mixture, tally, controls) for controls in options]

@@ -6,6 +6,7 @@ bias (without bridges, the next one as well), and the difference between two suc
 is left.
 """
 
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from ...finance.arrays import Floats
 from ...finance.contract import Contract, Payoff
-from ...finance.models.base import Dynamics
+from ...finance.models.base import Dynamics, Law
 from ..draws import Draws, Layout
 from ..kernels.jumps import cut_at_jumps
 from ..kernels.payoffs import bridge_extreme, survive
@@ -34,6 +35,35 @@ def _sides(payoff: Payoff) -> set[float]:
 def is_exact(contract: Contract, payoff: Payoff) -> bool:
     sides = _sides(payoff) | ({1.0 if payoff.barrier.up else -1.0} if payoff.barrier else set())
     return len(payoff.weights) == 1 and payoff.weights[0] > 0 and len(sides) < 2 and contract.model.law.exact_bridge
+
+
+def _lifts(contract: Contract, payoff: Payoff, model: Dynamics, steps: int) -> list[list[float]]:
+    """For each extrapolation and each grid: its bias, over the bias that halving the grid adds."""
+    if not model.bridged:
+        return [_spitzer_lifts(contract.model.law, contract.expiry - contract.start, steps), [1.0] * 2]
+    # Each asset has a bridge of its own, which errs like no bridge at all where two assets move as one.
+    if payoff.barrier and payoff.barrier.per_asset and np.triu(model.correlation.matrix, 1).max() > _TWINS:
+        return [[1 / (2**0.5 - 1)] * 3, [1.0] * 2]
+    return [[1.0] * 2]
+
+
+@lru_cache(maxsize=256)
+def _spitzer_lifts(law: Law, years: float, steps: int) -> list[float]:
+    """By Spitzer's identity, a grid misses the mean maximum by ∫ E[X(t)⁺] dt/t less the sum of E[X(kh)⁺]/k. That falls
+    as steps^−1/2 for a path that looks Brownian at the grid's scale, as 1/steps for one that moves by lone jumps, and
+    anywhere between."""
+    from scipy.special import exp1
+
+    frequencies = np.geomspace(0.1, 1e12, 131)
+    damping = np.maximum(years * law.damping(frequencies).mean(axis=1), 1e-30)
+    whole = np.where(damping < 1e-4, damping - damping**2 / 4, exp1(damping) + np.log(damping) + np.euler_gamma)
+    gaps = []
+    for count in (steps >> halvings for halvings in range(4)):
+        k = np.arange(1, count + 1)
+        gaps.append(float((whole + np.expm1(-np.outer(damping, k / count)) @ (1 / k)) @ (1 / frequencies)))
+    if gaps[0] < 1e-12:
+        return [1.0] * 3
+    return [fine / (coarse - fine) if coarse > 1.2 * fine else 5.0 for fine, coarse in pairwise(gaps)]
 
 
 class _Track(NamedTuple):
@@ -73,11 +103,7 @@ class Continuous(Evaluator):
         self._grid = times if contract.start else np.concatenate([[0.0], times])
         self._logarithmic = bool((payoff.weights >= 0).all() and (payoff.basket != "worst" or payoff.weights.all()))
         self._extremes = {side: layout.claim(len(times) + 3, delay=2) for side in sorted(_sides(payoff))}
-        self._orders = [contract.model.law.monitoring_order, *([] if model.bridged else [1.0])]
-        if model.bridged and payoff.barrier and payoff.barrier.per_asset and len(payoff.weights) > 1:
-            # Each asset has a bridge of its own, which errs like no bridge at all where two move as one.
-            twins = np.triu(model.correlation.matrix, 1).max() > _TWINS
-            self._orders = [0.5, 1.0] if twins else self._orders
+        self._lifts = [] if self._exact else _lifts(contract, payoff, model, len(self._grid) - 1)
         self._at_jumps = layout.claim(3, delay=6)
         self._has_control = payoff.basket == "sum" or len(payoff.weights) == 1
         if self._has_control:
@@ -98,10 +124,12 @@ class Continuous(Evaluator):
         value, square = self._watch(levels[-1], level, assets, uniforms, 1)
         if self._exact:
             return Outcome(value, control, square)
-        strides = [2**halvings for halvings in range(1, len(self._orders) + 2)]
+        strides = [2**halvings for halvings in range(1, len(self._lifts) + 2)]
         values = [value, *(self._watch(levels[-1], level, assets, uniforms, stride)[0] for stride in strides)]
-        for order in self._orders:
-            values = [fine + (fine - coarse) / (2**order - 1) for fine, coarse in pairwise(values)]
+        for lifts in self._lifts:
+            values = [
+                fine + lift * (fine - coarse) for (fine, coarse), lift in zip(pairwise(values), lifts, strict=True)
+            ]
         return Outcome(values[0], control, square, values[0] - values[1])
 
     def _exact_tracks(self, logs: Floats, paths: Paths, draws: Draws) -> tuple[_Track, list[_Track]]:

@@ -1,9 +1,9 @@
 """1,000 baskets of 40 assets to 1e-4, as a whole command on one core, against QuantLib's Sobol' basket engine."""
 
-import harness  # isort: skip
 import statistics
 
 import books
+import harness
 import numpy as np
 import QuantLib as ql
 
