@@ -39,6 +39,8 @@ class Tracker:
     """Finished contracts are folded into sums, so a snapshot costs only as much as those in flight."""
 
     def __init__(self, weights: Mapping[str, float], names: Mapping[str, str], certain_value: float) -> None:
+        self.risk: float | None = None
+        """The share of the trades whose Greeks and scenarios are done, once those have begun."""
         self._weights, self._names = weights, names
         self._total = len(weights)
         self._began = time.monotonic()
@@ -129,6 +131,7 @@ class Tracker:
             "total": total,
             "done": done,
             "counted": counted,
+            "risk": self.risk,
             "stages": stages,
             "fraction": float(work / total) if total else 1.0,
             "seconds_left": float(elapsed * (total - work) / own_work) if own_work > 0 and self._paths else None,
@@ -190,6 +193,8 @@ def describe(snapshot: Snapshot) -> str:
     parts += [f"{stages[status]:,} {status}" for status in ("imprecise", "failed") if stages[status]]
     if snapshot["counted"] and None not in (snapshot["value"], snapshot["std_error"]):
         parts.append(f"value so far {amount(snapshot['value'])} +/- {error_bar(snapshot['std_error'])}")
+    if snapshot.get("risk") is not None:
+        parts[0] = f"risk {snapshot['risk']:.0%}"
     return ", ".join(parts)
 
 

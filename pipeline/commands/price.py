@@ -129,7 +129,7 @@ def _show_trades(rows: list[dict[str, Any]]) -> None:
 
 def _show_risk(summary: dict[str, Any]) -> None:
     for table, names, number in (("greeks", ["greek", "factor"], "value"), ("scenarios", ["scenario"], "change")):
-        sums = summary.get(table, [])
+        sums = sorted(summary.get(table, []), key=lambda row: row.get("factor", ""))  # the whole book's come first
         if not sums:
             continue
         cells = [

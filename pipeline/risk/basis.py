@@ -1,12 +1,15 @@
 """The design and recipe on which a trade's risk is drawn: its price's own, or one planned beside them."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ...storage.journal import Journal
 from ...storage.samples import SampleStore
 from ...workers.design import Design
+from ...workers.tally import REPLICATES
 from ..engine import REFINEMENTS, design_of
 from ..runner import Work
 from ..settings import Settings
@@ -57,3 +60,9 @@ def planned(case: Case) -> Work[Basis]:
 def basis_of_price(contract: Contract, run: Run) -> Work[Basis]:
     used = [refinement for refinement in REFINEMENTS if run.journal.get(RECIPES, f"{contract.key} {refinement}")]
     return planned(run.case(design_of(contract, run.settings, max(used, default=1))))
+
+
+def mean_of(replicates: Floats) -> tuple[float, float]:
+    """With its standard error. `hypot` is safe where squares would underflow."""
+    mean = float(replicates.sum()) / REPLICATES
+    return mean, math.hypot(*(replicates - mean).tolist()) / math.sqrt(REPLICATES * (REPLICATES - 1))

@@ -2,7 +2,7 @@
 
 import functools
 import math
-import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +31,6 @@ from .stencils import Greek
 if TYPE_CHECKING:
     from distributed import Client
 
-_NOTICE_SECONDS = 15.0
 _Task = tuple[Work[None], Callable[[JobError | None, float], None]]
 
 
@@ -78,6 +77,8 @@ class BookRisk:
         ]
         self._failures: dict[tuple[str, str], str] = {}
         """By kind and key. They are not kept, so a resumed run tries again."""
+        self._begun, self._open = 0, Counter[int]()
+        """How many positions have been reached, and the unfinished tasks of each."""
         self.warnings: list[str] = []
         """Of rows that lack a number or need a caution. Making the tables adds to them."""
 
@@ -87,21 +88,16 @@ class BookRisk:
 
     def simulate(self, client: "Client", progress: Progress) -> float:
         """Returns the workers' seconds."""
-        done, due = 0, time.monotonic() + _NOTICE_SECONDS
-        what = " and ".join(["Greeks"] * self._greeks + ["scenarios"] * bool(self._scenarios))
-        progress.say(f"The prices are done. Working out {what}.")
+        progress.say("The prices are done. Working out the risk.")
 
-        def counted() -> Iterator[_Task]:
-            nonlocal done, due
-            for done, task in enumerate(self._tasks()):
-                if time.monotonic() > due:
-                    due = time.monotonic() + _NOTICE_SECONDS
-                    progress.say(f"Working out {what}: {done:,} revaluations begun.")
-                yield task
+        def tick() -> None:
+            progress.risk = max(self._begun - len(self._open), 0) / len(self._held)
+            progress.tick()
 
-        runner = Runner(client, self._run.samples, progress.tick)
+        runner = Runner(client, self._run.samples, tick)
         with one_blas_thread():
-            runner.run(counted())
+            runner.run(self._tasks())
+        progress.risk = 1.0
         return sum(runner.seconds.values())
 
     def _tasks(self) -> Iterator[_Task]:
@@ -112,14 +108,25 @@ class BookRisk:
             seen.add((kind, key))
             return new
 
-        for held in filter(None, self._held):
+        def task(work: Work[None], number: int, kind: str, keys: list[str]) -> _Task:
+            self._open[number] += 1
+            return work, functools.partial(self._end, number, kind, keys)
+
+        self._open.clear()
+        for number, held in enumerate(self._held):
+            self._begun = number + 1
+            if not held:
+                continue
             if self._greeks and isinstance(held.outcome, Contract) and is_new("greeks", held.greeks_key):
-                yield self._find_greeks(held, held.outcome), functools.partial(self._note, "greeks", [held.greeks_key])
+                yield task(self._find_greeks(held, held.outcome), number, "greeks", [held.greeks_key])
             shocked = (own for own in map(held.under, self._scenarios.values()) if isinstance(own, Contract))
             if wanted := {key: own for own in shocked if is_new("scenario", key := f"{held.key} {own.key}")}:
-                yield self._find_shocked(held, wanted), functools.partial(self._note, "scenario", list(wanted))
+                yield task(self._find_shocked(held, wanted), number, "scenario", list(wanted))
 
-    def _note(self, kind: str, keys: list[str], failure: JobError | None, seconds: float) -> None:
+    def _end(self, number: int, kind: str, keys: list[str], failure: JobError | None, seconds: float) -> None:
+        self._open[number] -= 1
+        if not self._open[number]:
+            del self._open[number]
         for key in keys if failure else ():
             self._failures.setdefault((kind, key), str(failure))
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ...finance.digest import digest
 from ...finance.models.bns import Bns
@@ -24,13 +23,13 @@ from ...workers.tally import REPLICATES
 from ..estimate import Estimate
 from ..runner import Request, Work
 from ..stages.planner import job_cost
-from .basis import Basis, Run, basis_of_price, beside, planned
+from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
 from .factors import Factor, factors_of
 from .ladders import Ladder, Texture, first_step, ladder_of, spreads_of, texture_of
 from .stencils import NARROW, Greek, weights
 
-_LEAST_PATHS, _LEAST_SECONDS = (2**13, 2**16), 0.02
-"""A payoff that is not smooth gets as many paths as take this modelled time, within these limits."""
+_LEAST_PATHS, _LEAST_SECONDS = (2**12, 2**16), 0.005
+"""A payoff that is not smooth gets as many paths as take this modelled time for each asset, within these limits."""
 _MOST_PATHS = 2**22
 _ATTEMPTS = 4
 _SHARD_SECONDS, _WORTH_KEEPING = 0.4, 0.1
@@ -59,7 +58,7 @@ class _Found(NamedTuple):
 
     def shrinking(self, rel_error: float) -> float:
         """The factor on the step that would balance bias and noise, or 1 if it is good enough."""
-        wanted = max(self.noise, 0.05 * rel_error * self.size, 1e-7 * self.size)
+        wanted = max(self.noise, 0.2 * rel_error * self.size, 1e-7 * self.size)
         return max(math.sqrt(0.5 * wanted / self.bias), 1 / 8) if self.bias > 2 * wanted else 1.0
 
     def or_finer(self, finer: "_Found") -> "_Found":
@@ -151,9 +150,10 @@ def _points(basis: Basis, price_paths: int) -> int:
     cycles = math.ceil(price_paths / REPLICATES / cycle)
     if basis.case.settings.paths:
         return cycle * cycles
-    affordable = float(np.clip(_LEAST_SECONDS / basis.case.design.cost, *_LEAST_PATHS))
+    design = basis.case.design
+    affordable = float(np.clip(_LEAST_SECONDS / (design.cost * len(design.contract.spots)), *_LEAST_PATHS))
     least, most = (1 << max(round(math.log2(own / REPLICATES / cycle)), 0) for own in (affordable, _MOST_PATHS))
-    return cycle * min(max(cycles, least * (texture_of(basis.case.design) is not Texture.SMOOTH)), most)
+    return cycle * min(max(cycles, least * (texture_of(design) is not Texture.SMOOTH)), most)
 
 
 def _changes(basis: Basis, bumps: list[Bumped], points: int, tangent: bool) -> Work[Changes]:
@@ -205,18 +205,12 @@ def _read(
                     typical / paths * {Texture.SMOOTH: share**order * jumps, Texture.JUMPY: 1.0}.get(texture, share)
                 )
                 best, doubt = weights(stencil, order)
-                (value, noise), (residual, residual_noise) = map(_mean, best @ means[:, :, column])
+                (value, noise), (residual, residual_noise) = map(mean_of, best @ means[:, :, column])
                 least = float(np.abs(best).max()) * (unseen + _ROUNDING * price) + _PRECISION * abs(value)
                 size = max(abs(value), 0.1 * price * share**order)
                 grid = max(abs(residual) - 2 * residual_noise, 0.0)
-                bias = 1e-5 * size if stencil == NARROW else abs(_mean(doubt @ means[0, :, column])[0])
+                bias = 1e-5 * size if stencil == NARROW else abs(mean_of(doubt @ means[0, :, column])[0])
                 found = _Found(*(own / step**order for own in (value, math.hypot(max(noise, least), grid), bias, size)))
                 if total and math.isfinite(found.value + found.error):
                     results[name, asset] = found
         yield results
-
-
-def _mean(replicates: Floats) -> tuple[float, float]:
-    """With its standard error. The smallest numbers are scaled first, since their squares would underflow."""
-    scale = float(np.abs(replicates).max()) or 1.0
-    return float(replicates.mean()), scale * float((replicates / scale).std(ddof=1)) / math.sqrt(REPLICATES)

@@ -86,14 +86,14 @@ def ladder_of(factor: Factor, situation: Situation, design: Design, steps: Float
         return _spot_ladder(factor, situation, design.contract, steps)
     # Less time moves jumps past dates and changes tables of quantiles, neither of which is smooth.
     tabled = not is_gaussian(design) and factor.greeks[0] == "theta"
-    narrow = texture_of(design) in (Texture.SMOOTH, Texture.KINKED) and not tabled
+    narrow = (texture_of(design) in (Texture.SMOOTH, Texture.KINKED) or _has_steady_slopes(design)) and not tabled
     choices = [(NARROW, _NARROW_STEP * factor.scales)] * narrow + list(_choices(steps))
     if factor.greeks[0] == "theta" and _has_dated_vols(design):
         choices = [(NARROW_UP, _NARROW_STEP * factor.scales) if narrow else (UP, steps / 2)]
     ladder = _first_valid(factor, design, choices)
     if not ladder or all(keeps_direction(design, bump.contract, by_asset=bump.by_asset) for bump in ladder.bumps):
         return ladder
-    if narrow or _has_steady_slopes(design):
+    if narrow:
         ladder = _first_valid(factor, design, [(NARROW, _ASKEW_STEP * factor.scales)])
         return ladder and ladder._replace(bumps=[bump._replace(askew=True) for bump in ladder.bumps])
     return None
@@ -114,7 +114,10 @@ def _has_dated_vols(design: Design) -> bool:
 
 
 def _has_steady_slopes(design: Design) -> bool:
-    """Whether the integrated normal moves every asset on every path, enough to smooth a digital or a barrier."""
+    """Whether the integrated normal moves every asset, on every path and date, enough to smooth any jump in value."""
+    direction = design.grid.direction
+    if not direction or direction.profile[0] < 0.5 * direction.profile.max():
+        return False
     slopes = np.abs(slopes_of(design, design.model))
     return design.model.conditional == "fixed" and bool((slopes > 0.1 * deviations(design.model)).all())
 

@@ -15,7 +15,7 @@ from ...finance.contract import Contract
 from ...workers.design import Design
 from ...workers.payoffs.shape import forks
 from ...workers.risk.alike import can_draw, design_like, keeps_direction, mixture_like
-from ...workers.tally import REPLICATES, VALUE, WEIGHT, Tally
+from ...workers.tally import VALUE, WEIGHT, Tally
 from ..engine import REFINEMENTS, design_of
 from ..estimate import Estimate
 from ..runner import Work
@@ -23,7 +23,7 @@ from ..stages.case import Case
 from ..stages.errors import PRECISION, controlled, is_tame
 from ..stages.rounds import price_in_rounds
 from ..stages.tails import heavy_assets
-from .basis import Basis, Run, basis_of_price, beside, planned
+from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
 from .factors import deviations
 from .ladders import Texture, has_same_terms, texture_of
 
@@ -135,9 +135,7 @@ def _is_sound(estimate: Estimate, base: Base) -> bool:
 
 
 def _paired_error(drawn: _Drawn, base: Base) -> float:
-    differences, design = drawn.replicates - base.replicates, base.basis.case.design
-    scale = float(np.abs(differences).max()) or 1.0
-    error = scale * float((differences / scale).std(ddof=1)) / math.sqrt(REPLICATES)
+    error, design = mean_of(drawn.replicates - base.replicates)[1], base.basis.case.design
     prices = abs(drawn.estimate.price or 0.0), abs(base.estimate.price or 0.0)
     share = abs(prices[0] - prices[1]) / (max(prices) or 1.0)
     # What each price allows for unseen paths cancels only as far as the two prices are alike.
@@ -149,4 +147,4 @@ def _paired_error(drawn: _Drawn, base: Base) -> float:
 
 def _allowance(estimate: Estimate, replicates: Floats) -> float:
     """The part of a price's error that its replicates do not show."""
-    return math.sqrt(max((estimate.std_error or 0.0) ** 2 - float(replicates.var(ddof=1)) / REPLICATES, 0.0))
+    return math.sqrt(max((estimate.std_error or 0.0) ** 2 - mean_of(replicates)[1] ** 2, 0.0))

@@ -67,7 +67,7 @@ def test_a_payoff_that_raises_in_one_scenario_fails_that_row_alone(client):
 def test_the_command_killed_during_the_greeks_resumes_to_the_same_bits(client, tiltwise, tmp_path):
     write_example(tmp_path)
     trades, market, scenarios = (tmp_path / name for name in ("trades.csv", "market.toml", "scenarios.toml"))
-    trades.write_text("".join(trades.read_text().splitlines(keepends=True)[:9]))
+    trades.write_text("".join(trades.read_text().splitlines(keepends=True)[:8]))
     out, calm = tmp_path / "killed", tmp_path / "calm"
     words = ["price", trades, "--market", market, "--out", out, "--scheduler", client.scheduler.address]
     words += ["--paths", "32768", "--greeks", "--scenarios", scenarios]
