@@ -23,33 +23,46 @@ _OTHER_NAMES = {
     "option": "optiontype callput putcall cp callorput right",
     "underlyings": "asset assets ticker tickers symbol symbols underlier underliers",
     "weights": "wt wts wgt weighting weightings basketweights",
-    "initial": "initialprice initialprices initiallevel initialfixing initialspot referenceprice refprice",
+    "initial": "initialprice initialprices initiallevel initialfixing initialspot initialvalue referenceprice refprice",
     "strike": "k strikeprice strikelevel exerciseprice",
-    "start": "startdate effectivedate strikedate",
+    "start": "startdate startdt effectivedate strikedate",
     "expiry": "maturity maturitydate expiration expirationdate expirydate expires enddate tenor",
-    "observations": "obs observationdates fixingdates fixings schedule monitoring frequency averagingdates",
+    "observations": "obs nobs numobs numobservations observationdates fixingdates fixings schedule monitoring "
+    "frequency averagingdates",
     "barrier": "barrierlevel",
-    "barrier_type": "barrierkind barrierstyle knocktype",
+    "barrier_type": "barrierkind barrierstyle bartype knocktype",
     "barrier_hit": "hit knocked knockedin knockedout breached touched",
-    "quantity": "qty qnty units size position contracts lots amount volume",
+    "quantity": "qty qnty units size position contracts numcontracts shares lots amount volume",
     "model": "modelname pricingmodel",
 }
 """Names under which other systems export our terms. Beside the term itself, such a column is only a tag."""
 _TERM_OF = {name: term for term, names in _OTHER_NAMES.items() for name in names.split()}
 
+_NO = ("no", "n", "false", 0.0)
 _NOT_PRICED: dict[str, tuple[object, ...]] = {
     **dict.fromkeys(("notional", "nominal", "principal", "cap", "floor", "payoff", "autocall", "lockout"), ()),
     **dict.fromkeys(("barrier", "strike", "knockin", "knockout", "trigger", "paymentdate", "paydate"), ()),
+    **dict.fromkeys(("ki", "ko", "facevalue"), ()),
     **dict.fromkeys(("rebate", "coupon", "paymentlag"), (0.0,)),
     **dict.fromkeys(("multiplier", "participation", "leverage", "gearing", "contractsize", "lotsize"), (1.0,)),
-    **dict.fromkeys(("payout", "cashamount", "fxrate"), (1.0,)),
-    **dict.fromkeys(("american", "bermudan", "quanto", "callable", "earlyexercise"), ("no", "n", "false", 0.0)),
+    **dict.fromkeys(("payout", "cashamount", "payamount", "digitalamount", "conversionratio", "fxrate"), (1.0,)),
+    **dict.fromkeys(("american", "bermudan", "quanto", "callable", "earlyexercise"), _NO),
+    **dict.fromkeys(("isdigital", "isbinary", "isasian", "iscapped", "isfloored"), _NO),
     **dict.fromkeys(("exercise", "style"), ("european", "euro", "eu", "e")),
     **dict.fromkeys(("side", "direction", "buysell", "longshort"), ("buy", "bought", "long", "b", "l")),
-    **dict.fromkeys(("averaging", "averagetype"), ("arithmetic",)),
+    **dict.fromkeys(("averaging", "averagetype", "avgtype"), ("arithmetic",)),
     **dict.fromkeys(("currency", "ccy"), ()),
 }
 """Terms that would change a price, each with the values under which it does not."""
+_WHOLE_TITLES = {
+    **dict.fromkeys(("bs", "buyorsell"), "buysell"),
+    **dict.fromkeys(("cur", "curr", "crncy"), "currency"),
+    **{word: f"is{word}" for word in ("digital", "binary", "asian", "capped", "floored")},
+}
+"""Other names of those terms, which mean something else within a longer title."""
+_TYPES = ("type", "optiontype", "producttype", "instrumenttype", "extype")
+_KINDS_NOT_PRICED = ("american", "bermudan", "geometric", "quanto")
+"""Words that fail a trade under one of those titles, which otherwise only describe it."""
 _MARKET_DATA = ("spot", "vol", "volatility", "rate", "dividendyield", "correlation", "valuationdate")
 
 
@@ -62,13 +75,18 @@ class Unpriced:
     def harmless(self, currency: str | None) -> tuple[object, ...]:
         if self.term in ("currency", "ccy"):
             return (currency.casefold(),) if currency else ()
-        return _NOT_PRICED[self.term]
+        return _NOT_PRICED.get(self.term, ())
+
+    def is_harmless_text(self, text: str, currency: str | None) -> bool:
+        if self.term == "type":
+            return not any(word in _KINDS_NOT_PRICED for word in _words(text))
+        return text.casefold() in self.harmless(currency)
 
     def explain(self, value: str, currency: str | None) -> str:
         if self.term in ("currency", "ccy"):
             market = f"is in {currency}" if currency else "states no currency"
             return f"the trade's currency is {shown(value)} and the market {market}; price each currency on its own"
-        remedy = "show a sale by a negative quantity" if "buy" in _NOT_PRICED[self.term] else "remove the value"
+        remedy = "show a sale by a negative quantity" if "buy" in self.harmless(None) else "remove the value"
         return (
             f"{shown(value)} is a term that is not priced, and leaving it out would give a wrong price; "
             f"{remedy} or, if it is only a note, name the column tag.{self.title}"
@@ -136,17 +154,23 @@ def _intended_term(title: str, present: Collection[str]) -> str | None:
     if bare in TERMS:
         return TERMS[bare]
     term = _TERM_OF.get(bare)
-    if term is None and _words(title)[-1:] in (["quantity"], ["qty"], ["weights"], ["weight"]):
-        term = "quantity" if _words(title)[-1].startswith("q") else "weights"
+    if term is None and {"quantity", "qty"}.intersection(_words(title)):
+        term = "quantity"
+    elif term is None and _words(title)[-1:] in (["weights"], ["weight"]):
+        term = "weights"
     return None if term in present else term
 
 
 def _unpriced_term(title: str) -> str | None:
+    if squashed(title) in _WHOLE_TITLES:
+        return _WHOLE_TITLES[squashed(title)]
     words = _words(title)
     pairs = map("".join, pairwise(words))
     for word in (squashed(title), *pairs, *words):
         if word in _NOT_PRICED and (word, *words[:1]) != ("cap", "market"):
             return word
+    if squashed(title) in _TYPES:
+        return "type"
     return misspelling_of(squashed(title), (term for term in _NOT_PRICED if len(term) > 5 or term in ("cap", "floor")))
 
 

@@ -162,8 +162,9 @@ class TradeTable:
                 )
 
     def _is_harmless(self, column: Unpriced, cell: object) -> bool:
-        harmless = column.harmless(self._currency)
-        return cell is None or text_of(cell).casefold() in harmless or kept(self._numerals.number, cell) in harmless
+        if cell is None or column.is_harmless_text(text_of(cell), self._currency):
+            return True
+        return kept(self._numerals.number, cell) in column.harmless(self._currency)
 
 
 def _name(cell: object) -> str:

@@ -60,6 +60,11 @@ def failures(book):
         ({"upper_barrier": "130"}, "upper_barrier", "not priced"),
         ({"exercise": "American"}, "exercise", "not priced"),
         ({"Buy/Sell": "Sell"}, "Buy/Sell", "negative quantity"),
+        ({"B/S": "S"}, "B/S", "negative quantity"),
+        ({"option_type": "American call"}, "option_type", "not priced"),
+        ({"KO level": "80"}, "KO level", "not priced"),
+        ({"digital": "yes"}, "digital", "not priced"),
+        ({"crncy": "EUR"}, "crncy", "market is in USD"),
         ({"ccy": "EUR"}, "ccy", "market is in USD"),
     ],
 )
@@ -78,7 +83,14 @@ def test_every_problem_of_a_row_is_listed(read):
 
 @pytest.mark.parametrize(
     ("title", "meant"),
-    [("barier", "barrier"), ("weight", "weights"), ("Qty", "quantity"), ("strat", "start"), ("strike.1", "strike")],
+    [
+        ("barier", "barrier"),
+        ("weight", "weights"),
+        ("Qty", "quantity"),
+        ("qty_held", "quantity"),
+        ("strat", "start"),
+        ("strike.1", "strike"),
+    ],
 )
 def test_a_column_like_a_known_one_is_refused(title, meant, read):
     with pytest.raises(InputError, match=rf"trades\.csv line 1: .*did you mean {meant}\?"):
@@ -87,6 +99,8 @@ def test_a_column_like_a_known_one_is_refused(title, meant, read):
 
 def test_other_columns_pass_through(read):
     tags = {"desk": "=1+1", "status": "live", "tag.rebate": "2", "trade_id": "007", "currency": "usd", "rebate": "0"}
+    notes = {"option_type": "Vanilla", "client": "American Widgets", "client_type": "American", "asian_desk": "Seoul"}
+    assert failures(read(rows(mapped="yes", **notes))) == {}
     book = read(rows(id="007", **tags))
     assert failures(book) == {}
     assert book.tag_columns == ("desk", "tag.status", "tag.rebate", "trade_id", "currency", "rebate")
