@@ -5,6 +5,7 @@ import time
 
 import pytest
 from playwright.sync_api import expect
+from tiltwise.pipeline import Market, price
 from tiltwise.pipeline import progress as progress_module
 from tiltwise.pipeline.cluster import connect
 from tiltwise.pipeline.estimate import Estimate
@@ -31,6 +32,16 @@ def test_the_running_total_and_its_error():
     snapshot = tracker.snapshot()
     assert (snapshot["value"], snapshot["total"], snapshot["stages"]["failed"]) == (107.0, 4, 1)
     assert snapshot["problems"] == [{"name": "typo", "status": "failed", "message": "line 5: no such asset"}]
+
+
+def test_a_row_that_cannot_be_read_counts_as_failed(client, tmp_path):
+    (tmp_path / "t.csv").write_text("id,option,underlyings,strike,expiry\na,call,A,1,1y\ntypo,cal,A,1,1y\n")
+    models = {"bs": {"kind": "black_scholes", "vol": 0.2}}
+    market = Market(valuation_date="2027-03-15", rate=0, assets={"A": 1}, models=models)
+    price(tmp_path / "t.csv", market, out=tmp_path / "run", client=client, quiet=True)
+    shown = json.loads((tmp_path / "run" / "progress.json").read_text())
+    assert (shown["stages"]["ok"], shown["stages"]["failed"], shown["fraction"]) == (1, 1, 1.0)
+    assert [problem["name"] for problem in shown["problems"]] == ["typo"]
 
 
 def test_a_snapshot_is_strict_json_of_bounded_size():
