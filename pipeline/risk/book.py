@@ -44,13 +44,14 @@ class _Held:
 
     @functools.cached_property
     def greeks_key(self) -> str:
-        """One contract may stand for trades that differ in which of their past levels is today's spot."""
+        """One contract may stand for trades that differ in their next date, or in which past level is today's."""
         situation = self.situation
+        key = f"{self.key} {situation.quiet_years!r}"
         if not situation.watches_today:
-            return self.key
+            return key
         spread = 1 + np.arange(len(situation.spots)) / len(situation.spots)
         moved = (situation.moved(spots=situation.spots * (1 + move * spread)) for move in (-0.2, -1e-6, 1e-6, 0.2))
-        return f"{self.key} {digest(tuple(moved))}"
+        return f"{key} {digest(tuple(moved))}"
 
     def under(self, scenario: Scenario) -> Contract | Shocked:
         """The contract to simulate, or the answer if that takes no simulation."""
