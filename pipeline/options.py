@@ -1,6 +1,7 @@
 """Users' options, checked and turned into settings. Messages use the command line's spelling."""
 
 import datetime
+import glob
 import math
 import numbers
 import os
@@ -106,6 +107,12 @@ def dated(option: str, location: str | os.PathLike[str], date: datetime.date) ->
     if not isinstance(location, str | os.PathLike) or not os.fspath(location).strip():
         raise InputError(f"{option} must name a folder, not {location!r}.")
     return os.fspath(location).replace("{date}", date.isoformat())
+
+
+def on_every_date(folder: Path) -> list[Path]:
+    """The folders that a name with `{date}` stands for, oldest first; failing any, the name itself."""
+    pattern = glob.escape(str(folder)).replace("{date}", "####-##-##".replace("#", "[0-9]"))
+    return sorted(map(Path, glob.glob(pattern))) or [folder]
 
 
 def out_folder(out: str | os.PathLike[str], date: datetime.date) -> Path:

@@ -8,6 +8,7 @@ import typer
 
 from ...finance.errors import InputError, RunError
 from ..exits import BROKE
+from ..options import on_every_date
 from ..terminal import counted, note, say
 
 _DAY = 86_400
@@ -47,7 +48,7 @@ def _runs(folders: list[Path]) -> list[Path]:
     from ...storage.run import RUN_FILE
 
     runs: list[Path] = []
-    for folder in folders:
+    for folder in (found for named in folders for found in on_every_date(named)):
         if not folder.is_dir():
             raise InputError(f"{folder} is not a folder.")
         runs += [folder] if (folder / RUN_FILE).exists() else sorted(run.parent for run in folder.glob(f"*/{RUN_FILE}"))

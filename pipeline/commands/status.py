@@ -7,17 +7,23 @@ from typing import Annotated, Any
 import typer
 
 from ...finance.errors import InputError
-from ..terminal import amount, error_bar, say
+from ..options import on_every_date
+from ..terminal import amount, error_bar, note, say
 from ..tracker import STAGES, describe, duration
 
 
-def status(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder.")]) -> None:
+def status(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder. {date} is the latest date.")],
+) -> None:
     """Show how far a run is, and whether it is alive."""
     from ...storage.disk import read_object
     from ...storage.lock import live_holder
     from ...storage.publish import published
     from ...storage.run import PROGRESS_FILE, read_run
 
+    if (latest := on_every_date(folder)[-1]) != folder:
+        folder = latest
+        note(f"The latest run is {folder}.")
     run = read_run(folder)
     if not run:
         raise InputError(f"{folder} holds no run. Name the folder that `tiltwise price` was given as --out.")

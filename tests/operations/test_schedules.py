@@ -49,6 +49,15 @@ def test_status_tells_old_results_from_those_of_a_rerun_that_broke(book, calm, t
     assert tiltwise("status", book.gates).returncode == 2
 
 
+def test_status_and_prune_take_the_name_that_price_was_given(calm, tiltwise, tmp_path):
+    for day in ("2027-03-12", "2027-03-15", "spare"):
+        shutil.copytree(calm.out, tmp_path / day / "book [a]")
+    status = tiltwise("status", tmp_path / "{date}" / "book [a]")
+    assert status.stdout.startswith("finished: 4 ok")
+    assert "2027-03-15" in status.stderr
+    assert "in 2 runs." in tiltwise("prune", tmp_path / "{date}" / "book [a]", "--older-than", 0).stdout
+
+
 def test_prune_deletes_old_samples_only_and_the_run_still_resumes(book, calm, tiltwise):
     runs = book.out.parent
     old, new, foreign = shutil.copytree(calm.out, book.out), shutil.copytree(calm.out, runs / "new"), runs / "foreign"
