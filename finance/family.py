@@ -80,7 +80,7 @@ class Shift(Part):
         removed = self.removed.ravel()
         covariance = np.eye(len(tilt)) - np.outer(removed, removed)
         mean = covariance @ tilt
-        return Cumulant(np.asarray(0.5 * tilt @ mean), mean, covariance)
+        return Cumulant(np.array(0.5 * float(tilt @ mean)), mean, covariance)
 
 
 @dataclass(frozen=True, eq=False)

@@ -94,7 +94,8 @@ class InverseGaussian(Increments):
     nu: Floats
 
     def derivatives(self, power: Floats) -> Derivatives:
-        root = np.sqrt(1 - 2 * self.nu * power)
+        room = 1 - 2 * self.nu * power
+        root = np.sqrt(np.where(np.abs(room) < 1e-14, 0.0, room))  # the end of the domain belongs to it
         return 2 * power / (1 + root), 1 / root, self.nu / root**3
 
 

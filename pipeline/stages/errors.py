@@ -61,7 +61,7 @@ def read(
 
 def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float) -> float:
     """How far one unseen path might lie from the rest."""
-    if design.choices.sobol and not design.choices.rare and price and forks(design.contract):
+    if not design.choices.rare and price and forks(design.contract):
         # It might be of a mode that nothing aims at: a plain payer, among the few paths that keep near no tilt.
         mild = ~mixture.tilts.any(axis=1) | (mixture.tilts == design.family.probe()).all(axis=1)
         share = max(float(mixture.shares[mild].sum()), 1 / mixture.cycle)

@@ -12,7 +12,7 @@ import numpy as np
 from ...finance.arrays import Floats
 from ...finance.contract import Payoff
 from ...workers.mixture import Mixture
-from ...workers.payoffs.shape import count_modes, forks
+from ...workers.payoffs.shape import by_asset, count_modes, forks, leanings
 from ...workers.sums import ELITE, PAYERS, Survey, survey
 from ...workers.tally import REPLICATES, VALUE
 from ..runner import Work
@@ -25,6 +25,7 @@ _MOST_LEVELS = 40
 _MOST_IDLE_LEVELS = 3
 _MOST_VALUES = 2**23
 """In one level of a pilot whose size is ours to choose."""
+_MANY_ASSETS = 16
 _ENOUGH_PAYERS = 30
 _NEGLIGIBLE = math.log(1e-5)
 """A mode that holds less of the price than this is left to the untilted paths."""
@@ -84,6 +85,8 @@ def is_rare(pilot: Pilot) -> bool:
         return True
     if count_modes(contract) == 1 and len(family.parts) == (design.shifts is not None):
         return False
+    if forks(contract) and not by_asset(contract):  # too many routes to follow: the error bar allows for them instead
+        return False
     price = float(tally.replicate_means(pilot.mixture.shares)[:, VALUE].mean())
     small = (1e-3 if contract.payoff.digital else 2e-4) * (5 if forks(contract) else 1)
     return tally.effective_paths() < 10 or abs(price) < small * contract.scale
@@ -115,7 +118,7 @@ def explore(pilot: Pilot) -> Work[Found]:
         else:
             components = list(tilts.values())
         mixture = Mixture.of(family, [*components, probe], [_power_of_two(8 / len(components))] * len(components) + [1])
-        size = max(size, len(components) * max(256, 24 * int(family.free.sum())))
+        size = max(size, len(components) * max(256, 0 if _is_narrow(case) else 24 * int(family.free.sum())))
         if (
             pilot.level > first and not advancing and 0 < payers < wanted
         ):  # no tilt will bring more payers, but more paths will
@@ -134,10 +137,10 @@ def _total(seen: Survey, column: int) -> float:
     return float(np.logaddexp.reduce(seen.logs[:, PAYERS, column]))
 
 
-def _matching(case: Case, total: Floats, evidence: float, start: Floats) -> Floats:
+def _matching(case: Case, total: Floats, evidence: float, start: Floats, within: Floats | None = None) -> Floats:
     """One imagined path at the last tilt's mean keeps every intensity above 0."""
     family = case.design.family
-    return matching(family, (total + family.cumulant(start).gradient) / (evidence + 1), start)
+    return matching(family, (total + family.cumulant(start).gradient) / (evidence + 1), start, within)
 
 
 def _centre(case: Case, seen: Survey, tilts: dict[int, Floats]) -> Floats:
@@ -147,6 +150,22 @@ def _centre(case: Case, seen: Survey, tilts: dict[int, Floats]) -> Floats:
     shares, evidence = np.exp(seen.logs[:, PAYERS, 0] - _total(seen, 0)), seen.evidence[:, PAYERS]
     mean = (shares / np.maximum(evidence, 1.0)) @ seen.totals[:, PAYERS]
     return _matching(case, mean * evidence.sum(), evidence.sum(), tilts.get(int(shares.argmax()), origin))
+
+
+def _leanings_of(case: Case, mode: int) -> Floats | None:
+    """Among many assets, one mode's few paths would fit mostly noise, so its tilt only moves each source's part in
+    its own asset and in the basket as a whole."""
+    design = case.design
+    if not _is_narrow(case):
+        return None
+    every = leanings(design.contract)
+    own = np.array([every[mode % len(every)], np.abs(every).sum(axis=0)])
+    return np.asarray((own @ design.routes).reshape(-1, len(design.family)) * design.family.free)
+
+
+def _is_narrow(case: Case) -> bool:
+    contract = case.design.contract
+    return len(contract.spots) > _MANY_ASSETS and by_asset(contract) and bool(len(case.design.routes))
 
 
 def _next_modes(case: Case, seen: Survey, tilts: dict[int, Floats], paths: int) -> dict[int, Mode]:
@@ -164,6 +183,7 @@ def _next_modes(case: Case, seen: Survey, tilts: dict[int, Floats], paths: int) 
     modes = {}
     for number in np.flatnonzero(matters).tolist():
         kind = PAYERS if arrived[number] else ELITE
-        tilt = _matching(case, seen.totals[number, kind], seen.evidence[number, kind], tilts.get(number, origin))
+        start, within = tilts.get(number, origin), _leanings_of(case, number)
+        tilt = _matching(case, seen.totals[number, kind], seen.evidence[number, kind], start, within)
         modes[number] = Mode(tilt, float(seen.logs[number, kind, 0]) - math.log(paths), not arrived[number])
     return modes

@@ -9,6 +9,8 @@ from ...finance.contract import Payoff
 from ...workers.design import Design
 from ...workers.payoffs.shape import unbounded_in
 
+_WILD = 16.0
+"""A variance of the log price at which each date's mean comes from paths of its own, which no one tilt draws."""
 _LOOK_AT = 256
 """At most this many assets get a component of their own."""
 
@@ -29,14 +31,18 @@ def heavy_assets(design: Design, power: float) -> list[int]:
 
 def tails_of(design: Design, *, tilted: bool) -> Tails:
     """Without a fourth moment the estimate of the variance is itself unsteady, so taming starts there."""
+    contract = design.contract
+    at_expiry = isinstance(contract.payoff, Payoff) and contract.payoff.product == "european"
+    wild = unbounded_in(contract) & (design.model.volatility**2 * contract.expiry > _WILD)
+    if wild.any() and not design.grid.direction and not (at_expiry and tilted):
+        return Tails([], "the price rests on paths too rare to draw, since volatility × √expiry is above 4")
     heavy = heavy_assets(design, 4.0)
     if not heavy:
         return Tails([])
     tilts = {asset: _share_tilt(design, asset) for asset in heavy[:_LOOK_AT] if tilted}
     taming = {asset: tilt for asset, tilt in tilts.items() if tilt is not None}
-    contract, infinite = design.contract, heavy_assets(design, 2.0)
+    infinite = heavy_assets(design, 2.0)
     # An earlier price over the last one needs the lower tail to be light as well.
-    at_expiry = isinstance(contract.payoff, Payoff) and contract.payoff.product == "european"
     tamed = at_expiry | design.model.has_moment(-1.0, contract.expiry)
     if all(asset in taming and tamed[asset] for asset in infinite):
         return Tails(list(taming.values()))

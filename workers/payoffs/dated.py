@@ -42,7 +42,15 @@ class Dated(Evaluator):
     def margin(self, logs: Floats) -> Floats:
         """Rises as a path comes closer to paying, and is positive where it pays."""
         levels = levels_of(self._payoff, logs)
-        margin = self._gain(levels)[0] / self._scale
+        payoff, (gain, linear) = self._payoff, self._gain(levels)
+        margin = gain / self._scale
+        if (
+            payoff.product in ("european", "asian")
+            and payoff.strike
+            and self._linear.constant < 0 <= payoff.weights.min()
+        ):
+            # In logarithms, which still tell apart levels that are all but 0.
+            margin = np.log(np.maximum(linear, 1e-300) / -self._linear.constant) * (1.0 if payoff.call else -1.0)
         if barrier := self._payoff.barrier:
             clearance = self._clearance(logs, levels) * (-1.0 if barrier.knock_in else 1.0)
             return np.minimum(margin, clearance if barrier.per_asset else clearance / self._scale)

@@ -5,7 +5,7 @@ import numpy as np
 from ...finance.arrays import Flags, Floats, Ints
 from ...finance.contract import Contract, Payoff
 
-_MOST_MODES = 128
+_MOST_MODES = 64
 _MOST_MODES_OF_A_SUM = 16
 
 
@@ -33,13 +33,17 @@ def forks(contract: Contract) -> bool:
     return (payoff.basket == "best") == (directions[0] > 0)
 
 
-def count_modes(contract: Contract) -> int:
-    """A path's mode is the asset, and the direction, that went furthest toward paying."""
+def by_asset(contract: Contract) -> bool:
+    """Whether each asset has modes of its own. With many assets, a pilot could not fit a tilt to each."""
     payoff, assets = contract.payoff, len(contract.spots)
-    by_asset = forks(contract) or (
-        isinstance(payoff, Payoff) and payoff.basket == "sum" and assets <= _MOST_MODES_OF_A_SUM
-    )
-    return min(len(_directions(contract)) * assets, _MOST_MODES) if by_asset else 1
+    if forks(contract):
+        return assets == 1 or len(_directions(contract)) * assets <= _MOST_MODES
+    return isinstance(payoff, Payoff) and payoff.basket == "sum" and assets <= _MOST_MODES_OF_A_SUM
+
+
+def count_modes(contract: Contract) -> int:
+    """A path's mode is the direction, and the asset, that went furthest toward paying."""
+    return len(_directions(contract)) * (len(contract.spots) if by_asset(contract) else 1)
 
 
 def leanings(contract: Contract) -> Floats:
@@ -50,7 +54,7 @@ def leanings(contract: Contract) -> Floats:
     )
     holdings = np.ones(assets) if by_price or not isinstance(payoff, Payoff) else payoff.weights * contract.spots
     each = np.concatenate([direction * np.diag(holdings) for direction in _directions(contract)])
-    return np.array([each[mode::count].sum(axis=0) for mode in range(count)])
+    return np.asarray(each.reshape(count, -1, assets).sum(axis=1))
 
 
 def _race(contract: Contract) -> Floats | None:
@@ -82,7 +86,7 @@ def modes_of(contract: Contract, logs: Floats) -> tuple[Ints, Floats | None]:
     else:
         holdings = [direction * (payoff.weights * contract.spots)[:, None] for direction in directions]
         reach = np.concatenate([own * np.expm1(np.where(own > 0, rises, -falls)) for own in holdings])
-    modes, furthest = reach.argmax(axis=0) % count_modes(contract), reach.max(axis=0)
+    modes, furthest = reach.argmax(axis=0) * count_modes(contract) // len(reach), reach.max(axis=0)
     if not isinstance(payoff, Payoff):
         return modes, furthest / (1 + np.abs(furthest))
     return modes, None if goals is None else furthest
