@@ -61,12 +61,12 @@ class Run(NamedTuple):
 
 def command(rows, *options, watch=False):
     """Time the whole `tiltwise price` command. With `watch`, also take each process's peak memory."""
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w") as log:
         trades, market = books.write(rows, folder)
         out, peaks = Path(folder, "run"), {}
         words = [Path(sys.executable).with_name("tiltwise"), "price", trades, "--market", market, "--out", out]
         began = time.perf_counter()
-        with psutil.Popen([*words, "--quiet", *map(str, options)], stdout=subprocess.DEVNULL) as process:
+        with psutil.Popen([*words, "--quiet", *map(str, options)], stdout=log, stderr=log) as process:
             while watch and process.poll() is None:
                 with contextlib.suppress(psutil.Error, OSError, IndexError):
                     for own in (process, *process.children(recursive=True)):

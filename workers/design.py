@@ -20,8 +20,8 @@ _MOST_STATISTICS = 1024
 """A tilt per step is fitted on groups of steps beyond this."""
 _MOST_MODES = 128
 _BRIDGED_STEPS, _UNBRIDGED_STEPS = 64, 256
-_BLOCK_VALUES = 2**15
-"""A block's main arrays then stay in the second-level cache."""
+_BLOCK_VALUES = 2**17
+"""Prices in a block: 1 MB. Smaller blocks fit the cache better, but lose more than that to Python."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,7 +105,7 @@ class Design:
     def cost(self) -> float:
         """Modelled seconds a path. Plans rest on this and never on a clock, so they are the same on any cluster."""
         prices, _, nanoseconds = self._load
-        each = 4 + len(self.contract.spots) / 25 + 4 * self.choices.sobol + 4 * bool(self.grid.direction)
+        each = 3.5 + len(self.contract.spots) / 40 + 3 * self.choices.sobol + 3 * bool(self.grid.direction)
         each += 10 * self.on_grid + {"none": 12, "fixed": 0}.get(self.model.conditional, 8)
         return 1e-9 * (25 + prices * each + nanoseconds)
 
@@ -119,9 +119,7 @@ class Design:
     def block(self) -> int:
         """Paths drawn at once: a power of two."""
         prices, jumps, _ = self._load
-        # Jumps and clocks take many calls a block, which matters more than the cache.
-        least = 256 if len(self.family.parts) == (self.shifts is not None) else 1024
-        paths = min(max(_BLOCK_VALUES / prices, least), 4096, 2**18 / (prices + 4 * jumps))
+        paths = min(_BLOCK_VALUES / prices, 4096, 4 * _BLOCK_VALUES / (prices + 4 * jumps))
         return 1 << int(math.log2(max(paths, min(2**20 / (prices + 2 * jumps), 32), 1)))
 
 

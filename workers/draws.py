@@ -94,8 +94,8 @@ class Draws:
     @cached_property
     def counters(self) -> tuple[Ints, Ints]:
         """Each path's point and replicate."""
-        replicates, points = np.divmod(np.arange(len(self)), len(self.points))
-        return points + self.points.start, replicates + self.replicates.start
+        points, replicates = (np.arange(own.start, own.stop) for own in (self.points, self.replicates))
+        return points if len(replicates) == 1 else np.tile(points, len(replicates)), replicates.repeat(len(points))
 
     def uniform(self, claim: Claim, rows: int | None = None) -> Floats:
         rows = claim.rows if rows is None else rows

@@ -12,6 +12,7 @@ from ..finance.arrays import Floats
 from ..finance.contract import Payoff
 from .design import Design
 from .draws import Draws, Layout
+from .kernels.steps import mix_one_factor
 
 _TURN_WHOLE = 160
 """Up to this many normals are all turned to the ordered directions."""
@@ -106,7 +107,11 @@ class Motions:
         if self._shift is not None:
             normals += self._shift[:, None]
         cube = normals.reshape(shape)
-        return self._design.model.correlation.mix(cube), self._read(cube)
+        read, correlation = self._read(cube), self._design.model.correlation
+        if correlation.root is None or not correlation.one_factor:
+            return correlation.mix(cube), read
+        mix_one_factor(cube, correlation.root[0, 0] - correlation.root[0, 1], correlation.root[0, 1])
+        return cube, read
 
     def _read(self, cube: Floats) -> Floats:
         shifts, (steps, assets, columns) = self._design.shifts, cube.shape

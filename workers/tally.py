@@ -8,6 +8,7 @@ import numpy as np
 from ..finance.arrays import Floats
 from .design import Design
 from .draws import Draws
+from .kernels.tally import add_paths
 from .mixture import Mixture
 from .sampler import Block, Sampler, blocks
 
@@ -15,6 +16,7 @@ REPLICATES = 32
 """Independent scramblings of the Sobol' points, or independent pseudo-random streams."""
 VALUE, WEIGHT, CONTROL, RESIDUAL = range(4)
 """Columns: the weighted payoff; the weight less 1; the weighted control less its mean; the weighted grid residual."""
+_ABSENT = np.zeros(0)
 _SQUARED_POINTS = 64
 """An integrated payoff's plain variance comes from each component's first points, and from one block in sixteen."""
 
@@ -28,7 +30,7 @@ class Tally:
     sums: Floats
     """(replicates, components, columns)"""
     products: Floats
-    """(components, columns, columns)"""
+    """(components, 2, 2): of the value and the weight."""
     extras: Floats
     """(components, 3): Σ |value|, Σ weight × (plain payoff)² / unit, and the paths in the latter."""
     peaks: Floats
@@ -36,7 +38,7 @@ class Tally:
 
     @classmethod
     def empty(cls, components: int) -> "Tally":
-        shapes = (REPLICATES, components), (REPLICATES, components, 4), (components, 4, 4), (components, 3)
+        shapes = (REPLICATES, components), (REPLICATES, components, 4), (components, 2, 2), (components, 3)
         counts, sums, products, extras = map(np.zeros, shapes)
         return cls(counts, sums, products, extras, np.full((components, 2), -np.inf))
 
@@ -60,23 +62,14 @@ class Tally:
         self, component: int, draws: Draws, block: Block, scale: float, unit: float, control_mean: float
     ) -> None:
         """`scale` turns a payoff into discounted units."""
-        outcome, weights = block.outcome, np.exp(block.log_weights)
-        columns = np.zeros((4, len(draws)))
-        np.multiply(outcome.value * scale, weights, out=columns[VALUE])
-        np.subtract(weights, 1.0, out=columns[WEIGHT])
-        if outcome.control is not None:
-            np.subtract(outcome.control * weights, control_mean, out=columns[CONTROL])
-        if outcome.residual is not None:
-            np.multiply(outcome.residual * scale, weights, out=columns[RESIDUAL])
-        rows = slice(draws.replicates.start, draws.replicates.stop)
-        self.counts[rows, component] += len(draws.points)
-        self.sums[rows, component] += columns.reshape(4, len(draws.replicates), -1).sum(axis=2).T
-        self.products[component] += columns @ columns.T
-        self.extras[component, 0] += np.abs(columns[VALUE]).sum()
-        np.maximum(self.peaks[component], (columns[VALUE].max(), -columns[VALUE].min()), out=self.peaks[component])
-        if outcome.square is not None:
-            self.extras[component, 1] += (outcome.square * (scale * unit) * scale) @ weights
-            self.extras[component, 2] += len(draws)
+        outcome, first = block.outcome, draws.replicates.start
+        control, residual, square = (
+            _ABSENT if own is None else own for own in (outcome.control, outcome.residual, outcome.square)
+        )
+        totals = self.sums, self.products[component], self.extras[component], self.peaks[component]
+        paths = outcome.value, block.log_weights, control, residual, square
+        add_paths(*totals, component, first, len(draws.points), *paths, scale, unit, control_mean)
+        self.counts[first : draws.replicates.stop, component] += len(draws.points)
 
     @property
     def paths(self) -> int:
@@ -87,9 +80,9 @@ class Tally:
         return np.asarray(np.einsum("rkc,rk->rc", self.sums, shares / self.counts))
 
     def path_covariance(self, shares: Floats) -> Floats:
-        """Of the columns on one path, within the components."""
+        """Of the value and the weight on one path, within the components."""
         counts = self.counts.sum(axis=0)[:, None, None]
-        means = self.sums.sum(axis=0)[:, None] / counts
+        means = self.sums.sum(axis=0)[:, None, :2] / counts
         within = (self.products / counts - means * means.swapaxes(1, 2)) * counts / (counts - 1)
         return np.asarray(np.einsum("k,kcd->cd", shares**2 * self.paths / counts[:, 0, 0], within))
 

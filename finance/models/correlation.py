@@ -12,8 +12,6 @@ from ..errors import InputError
 from .spec import CorrelationMatrix
 
 _ROUNDING = 1e-10
-_MANY = 24
-"""Fewer assets are mixed faster by a matrix product, whatever its structure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +29,7 @@ class Correlation:
 
     def mix(self, independent: Floats) -> Floats:
         """Correlate a vector, or an array whose last two axes are assets and paths."""
-        if self.root is None:
-            return independent
-        if not self.one_factor or independent.ndim == 1:
-            return self.root @ independent
-        mixed = independent * (self.root[0, 0] - self.root[0, 1])
-        mixed += (np.full(self.size, self.root[0, 1]) @ independent)[..., None, :]
-        return np.asarray(mixed)
+        return independent if self.root is None else self.root @ independent
 
 
 def stated_matrix(stated: float | CorrelationMatrix | None, assets: Sequence[str]) -> Floats:
@@ -83,7 +75,7 @@ def _factorised(entries: bytes, size: int) -> Correlation:
                 "and must not be negative"
             )
         root = (vectors * np.sqrt(np.where(values > 1e-14 * size, values, 0.0))) @ vectors.T
-    return Correlation(size, root, size >= _MANY and np.ptp(matrix[np.triu_indices(size, 1)]) == 0)
+    return Correlation(size, root, bool(np.ptp(matrix[np.triu_indices(size, 1)]) == 0))
 
 
 @lru_cache(maxsize=1)

@@ -43,10 +43,10 @@ def read(
         price, variance = float(estimates.mean()), float(estimates.var(ddof=1)) / REPLICATES
         quantile = STUDENT_95[REPLICATES - 1 - len(controls)]
     else:
-        overall, gradient = means.mean(axis=0), np.zeros(4)
+        overall = means.mean(axis=0)
         weight = 1 + overall[WEIGHT] if ratio else 1.0
         price = float(overall[VALUE] / weight)
-        gradient[[VALUE, WEIGHT]] = 1 / weight, -price / weight * ratio
+        gradient = np.array([1.0, -price * ratio]) / weight
         variance, quantile = float(gradient @ tally.path_covariance(shares) @ gradient) / tally.paths, NORMAL_95
     # What happens on less than one path in all may have gone unseen, however well the replicates agree.
     error = max(

@@ -26,6 +26,22 @@ def walk(moves: Cube, scale: Table, drift: Table) -> None:
 
 
 @kernel
+def mix_one_factor(normals: Cube, own: float, shared: float) -> None:
+    """Multiply in place by own × the identity + shared × a matrix of ones."""
+    total = np.empty(normals.shape[2])
+    for t in range(len(normals)):
+        total[:] = 0.0
+        for i in range(normals.shape[1]):
+            here = normals[t, i]
+            for p in range(len(total)):
+                total[p] += shared * here[p]
+        for i in range(normals.shape[1]):
+            here = normals[t, i]
+            for p in range(len(total)):
+                here[p] = own * here[p] + total[p]
+
+
+@kernel
 def look_up(scores: Row, tables: Table, which: Indices) -> None:
     """Replace normal scores by cubic interpolation in quantile tables: `which` names one for all, or one for each."""
     per_score = (tables.shape[1] - 3) / (2 * TABLE_REACH)
