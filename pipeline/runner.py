@@ -102,6 +102,8 @@ class Runner:
         self._queues = {stage: _Queue() for stage in STAGES}
         self._flying: dict[Future[Any], _Task] = {}
         self._landed: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        self._spent: list[Future[Any]] = []
+        """Released in batches: Dask holds a message back for 10 ms after any other, which would delay each next task."""
         self._active = 0
         self._suspects: deque[_Task] = deque()
         self._watch, self._terms = Watch(client), Terms.of(samples.reader)
@@ -123,6 +125,7 @@ class Runner:
                     self._tick()
         finally:
             self._cancel(list(self._flying))
+            self._spent.clear()
 
     def _cancel(self, futures: "list[Future[Any]]") -> None:
         for future in futures:
@@ -209,6 +212,7 @@ class Runner:
         if future not in self._flying or (results := self._results(future)) is None:
             return
         task = self._flying.pop(future)
+        self._spent = [*self._spent, future] if len(self._spent) < 16 else [future]
         if isinstance(results, Exception):
             self._recover(task, results)
             return

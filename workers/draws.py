@@ -98,18 +98,22 @@ class Draws:
         return points if len(replicates) == 1 else np.tile(points, len(replicates)), replicates.repeat(len(points))
 
     def uniform(self, claim: Claim, rows: int | None = None) -> Floats:
-        rows = claim.rows if rows is None else rows
-        dimensions = claim.dimensions[:rows]
-        rest = rows - len(dimensions)
-        out = np.empty((rows + rest % 2, len(self)))
-        if len(dimensions):
-            first, count = self.points.start, len(self.points)
-            random.sobol(out, self.key, dimensions, *sobol_tables(), self.replicates.start, first, count)
-        if rest:
-            random.pseudo_random(out[len(dimensions) :], self.key, claim.number, *self.counters)
-        return out[:rows]
+        return self._fill(claim, claim.rows if rows is None else rows, normal=False)
 
     def normal(self, claim: Claim, rows: int | None = None) -> Floats:
-        values = self.uniform(claim, rows)
-        random.to_normal(values.reshape(-1))
-        return values
+        return self._fill(claim, claim.rows if rows is None else rows, normal=True)
+
+    def _fill(self, claim: Claim, rows: int, *, normal: bool) -> Floats:
+        dimensions = claim.dimensions[:rows]
+        out = np.empty((rows + (rows - len(dimensions)) % 2, len(self)))
+        sobol, rest = out[: len(dimensions)], out[len(dimensions) :]
+        if len(sobol):
+            first, count = self.points.start, len(self.points)
+            random.sobol(sobol, self.key, dimensions, *sobol_tables(), self.replicates.start, first, count)
+            if normal:
+                random.to_normal(sobol.reshape(-1))
+        if len(rest):
+            random.pseudo_random(rest, self.key, claim.number, *self.counters)
+            if normal:
+                random.box_muller(rest)
+        return out[:rows]

@@ -10,7 +10,7 @@ from ..finance.contract import Payoff
 from .design import Design
 from .mixture import Mixture
 from .payoffs.dated import Dated
-from .payoffs.shape import count_modes, forks, leanings, modes_of
+from .payoffs.shape import count_modes, leanings, modes_of, splits
 from .sampler import Block, Sampler
 from .tally import Shard, Tally
 
@@ -29,7 +29,7 @@ def draw_pilot(design: Design, mixture: Mixture, shard: Shard) -> tuple[Tally, S
     for component, own in enumerate(shard.by_component(mixture, design.block)):
         sampler = Sampler(design, mixture, component, statistics=True)
         for draws in own:
-            block = sampler.draw(draws, squares=forks(contract))
+            block = sampler.draw(draws, squares=splits(contract))
             tally.record(component, draws, block, contract.discount, 1.0, sampler.evaluator.control_mean)
             rows = samples[:, start : start + len(draws)]
             with np.errstate(divide="ignore"):

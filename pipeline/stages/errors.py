@@ -8,7 +8,7 @@ import numpy as np
 from ...finance.arrays import Floats
 from ...workers.design import Design
 from ...workers.mixture import Mixture
-from ...workers.payoffs.shape import forks
+from ...workers.payoffs.shape import splits
 from ...workers.tally import REPLICATES, RESIDUAL, VALUE, WEIGHT, Tally
 
 STUDENT_95 = {31: 2.0395134, 30: 2.0422725, 29: 2.0452296}
@@ -61,7 +61,7 @@ def read(
 
 def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float) -> float:
     """How far one unseen path might lie from the rest."""
-    if not design.choices.rare and price and forks(design.contract):
+    if not design.choices.rare and price and splits(design.contract):
         # It might be of a mode that nothing aims at: a plain payer, among the few paths that keep near no tilt.
         mild = ~mixture.tilts.any(axis=1) | (mixture.tilts == design.family.probe()).all(axis=1)
         share = max(float(mixture.shares[mild].sum()), 1 / mixture.cycle)

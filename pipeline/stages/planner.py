@@ -14,8 +14,8 @@ from ...workers import approximation, sums
 from ...workers.design import design_for
 from ...workers.jobs import Job
 from ...workers.mixture import Mixture
-from ...workers.payoffs.shape import forks
-from ...workers.tally import CONTROL, REPLICATES, WEIGHT, Tally, tally_paths
+from ...workers.payoffs.shape import forks, splits
+from ...workers.tally import CONTROL, REPLICATES, VALUE, WEIGHT, Tally, tally_paths
 from ..runner import Request, Work
 from .case import RECIPES, Case
 from .effort import least_paths, needed_paths
@@ -26,6 +26,8 @@ from .tails import tails_of
 
 _SLOTS = 16
 """The fitted tilts' paths for each untilted one."""
+_PLAIN_ENOUGH = 1.5
+"""A variance over the squared price under which Sobol' points tend to do best with no tilt."""
 _EASY_SECONDS = 0.004
 """Modelled time of a second stage that no trial could repay."""
 
@@ -118,6 +120,7 @@ def _choose(case: Case, found: Found) -> Work[Recipe]:
         case.progress.stage(case.key, "trial")
         # A trial is too short to see what a candidate misses, so it only hears those that the pilot vouches for.
         sound = [number for number in np.argsort(variances) if variances[number] <= max(3 * variances.min(), 4.0)]
+        sound.sort(key=lambda number: number > 0 or variances[0] > _PLAIN_ENOUGH)
         return (yield from _trial(case, [recipes[number] for number in sound], float(variances.min())))
     # The tilt must beat no tilt by more than the check's own noise.
     best = int(np.argmin(variances * np.where(np.arange(len(variances)) == 0, 0.97, 1.0)))
@@ -161,7 +164,7 @@ def _candidates(case: Case, found: Found, tilt: Floats, taming: list[Floats]) ->
         least = max(_power_of_two_below(sum(slots) / _SLOTS), 1)
         guards = [probe] * guard
         factor = _power_of_two_below(max(len(taming) / 2, 1))
-        probing = 4 if (probe.any() or forks(case.design.contract)) and case.design.choices.sobol else 1
+        probing = 4 if (probe.any() or splits(case.design.contract)) and case.design.choices.sobol else 1
         counts = [factor * own for own in (*slots, *[probing * least] * guard)] + [least] * len(taming)
         return Mixture.of(family, [*tilts, *guards, *taming], counts)
 
@@ -207,7 +210,7 @@ def _trial(case: Case, recipes: list[Recipe], variance: float) -> Work[Recipe]:
     guess = needed_paths(case, Reading(1.0, math.sqrt(max(variance, 0.0) / 8192), 0.0, 0.0, 0.0), 1024, recipes[0].unit)
     points = min(max(guess / 40 / REPLICATES, 32), 1024)
     if guess * design.cost < 4 * len(recipes) * (design.set_up_cost + 32 * REPLICATES * design.cost):
-        recipes = recipes[:1]
+        recipes = recipes[:1]  # too short a second stage to repay a contest
     jobs: list[list[Job]] = []
     for recipe in recipes:
         mixture = recipe.mixture
@@ -223,10 +226,12 @@ def _trial(case: Case, recipes: list[Recipe], variance: float) -> Work[Recipe]:
         _tried(case, recipe, functools.reduce(operator.add, [next(tallies) for _ in own]))
         for recipe, own in zip(recipes, jobs, strict=True)
     ]
-    return min(
-        tried,
-        key=lambda item: item[1] * job_cost(case, item[0].mixture, max(item[0].paths, 2048)) / max(item[0].paths, 2048),
-    )[0]
+    return min(tried, key=lambda own: own.variance * _cost_per_path(case, own.recipe)).recipe
+
+
+def _cost_per_path(case: Case, recipe: Recipe) -> float:
+    paths = max(recipe.paths, least_paths(case))
+    return job_cost(case, recipe.mixture, paths) / paths
 
 
 def job_cost(case: Case, mixture: Mixture, paths: float) -> float:
@@ -235,8 +240,14 @@ def job_cost(case: Case, mixture: Mixture, paths: float) -> float:
     return components * design.set_up_cost + paths * (design.cost + weighting)
 
 
-def _tried(case: Case, recipe: Recipe, tally: Tally) -> tuple[Recipe, float]:
-    """The recipe with the controls that pay, and its variance per path."""
+class _Tried(NamedTuple):
+    recipe: Recipe
+    """With the controls that pay."""
+    variance: float
+    """Per path, as expected at the second stage's size."""
+
+
+def _tried(case: Case, recipe: Recipe, tally: Tally) -> _Tried:
     design, mixture = case.design, recipe.mixture
     options: list[tuple[int, ...]] = [()]
     if not mixture.is_tilted or (
@@ -247,7 +258,11 @@ def _tried(case: Case, recipe: Recipe, tally: Tally) -> tuple[Recipe, float]:
     readings = [read(design, mixture, tally, controls) for controls in options]
     best = int(len(options) > 1 and readings[1].error < 0.9 * readings[0].error)
     paths = needed_paths(case, readings[best], tally.paths, recipe.unit)
-    return replace(recipe, controls=options[best], paths=paths), readings[best].error ** 2 * tally.paths
+    # What the points have gained over pseudo-random ones so far, they tend to gain again as their number is squared.
+    gain = tally.path_covariance(mixture.shares)[VALUE, VALUE] / (readings[0].error ** 2 * tally.paths + 1e-300)
+    further = math.log(max(paths / tally.paths, 1.0)) / math.log(max(tally.paths / REPLICATES, 2.0))
+    variance = readings[best].error ** 2 * tally.paths / max(gain, 1.0) ** min(0.7 * further, 1.0)
+    return _Tried(replace(recipe, controls=options[best], paths=paths), variance)
 
 
 def _has_tame_weights(mixture: Mixture) -> bool:

@@ -117,6 +117,8 @@ float_of = _instruction(types.float64, types.int64, lambda builder, x: builder.b
 reversed_bits = _instruction(types.uint64, types.uint64, lambda builder, x: builder.bitreverse(x))
 _exp_series = _polynomial([1 / math.factorial(k) for k in range(13)])
 _atanh_series = _polynomial([2 / (2 * k + 1) for k in range(10)])
+_sine_series = _polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in range(9)])
+_cosine_series = _polynomial([(-1) ** k / math.factorial(2 * k) for k in range(10)])
 _central_polynomial = _polynomial(_CENTRAL)
 _quantile_polynomial = _polynomial(_QUANTILE)
 _tail_polynomial = _polynomial(_TAIL)
@@ -139,6 +141,14 @@ def log(x: float) -> float:
     mantissa = float_of(bits_of(x) - (whole << 52))
     ratio = (mantissa - 1) / (mantissa + 1)
     return float((float_of(bits_of(_ROUNDER) + whole) - _ROUNDER) * math.log(2) + ratio * _atanh_series(ratio * ratio))
+
+
+@inline
+def on_circle(u: float) -> tuple[float, float]:
+    """The cosine and sine of 2π(u − 1/2), from those of half the angle."""
+    half = math.pi * (u - 0.5)
+    sine, cosine = half * _sine_series(half * half), _cosine_series(half * half)
+    return 1 - 2 * sine * sine, 2 * sine * cosine
 
 
 @inline

@@ -1,8 +1,10 @@
 """Random numbers as pure functions of a key and a counter, so that any worker can make any of them."""
 
+import math
+
 import numpy as np
 
-from .elementary import CENTRAL_DEPTH, central_quantile, log, normal_quantile, reversed_bits, unit_interval
+from .elementary import CENTRAL_DEPTH, central_quantile, log, normal_quantile, on_circle, reversed_bits, unit_interval
 from .jit import Indices, Row, Table, Words, inline, kernel
 
 _U = np.uint64
@@ -38,6 +40,17 @@ def pseudo_random(out: Table, key: int, claim: int, points: Indices, replicates:
         for p in range(len(points)):
             first, second = philox(key, points[p], replicates[p] + (claim << 8), pair, 0)
             even[p], odd[p] = unit_interval(first), unit_interval(second)
+
+
+@kernel
+def box_muller(values: Table) -> None:
+    """Turn pairs of rows of pseudo-random uniforms into normals, at half the cost of their quantiles."""
+    for pair in range(len(values) // 2):
+        even, odd = values[2 * pair], values[2 * pair + 1]
+        for p in range(len(even)):
+            radius = math.sqrt(-2 * log(even[p]))
+            cosine, sine = on_circle(odd[p])
+            even[p], odd[p] = radius * cosine, radius * sine
 
 
 @inline

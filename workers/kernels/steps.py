@@ -47,7 +47,7 @@ def look_up(scores: Row, tables: Table, which: Indices) -> None:
     per_score = (tables.shape[1] - 3) / (2 * TABLE_REACH)
     stride = int(len(which) > 1)
     for p in range(len(scores)):
-        place = (scores[p] + TABLE_REACH) * per_score
+        place = min(max((scores[p] + TABLE_REACH) * per_score, 0.0), tables.shape[1] - 3.001)
         node, table = np.uint64(place), np.uint64(which[p * stride])
         x = place - node
         a, b = tables[table, node], tables[table, node + np.uint64(1)]

@@ -19,8 +19,8 @@ def _directions(contract: Contract) -> tuple[float, ...]:
     return (1.0 if payoff.call else -1.0,)
 
 
-def forks(contract: Contract) -> bool:
-    """Whether the contract may pay in regions that lie apart, so that a single tilt could lose sight of some."""
+def splits(contract: Contract) -> bool:
+    """Whether the contract pays in regions that lie apart, so that paths near one say nothing of the others."""
     payoff, directions = contract.payoff, _directions(contract)
     if not isinstance(payoff, Payoff) or len(directions) > 1:
         return True
@@ -28,9 +28,16 @@ def forks(contract: Contract) -> bool:
         return False
     if payoff.barrier and payoff.barrier.knock_in and payoff.barrier.per_asset:
         return True
-    if payoff.basket == "sum":
-        return bool(payoff.weights.min() < 0 and np.count_nonzero(directions[0] * payoff.weights > 0) > 1)
-    return (payoff.basket == "best") == (directions[0] > 0)
+    return payoff.basket != "sum" and (payoff.basket == "best") == (directions[0] > 0)
+
+
+def forks(contract: Contract) -> bool:
+    """Whether a single tilt could lose sight of some way to pay: if it splits, or on a long-short basket's far tail."""
+    payoff = contract.payoff
+    if splits(contract) or not isinstance(payoff, Payoff):
+        return True
+    helping = np.count_nonzero(_directions(contract)[0] * payoff.weights > 0)
+    return bool(payoff.basket == "sum" and payoff.weights.min() < 0 and helping > 1)
 
 
 def by_asset(contract: Contract) -> bool:
