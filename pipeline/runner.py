@@ -103,7 +103,7 @@ class Runner:
         self._flying: dict[Future[Any], _Task] = {}
         self._landed: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._spent: list[Future[Any]] = []
-        """Released in batches: Dask holds a message back for 10 ms after any other, which would delay each next task."""
+        """Released in batches: Dask holds a message back for 10 ms after any other, and so each next task."""
         self._active = 0
         self._suspects: deque[_Task] = deque()
         self._watch, self._terms = Watch(client), Terms.of(samples.reader)
