@@ -1,7 +1,7 @@
 """One contract in shocked markets. Each has the base's random numbers, so replicates pair up and their noise cancels.
 
 A shocked price is first tried on the base's own recipe and paths. Where those no longer suit it, as when a crash
-makes a rare payoff common, it gets a pilot and rounds of its own.
+makes a rare payoff common or a common one rare, it gets a pilot and rounds of its own.
 """
 
 import math
@@ -75,7 +75,7 @@ def shocked_price(contract: Contract, base: Base | None, run: Run) -> Work[Shock
         like = replace(recipe, mixture=mixture_like(case.design, recipe.mixture, design))
         if np.isfinite(like.mixture.offsets).all():
             drawn = yield from _draw(Basis(beside(case, f"like {contract.key}", design, base.estimate.paths), like))
-    if drawn is None or not _is_sound(drawn.estimate, base):
+    if drawn is None or not _is_sound(drawn.estimate, base) or _has_become_rare(contract, drawn.estimate, base):
         drawn = yield from _afresh(contract, case)
     return Shocked(drawn.estimate.price, _paired_error(drawn, base), drawn.estimate.message)
 
@@ -115,6 +115,13 @@ def _may_reuse(base: Base, contract: Contract) -> bool:
         return False
     wary = forks(contract) or (base.estimate.price or 0.0) < _RARE * contract.scale
     return not (wary and base.basis.recipe.mixture.is_tilted) or _distance(design, moved) <= _SMALL_SHOCK
+
+
+def _has_become_rare(contract: Contract, estimate: Estimate, base: Base) -> bool:
+    """Paths planned for a common payoff may agree well on one route to a rare one, and miss the others."""
+    design = base.basis.case.design
+    rare = abs(estimate.price or 0.0) < _RARE * contract.scale
+    return rare and _distance(design, design_like(design, contract)) > _SMALL_SHOCK
 
 
 def _distance(old: Design, new: Design) -> float:

@@ -3,8 +3,10 @@
 import math
 
 import fourier
+import numpy as np
 import pytest
-from risk_market import MODELS, RATE, SPOTS, VOLS, YIELDS, assert_agree, market, run
+from risk_market import BOUND, MODELS, RATE, SPOTS, VOLS, YIELDS, assert_agree, market, run
+from scipy import stats
 from tiltwise.pipeline import InputError
 
 ALL = {"underlyings": list(SPOTS)}
@@ -87,6 +89,20 @@ def test_a_small_change_is_far_more_precise_than_the_prices(client, method):
     found = {kind: (rows[kind, "up"]["change"], rows[kind, "up"]["std_error"]) for kind in book}
     assert_agree(found, {kind: exact(kind, 100.1) - exact(kind, 100) for kind in book})
     assert all(found[row["id"]][1] < 0.2 * row["std_error"] for row in results.to_records())
+
+
+def test_a_shock_that_makes_a_payoff_rare_finds_every_route_to_it(client):
+    """Part of the shocked price comes from a lone jump that goes up, which the unshocked trade's paths never meet."""
+    model = {"kind": "merton", "vol": 0.2, "jump_intensity": 0.1, "jump_mean": -0.5, "jump_std": 0.16}
+    book, scales = {"digital": {"option": "digital_call", "model": "falls"}}, (0.17, 0.15)
+    shocks = {str(scale): {"spot": {"scale": scale}} for scale in scales}
+    rows = by_name(run(client, book, market({"falls": model}), scenarios=shocks, rel_error=0.01, abs_error=0.0))
+    jumps = np.arange(40)
+    drift = RATE - YIELDS["A"] - 0.2**2 / 2 - 0.1 * math.expm1(-0.5 + 0.16**2 / 2)
+    for scale in scales:
+        chances = stats.norm.cdf((math.log(scale) + drift - 0.5 * jumps) / np.sqrt(0.2**2 + 0.16**2 * jumps))
+        exact = math.exp(-RATE) * stats.poisson.pmf(jumps, 0.1) @ chances
+        assert rows["digital", str(scale)]["price"] == pytest.approx(exact, rel=BOUND * 0.01, abs=0)
 
 
 def test_an_empty_scenario_changes_exactly_nothing(client):
