@@ -27,9 +27,11 @@ format: $(INSTALLED)
 system-packages:
 	@sh tests/system-packages.sh
 
+# pip would byte-compile on one core, and spend minutes on packages that hardly run.
 $(INSTALLED): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	-$(BIN)/python -m compileall -qq -j 0 -x 'kubernetes|cfnlint|sympy|networkx|/tests/' .venv/lib $(FLOORS)
 	touch $@
 
 clean:

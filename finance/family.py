@@ -98,7 +98,7 @@ class Run(Part):
         years = self.durations[:, None, None]
         rate = self.process.cumulant(tilt.reshape(len(years), self.process.sources, -1))
         return Cumulant(
-            np.sum(years[..., 0] * rate.value),
+            np.asarray(np.sum(years[..., 0] * rate.value)),
             (years * rate.gradient).ravel(),
             _block_diagonal(years[..., None] * rate.hessian),
         )
