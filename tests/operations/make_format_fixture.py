@@ -15,7 +15,7 @@ from pathlib import Path
 from conftest import Book, Processes
 from tiltwise.pipeline.stages.case import TALLIES
 
-OPTIONS = ("--paths", "1000000", "--pilot-paths", "1024")
+OPTIONS = ("--paths", "8000000", "--pilot-paths", "1024")
 
 
 def is_halfway(checkpoint):
