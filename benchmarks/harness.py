@@ -56,6 +56,8 @@ class Run(NamedTuple):
     driver_bytes: int
     worker_bytes: int
     store_bytes: int
+    stolen: float
+    """The share of busy time that a virtual machine's host gave to others. Above a few percent, run again."""
 
 
 def command(rows, *options, watch=False):
@@ -64,17 +66,19 @@ def command(rows, *options, watch=False):
         trades, market = books.write(rows, folder)
         out, peaks = Path(folder, "run"), {}
         words = [Path(sys.executable).with_name("tiltwise"), "price", trades, "--market", market, "--out", out]
-        began = time.perf_counter()
+        began, before = time.perf_counter(), psutil.cpu_times()
         with psutil.Popen([*words, "--quiet", *map(str, options)], stdout=log, stderr=log) as process:
             while watch and process.poll() is None:
                 with contextlib.suppress(psutil.Error, OSError, IndexError):
                     for own in (process, *process.children(recursive=True)):
                         peaks[own.pid] = int(Path(f"/proc/{own.pid}/status").read_text().split("VmHWM:")[1].split()[0])
                 time.sleep(0.2)
-        seconds = time.perf_counter() - began
+        seconds, after = time.perf_counter() - began, psutil.cpu_times()
+        stolen = after.steal - before.steal
+        stolen /= stolen + after.user + after.system - before.user - before.system
         records = list(csv.DictReader((out / "results.csv").open()))
         if bad := [record for record in records if record["status"] != "ok"]:
             raise SystemExit(f"{len(bad)} trades are not ok, such as {bad[0]}")
         store = sum(path.stat().st_size for path in (out / "samples.zarr").rglob("*") if path.is_file())
         driver, workers = 1024 * peaks.pop(process.pid, 0), 1024 * max(peaks.values(), default=0)
-        return Run(seconds, records, json.loads((out / "summary.json").read_text()), driver, workers, store)
+        return Run(seconds, records, json.loads((out / "summary.json").read_text()), driver, workers, store, stolen)

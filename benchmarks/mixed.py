@@ -29,6 +29,7 @@ def main():
     print(
         f"one worker with a second core for its driver: {roomy.seconds:.1f} s, {roomy.seconds / two.seconds:.2f} times"
     )
+    print(f"stolen by the host: {one.stolen:.0%}, {two.stolen:.0%} and {roomy.stolen:.0%}")
     print(f"store: {one.store_bytes / TRADES / 1e3:.0f} kB a trade; worker seconds: {one.summary['worker_seconds']}")
 
 

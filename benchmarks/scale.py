@@ -23,6 +23,7 @@ def growth():
     for count, run in runs.items():
         memory = f"{run.driver_bytes / 1e6:.0f} MB | {run.worker_bytes / 1e6:.0f} MB"
         print(f"| {count:,} | {run.seconds:.1f} s | {memory} | {run.store_bytes / count / 1e3:.0f} kB |")
+    print("stolen by the host:", *(f"{run.stolen:.0%}" for run in runs.values()))
     print(f"time grows {runs[10_000].seconds / runs[1000].seconds:.1f} times")
 
 

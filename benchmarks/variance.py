@@ -7,7 +7,7 @@ import harness
 import numpy as np
 import numpy_peer
 
-PATHS, SEEDS, ERROR = 131_072, 24, 1e-4
+PATHS, SEEDS, ERROR = 131_072, 48, 1e-4
 
 
 def main(client):

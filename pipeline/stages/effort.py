@@ -45,5 +45,5 @@ def wanted_payers(case: Case, pilot: Pilot) -> float:
         return min(max(50, 4 * free), pilot.paths / 8)
     if not case.design.choices.sobol:
         return min(max(200, 40 * free), pilot.paths / 8)
-    needed = needed_paths(case, read(case.design, pilot.mixture, pilot.tally, (CONTROL,)), pilot.paths, 1.0)
+    needed = needed_paths(case, read(case.design, pilot.mixture, pilot.tally, 1.0, (CONTROL,)), pilot.paths, 1.0)
     return max(2 * REPLICATES, min(needed / 1000, 100 * free))

@@ -29,7 +29,7 @@ class Reading(NamedTuple):
 
 
 def read(
-    design: Design, mixture: Mixture, tally: Tally, controls: tuple[int, ...] = (), ratio: bool = False
+    design: Design, mixture: Mixture, tally: Tally, unit: float, controls: tuple[int, ...] = (), ratio: bool = False
 ) -> Reading:
     """Sobol' points take their error from the replicates, never from single paths.
 
@@ -50,7 +50,7 @@ def read(
         variance, quantile = float(gradient @ tally.path_covariance(shares) @ gradient) / tally.paths, NORMAL_95
     # What happens on less than one path in all may have gone unseen, however well the replicates agree.
     error = max(
-        math.sqrt(max(variance, 0.0) + (_one_path(design, mixture, tally, price) / tally.paths) ** 2),
+        math.sqrt(max(variance, 0.0) + (_one_path(design, mixture, tally, price * unit) / tally.paths) ** 2),
         PRECISION * abs(price),
     )
     if not design.on_grid:
@@ -60,7 +60,7 @@ def read(
 
 
 def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float) -> float:
-    """How far one unseen path might lie from the rest."""
+    """How far one unseen path might lie from the rest, in the tally's unit. The `price` is in currency."""
     if not design.choices.rare and price and splits(design.contract):
         # It might be of a mode that nothing aims at: a plain payer, among the few paths that keep near no tilt.
         mild = ~mixture.tilts.any(axis=1) | (mixture.tilts == design.family.probe()).all(axis=1)

@@ -255,7 +255,7 @@ def _tried(case: Case, recipe: Recipe, tally: Tally) -> _Tried:
     ):
         light = bool(design.model.has_moment(4.0, design.contract.expiry).all())
         options += [(WEIGHT,) * mixture.is_tilted + (CONTROL,) * light]
-    readings = [read(design, mixture, tally, controls) for controls in options]
+    readings = [read(design, mixture, tally, recipe.unit, controls) for controls in options]
     best = int(len(options) > 1 and readings[1].error < 0.9 * readings[0].error)
     paths = needed_paths(case, readings[best], tally.paths, recipe.unit)
     # What the points have gained over pseudo-random ones so far, they tend to gain again as their number is squared.

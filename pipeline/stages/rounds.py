@@ -46,7 +46,7 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
         if settings.paths and spare:
             shards.append(Shard(recipe.stream, range(spare), range(points, points + 1)))
         tally, every = (yield from _add_shards(case, recipe, tally, shards, history)), every + shards
-        reading = read(case.design, recipe.mixture, tally, recipe.controls, settings.method == "saa-normalized")
+        reading = read(case.design, recipe.mixture, tally, unit, recipe.controls, settings.method == "saa-normalized")
         if not math.isfinite(reading.price + reading.error):
             raise JobError("its prices overflow; check the model's parameters against the expiry")
         price, error = reading.price * unit, reading.error * unit
