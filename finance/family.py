@@ -181,12 +181,14 @@ class Family:
         self.names = tuple(name for own in names for name in own)
         self.slices = [slice(*ends) for ends in pairwise(accumulate(map(len, names), initial=0))]
         self._drift, self._jumps = drift, jumps
+        self._values: dict[bytes, float] = {}
 
     def __len__(self) -> int:
         return len(self.names)
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "untilted"}  # large, and easily redone
+        kept = {name: value for name, value in vars(self).items() if name != "untilted"}  # large, and easily redone
+        return kept | {"_values": {}}
 
     def split(self, tilt: Floats) -> list[Floats]:
         return [tilt[own] for own in self.slices]
@@ -194,6 +196,12 @@ class Family:
     def cumulant(self, tilt: Floats) -> Cumulant:
         with np.errstate(all="ignore"):
             return _joined([part.cumulant(own) for part, own in zip(self.parts, self.split(tilt), strict=True)])
+
+    def value(self, tilt: Floats) -> float:
+        """ψ alone. A trade's mixtures share most of their tilts, so it is remembered."""
+        if (key := tilt.tobytes()) not in self._values:
+            self._values[key] = float(self.cumulant(tilt).value) if tilt.any() else 0.0
+        return self._values[key]
 
     @cached_property
     def untilted(self) -> Cumulant:
@@ -229,5 +237,6 @@ class Family:
             step = 0.6 * step
         return np.zeros(len(step))
 
+    @cached_property
     def probe(self) -> Floats:
         return np.concatenate([np.zeros(0), *(part.probe() for part in self.parts)]) * self.free

@@ -10,6 +10,7 @@ from ..finance.arrays import Floats, Ints
 from ..finance.contract import Contract, Payoff
 from ..finance.family import Family, Part, Run, Shift
 from ..finance.models.base import Dynamics
+from ..finance.models.levy import Levy
 from ..finance.processes import Increments, Jumps, NormalJumps, Tabulated
 from .paths.base import Grid
 from .payoffs.continuous import is_exact
@@ -119,7 +120,8 @@ class Design:
     def block(self) -> int:
         """Paths drawn at once: a power of two."""
         prices, jumps, _ = self._load
-        paths = min(_BLOCK_VALUES / prices, 4096, 4 * _BLOCK_VALUES / (prices + 4 * jumps))
+        values = _BLOCK_VALUES * (2 if len(self.family.parts) > 2 else 1)  # each part has its own calls to repay
+        paths = min(values / prices, values / 32, 4 * values / (prices + 4 * jumps))
         return 1 << int(math.log2(max(paths, min(2**20 / (prices + 2 * jumps), 32), 1)))
 
 
@@ -137,7 +139,9 @@ def design_for(contract: Contract, choices: Choices) -> Design:
         periods = drift_periods = max(1, _MOST_STATISTICS // width)
     elif choices.sobol and ((isinstance(contract.payoff, Payoff) and contract.payoff.barrier) or assets == 1):
         drift_periods = 4 if assets <= 6 else 2  # a path may have to go down before it goes up
-    grid = Grid(times, steps, _cuts(len(steps), periods), own_drift, direction)
+    jumping = isinstance(model, Levy) and bool(model.layers or model.clock)
+    bridged = (choices.sobol or bool(direction)) and jumping and moving and len(steps) > 1
+    grid = Grid(times, steps, _cuts(len(steps), periods), own_drift, direction, bridged)
 
     parts: list[Part] = model.parts(np.add.reduceat(grid.years, grid.cuts[:-1]), own_drift)
     shifts = None

@@ -54,6 +54,8 @@ class Claim:
 
     number: int
     rows: int
+    importance: Floats | None = None
+    """Of each row, where the first are not the most important."""
     dimensions: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
 
@@ -64,10 +66,12 @@ class Layout:
         self._sobol = sobol
         self._claims: list[tuple[Claim, Floats]] = []
 
-    def claim(self, rows: int, *, delay: float = 0.0, sobol: bool = True) -> Claim:
-        """A claim with a `delay` sits out that many turns."""
-        claim = Claim(len(self._claims), rows)
-        wanted = min(rows, SOBOL_DIMENSIONS) if sobol and self._sobol else 0
+    def claim(
+        self, rows: int, *, delay: float = 0.0, sobol: int = SOBOL_DIMENSIONS, importance: Floats | None = None
+    ) -> Claim:
+        """A claim with a `delay` sits out that many turns. At most `sobol` of its rows get Sobol' dimensions."""
+        claim = Claim(len(self._claims), rows, importance)
+        wanted = min(rows, sobol) if self._sobol else 0
         self._claims.append((claim, np.asarray(delay + np.arange(wanted), dtype=np.float64)))
         return claim
 
@@ -78,6 +82,9 @@ class Layout:
         for claim, own in self._claims:
             dealt = dimensions[start : start + len(own)]
             claim.dimensions, start = dealt[dealt < SOBOL_DIMENSIONS], start + len(own)
+            if claim.importance is not None:
+                ranks = np.argsort(-claim.importance[: len(claim.dimensions)], kind="stable")
+                claim.dimensions[ranks] = claim.dimensions.copy()
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ class Mixture:
     @classmethod
     def of(cls, family: Family, tilts: Sequence[Floats], slots: Sequence[int] = (1,)) -> "Mixture":
         counts = np.array(slots, dtype=np.int64) // min(slots)
-        cumulants = [float(family.cumulant(tilt).value) if tilt.any() else 0.0 for tilt in tilts]
+        cumulants = [family.value(tilt) for tilt in tilts]
         return cls(np.array(tilts), counts, np.log(counts / counts.sum()) - cumulants)
 
     @property

@@ -13,11 +13,13 @@ from ..finance.contract import Payoff
 from .design import Design
 from .draws import Draws, Layout
 from .kernels.steps import mix_one_factor
+from .paths.bridge import Bridge
 
 _TURN_WHOLE = 160
 """Up to this many normals are all turned to the ordered directions."""
 _LEADING = 32
 """Of more, only this many directions come from Sobol' points, and the rest is pseudo-random."""
+_BRIDGED_SOBOL = 512
 
 
 @lru_cache(maxsize=64)
@@ -32,12 +34,17 @@ def _asset_components(root: bytes | None, exposures: bytes) -> tuple[Floats, Flo
     return values, vectors
 
 
-def _components(design: Design, count: int) -> Floats:
-    """The leading principal components over (steps × assets), as columns."""
-    contract, root, steps = design.contract, design.model.correlation.root, len(design.grid.steps)
+def _across_assets(design: Design) -> tuple[Floats, Floats]:
+    """The variances and the principal components of one step."""
+    contract, root = design.contract, design.model.correlation.root
     holdings = np.abs(contract.payoff.weights) * contract.spots if isinstance(contract.payoff, Payoff) else 1.0
     exposures = holdings * design.model.volatility**2
-    values, vectors = _asset_components(None if root is None else root.tobytes(), exposures.tobytes())
+    return _asset_components(None if root is None else root.tobytes(), exposures.tobytes())
+
+
+def _components(design: Design, count: int) -> Floats:
+    """The leading principal components over (steps × assets), as columns."""
+    (values, vectors), steps = _across_assets(design), len(design.grid.steps)
     odd = 2 * np.arange(min(steps, count)) + 1.0
     in_time = np.cos(np.outer(2 * np.arange(steps) + 1, odd) * (np.pi / (4 * steps + 2))) * (2 / np.sqrt(2 * steps + 1))
     which_time, which_asset = np.divmod(
@@ -81,7 +88,7 @@ class Motions:
             self._basis = _led_by(leads, _components(design.like or design, size if self._whole else _LEADING))
         leading = 0 if self._basis is None else self._basis.shape[1] - self._skipped
         self._leading = layout.claim(leading)
-        self._rest = layout.claim(0 if self._basis is not None and self._whole else size, sobol=False)
+        self._rest = layout.claim(0 if self._basis is not None and self._whole else size, sobol=0)
         if self._basis is not None and self._whole:  # fold every linear step into one matrix
             self._basis = self._basis[:, self._skipped :]
             cube = self._basis.reshape(*self._shape, leading)
@@ -120,3 +127,36 @@ class Motions:
         summed = cube if steps == 1 else shifts @ cube.reshape(steps, assets * columns)
         statistics = summed.reshape(len(shifts) * assets, columns)
         return statistics.copy() if self._readout is None else self._readout @ statistics
+
+
+class BridgedMotions:
+    """As `Motions`, for a grid whose generator runs a `Bridge`. Only the assets are turned, which costs far less."""
+
+    def __init__(self, design: Design, layout: Layout, tilt: Floats | None, readout: Floats | None) -> None:
+        base = design.like or design
+        grid, bridge = base.grid, Bridge(base.grid)
+        values, vectors = _across_assets(base)
+        ranks = np.argsort(-values, kind="stable")
+        leads = [grid.direction.motions] if grid.direction else []
+        self._skips = bool(leads)
+        self._sums = np.zeros((0, len(grid.steps))) if design.shifts is None else bridge.coordinates(design.shifts)
+        shift = self._sums.T @ tilt.reshape(len(self._sums), -1) if tilt is not None and tilt.any() else None
+        basis = _led_by(leads, vectors[:, ranks])
+        self._mix = design.model.correlation.mix(basis)
+        self._shift = None if shift is None else (shift @ basis)[:, :, None]
+        turned = np.kron(np.eye(len(self._sums)), basis)
+        self._readout = turned if readout is None else readout @ turned
+        importance = np.outer(bridge.importance(), values[ranks]).ravel()
+        importance[: self._skips] = -1.0
+        self._claim = layout.claim(len(importance), sobol=_BRIDGED_SOBOL, importance=importance)
+
+    def draw(self, draws: Draws) -> tuple[Floats, Floats]:
+        normals = draws.normal(self._claim).reshape(-1, len(self._mix), len(draws))
+        if self._shift is not None:
+            normals += self._shift
+        if self._skips:
+            normals[0, 0] = 0.0
+        read = np.zeros((0, len(draws)))
+        if self._readout.size:
+            read = self._readout @ (self._sums @ normals.reshape(len(normals), -1)).reshape(-1, len(draws))
+        return normals * self._mix if len(self._mix) == 1 else self._mix @ normals, read

@@ -11,7 +11,7 @@ from .design import Design
 from .draws import Draws, Layout, stream_key
 from .kernels.jit import ready
 from .mixture import Mixture
-from .motions import Motions
+from .motions import BridgedMotions, Motions
 from .paths import GENERATORS
 from .paths.base import Paths
 from .payoffs.base import Evaluator, Outcome
@@ -36,7 +36,7 @@ class Sampler:
         shift = self._tilts.pop(0) if design.shifts is not None else None
         self._shifted = 0 if shift is None else len(shift)
         readout = None if statistics else mixture.tilts[: len(mixture.tilts) * self._tilted, : self._shifted]
-        self._motions = Motions(design, layout, shift, readout)
+        self._motions = (BridgedMotions if grid.bridged else Motions)(design, layout, shift, readout)
         log_forwards = contract.log_forwards(np.concatenate([[0.0], grid.steps]))
         timed = contract.continuous and not design.on_grid
         self._generator = GENERATORS[type(design.model)](design.model, log_forwards, grid, layout, timed)

@@ -127,7 +127,13 @@ class Levy(Dynamics):
         return parts
 
     def has_moment(self, power: float, horizon: float) -> Flags:
-        return np.isfinite(self.exponent(power))
+        if power not in self._moments:
+            self._moments[power] = np.isfinite(self.exponent(power))
+        return self._moments[power]
+
+    @cached_property
+    def _moments(self) -> dict[float, Flags]:
+        return {}
 
     def loadings(self, periods: int) -> list[Floats] | None:
         parts = [layer.loadings() for layer in self.layers]

@@ -63,7 +63,7 @@ def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float) -> f
     """How far one unseen path might lie from the rest, in the tally's unit. The `price` is in currency."""
     if not design.choices.rare and price and splits(design.contract):
         # It might be of a mode that nothing aims at: a plain payer, among the few paths that keep near no tilt.
-        mild = ~mixture.tilts.any(axis=1) | (mixture.tilts == design.family.probe()).all(axis=1)
+        mild = ~mixture.tilts.any(axis=1) | (mixture.tilts == design.family.probe).all(axis=1)
         share = max(float(mixture.shares[mild].sum()), 1 / mixture.cycle)
         return tally.plain_square(mixture.shares) / abs(price) / share
     if not design.grid.direction:  # it might pay where the others do not, or the reverse

@@ -67,7 +67,7 @@ def _power_of_two(least: float) -> int:
 
 def first_pilot(case: Case, level: int = 0) -> Work[Pilot]:
     family = case.design.family
-    origin, probe = np.zeros(len(family)), family.probe()
+    origin, probe = np.zeros(len(family)), family.probe
     mixture = Mixture.of(family, [origin, probe], (1, 1)) if probe.any() else Mixture.of(family, [origin])
     points = first_points(case)
     if case.design.choices.rare and not case.settings.pilot_paths:  # enough to meet every route
@@ -95,7 +95,7 @@ def is_rare(pilot: Pilot) -> bool:
 def explore(pilot: Pilot) -> Work[Found]:
     case, first = pilot.case, pilot.level
     family, contract, rare = case.design.family, case.design.contract, case.design.choices.rare
-    probe, paths, wanted = family.probe(), pilot.paths, wanted_payers(case, pilot)
+    probe, paths, wanted = family.probe, pilot.paths, wanted_payers(case, pilot)
     if (pilot.tally.effective_paths() >= wanted and not rare) or not family.free.any():
         return Found(pilot, [], np.zeros(len(family)), paths)
     common = pilot.tally.effective_paths() >= _ENOUGH_PAYERS and not rare

@@ -157,7 +157,7 @@ def _candidates(case: Case, found: Found, tilt: Floats, taming: list[Floats]) ->
     """No tilt comes first. Unless only normals are shifted, toward a payoff in one piece, each candidate keeps some
     paths that are all but untilted: that bounds its weights, so its variance is finite wherever the plain one is."""
     family = case.design.family
-    probe = family.probe()
+    probe = family.probe
     exposed = not family.gaussian or forks(case.design.contract) or case.settings.method == "saa-normalized"
 
     def guarded(tilts: Sequence[Floats], slots: Sequence[int], guard: bool) -> Mixture:

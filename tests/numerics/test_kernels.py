@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 from tiltwise.finance.models.meixner import Meixner
 from tiltwise.finance.models.subordinated import NormalInverseGaussian
 from tiltwise.finance.models.tempered import Cgmy
@@ -112,12 +112,61 @@ def test_numbers_do_not_depend_on_how_the_paths_are_cut(sobol):
 @pytest.mark.parametrize("mean", [1e-4, 0.7, 30.0, 82.0, 900.0, 50_000.0])
 def test_poisson_counts_invert_the_distribution(mean):
     given = special.ndtr(SCORES[np.abs(SCORES) < 5])[None]
-    counts, cells, leftovers = np.empty_like(given), np.empty((3, given.size), dtype=np.int64), np.empty(given.size)
-    found = jumps.poisson(counts, given, np.array([[mean]]), cells, leftovers)
+    both, cells, leftovers = (
+        np.empty((1, 2, given.size)),
+        np.empty((3, given.size), dtype=np.int64),
+        np.empty(given.size),
+    )
+    found, counts = jumps.poisson(both, given, np.array([[mean]]), cells, leftovers), both[:, 0]
     law = stats.poisson(mean)
     np.testing.assert_array_equal(counts, law.ppf(given))
     jumped = counts[counts > 0]
     np.testing.assert_allclose(law.cdf(jumped - 1) + leftovers[:found] * law.pmf(jumped), given[counts > 0], atol=1e-9)
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+@pytest.mark.parametrize("law", [jumps.NORMAL, jumps.EXPONENTIAL])
+def test_a_sum_is_split_into_independent_jumps_at_uniform_times(law, count):
+    paths, draw = 4000, np.random.default_rng(count)
+    size = stats.norm(0, 0.7) if law == jumps.NORMAL else stats.expon()
+    sums, order = size.rvs((count, paths), random_state=draw).sum(axis=0), np.arange(paths)
+    cells = np.array([0 * order, order, 0 * order + count])
+    places, values = np.empty((3, count * paths), dtype=np.int64), np.empty((2, count * paths))
+    jumps.spread(places, values, cells, sums, law, np.array([0.7]), draw.random((4, 1, paths)), 7, 0, order, 0 * order)
+    edges = np.array([0.01, 0.02, 0.9, 1.0, 1.3, 2.0])
+    jumps.place(places, values[1], edges.reshape(-1, 1, 1))
+    np.testing.assert_array_equal(places[0], np.searchsorted(edges, values[1]))
+    np.testing.assert_allclose(np.bincount(places[2], values[0]), sums, atol=1e-12)
+    sizes, times = values.reshape(2, count, paths)
+    scores = np.concatenate([size.cdf(sizes), times / 2])
+    assert min(stats.kstest(row, "uniform").pvalue for row in scores) > 1e-6
+    assert np.abs(np.corrcoef(scores) - np.eye(2 * count)).max() < 5 / np.sqrt(paths)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "slopes", "constant"),
+    [
+        ([0.2, 0.3, 0.5], [0.1, 0.1, 0.1], -1.0),
+        ([0.2, 0.3, 0.5], [0.001, 0.2, 3.0], -1.0),
+        ([1.0, 1e-9], [1e-3, 1.5], -2.0),  # the term that decides hardly shows where the search starts
+        ([1.0, -0.5, -0.7], [0.4, 0.1, -0.2], -0.1),
+        ([1.0, -2.0], [0.2, -0.2], 0.5),
+        ([-1.0, -2.0], [-0.3, -0.3], 2.0),
+    ],
+)
+def test_roots_of_sums_of_exponentials(sizes, slopes, constant):
+    levels = np.random.default_rng(3).normal(size=(len(sizes), 300)) * 0.4
+    roots, sizes, slopes = np.empty(300), np.array(sizes), np.array(slopes)
+    payoffs.find_root(roots, levels, slopes[:, None].repeat(300, axis=1), sizes, constant)
+    for root, level in zip(roots, levels.T, strict=True):
+
+        def gain(y, level=level):
+            return sizes @ np.exp(level + slopes * y) + constant
+
+        wanted = (
+            -payoffs.FAR if gain(-payoffs.FAR) > 0 else optimize.brentq(gain, -payoffs.FAR, payoffs.FAR, xtol=1e-14)
+        )
+        assert root == pytest.approx(wanted, abs=1e-8)
 
 
 def looked_up(table, scores=SCORES):

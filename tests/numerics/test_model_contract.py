@@ -16,6 +16,7 @@ UNEVEN = [0.05, 0.4, 0.75]
 FORMS = {
     "one-step": ([0.75], Choices(tolerance=1e-3)),
     "several-steps": (UNEVEN, Choices(tolerance=1e-3, sobol=True)),
+    "integrated": (UNEVEN, Choices(tolerance=1e-3, sobol=True, integrate=True)),
     "per-step": (UNEVEN, Choices(tolerance=1e-3, per_step=True)),
 }
 every_model = pytest.mark.parametrize("name", MODELS)
@@ -62,6 +63,8 @@ def test_tilted_paths_keep_the_law(name, form):
     log_forwards = np.log([[forward(asset, time) for asset in SPOTS] for time in times])[:, :, None]
     for block, own in ((plain, 0 * tilt), (tilted, tilt)):
         weights, returns = np.exp(block.log_weights), block.paths.logs - log_forwards
+        if design.grid.direction:
+            returns += block.paths.slopes * np.random.default_rng(6).normal(size=PATHS)
         assert_means(weights, 1.0, "the mean weight")
         assert_means(weights * np.exp(returns), 1.0, "the forwards")
         assert_means(block.statistics, design.family.cumulant(own).gradient, "the statistics")

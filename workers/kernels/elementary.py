@@ -11,24 +11,35 @@ from numba.extending import intrinsic
 
 from .jit import inline
 
-# Chebyshev interpolants on [-1, 1], lowest power first. Each function below says what its polynomial stands for.
-_CENTRAL = (
-    2.296035124621408,
-    1.025150983957681,
-    -0.0730345374104631,
-    -0.031928569106346415,
-    0.02234451817454754,
-    -0.004370055528551835,
-    -0.0018020417886562064,
-    0.0013918118103792212,
-    -0.0002201376031765685,
-    -0.00015241306623593276,
-    9.354816193184754e-05,
-    -7.3904208815879716e-06,
-    -1.4100069484456338e-05,
-    5.530378399209299e-06,
-    9.030192788930269e-07,
-    -7.582351155650194e-07,
+# Lowest power first. Each function below says what its polynomials stand for. The first two are a least-squares fit of
+# a ratio, and the others Chebyshev interpolants on [-1, 1].
+_CENTRAL_ABOVE = (
+    1.6805438217757635e-14,
+    7.885825540202153e-11,
+    6.956943112792655e-08,
+    1.8999689470489906e-05,
+    0.001937443824885446,
+    0.08018755897138106,
+    1.3900264855647486,
+    10.035944451189378,
+    28.847934813509212,
+    29.639031076699467,
+    8.485868816796954,
+    0.30702736495463107,
+)
+_CENTRAL_BELOW = (
+    3.972752419102699e-15,
+    2.1459737970902187e-11,
+    2.0993542361027778e-08,
+    6.312886815234025e-06,
+    0.0007111716436221055,
+    0.032853059572920826,
+    0.6467492668002373,
+    5.446616514862801,
+    19.045589922579264,
+    25.58209439940034,
+    11.109089820134177,
+    1.0,
 )
 _QUANTILE = (
     0.9934884229384214,
@@ -78,7 +89,7 @@ _TAIL = (
     -3.2332263523967834e-08,
     -2.497583186983635e-09,
 )
-CENTRAL_DEPTH = 6.0
+CENTRAL_ROOM = 1 / 400
 _ROUNDER = 1.5 * 2.0**52
 """Adding it rounds to a whole number, which then sits in the low bits."""
 _LN2_HIGH = math.floor(math.log(2) * 2**32) / 2**32
@@ -119,7 +130,7 @@ _exp_series = _polynomial([1 / math.factorial(k) for k in range(13)])
 _atanh_series = _polynomial([2 / (2 * k + 1) for k in range(10)])
 _sine_series = _polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in range(9)])
 _cosine_series = _polynomial([(-1) ** k / math.factorial(2 * k) for k in range(10)])
-_central_polynomial = _polynomial(_CENTRAL)
+_central_above, _central_below = _polynomial(_CENTRAL_ABOVE), _polynomial(_CENTRAL_BELOW)
 _quantile_polynomial = _polynomial(_QUANTILE)
 _tail_polynomial = _polynomial(_TAIL)
 
@@ -163,12 +174,12 @@ def normal_quantile(u: float) -> float:
 
 
 @inline
-def central_quantile(u: float, depth: float) -> float:
-    """The same at half the cost, for 99.9% of uniforms: those with a depth −log(4u(1 − u)) up to CENTRAL_DEPTH.
+def central_quantile(u: float, room: float) -> float:
+    """The same at a third of the cost, for 99.9% of uniforms: those with a room 4u(1 − u) of at least CENTRAL_ROOM.
 
-    The quantile over 2u − 1 is then a polynomial in the depth.
+    The quantile over 2u − 1 is then a ratio of polynomials in the room.
     """
-    return (2 * u - 1) * _central_polynomial(depth * (2 / CENTRAL_DEPTH) - 1)
+    return (2 * u - 1) * _central_above(room) / _central_below(room)
 
 
 @inline

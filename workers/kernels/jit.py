@@ -23,6 +23,9 @@ Indices = Annotated[Ints, "int64[::1]"]
 Places = Annotated[Ints, "int64[:, ::1]"]
 Words = Annotated[NDArray[np.uint32], "uint32[:, ::1]"]
 
+TILE = 136
+"""Paths whose scratch rows stay in the first cache. At a power of two, all rows would compete for the same lines."""
+
 _SCALARS = {int: "int64", float: "float64", bool: "boolean"}
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 _Function = TypeVar("_Function", bound=Callable[..., Any])

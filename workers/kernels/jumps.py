@@ -5,51 +5,72 @@ import math
 import numpy as np
 
 from .elementary import exp, log, normal_quantile, unit_interval
-from .jit import Cube, Indices, Places, Row, Table, inline, kernel
+from .jit import Cube, Indices, Places, Row, Table, kernel
 from .random import philox
 
 NORMAL, EXPONENTIAL, APART = range(3)
 """How a sum of jumps is split: given the sum of normal or of exponential sizes, or not at all."""
+_U = np.uint64
+"""An unsigned index spares the test for a negative one."""
 
 
 @kernel
-def poisson(counts: Table, uniforms: Table, means: Table, cells: Places, leftovers: Row) -> int:
+def poisson(statistics: Cube, uniforms: Table, means: Table, cells: Places, leftovers: Row) -> int:
     """Counts by inversion, with `means` given by row or by cell. Lists the row, path and count of the cells that jump,
-    each with the place of its uniform inside its count's interval, which is one more uniform. Returns their number."""
-    found, stride = 0, int(means.shape[1] > 1)
+    each with the place of its uniform inside its count's interval, which is one more uniform. Returns their number.
+
+    The counts also go to `statistics`, of shape (rows, 2, paths), whose second halves are cleared for the sums.
+    """
+    paths, found, stride = uniforms.shape[1], 0, int(means.shape[1] > 1)
+    chosen, counts, masses, rests, rates = (
+        np.empty(paths, np.uint64),
+        np.empty(paths),
+        np.empty(paths),
+        np.empty(paths),
+        np.empty(paths),
+    )
     known, least, first = -1.0, 0, 0.0
-    for row in range(uniforms.shape[0]):
-        counts[row] = 0.0
-        calm, start = 0.0 if stride else math.exp(-means[row, 0]), found
-        for p in range(uniforms.shape[1]):  # pass over the cells with no jump, without a branch to mispredict
-            cells[1, found] = p
-            found += uniforms[row, p] > calm
-        stop, found = found, start
-        for candidate in range(start, stop):
-            p = cells[1, candidate]
-            mean = means[row, p * stride]
+    for row in range(len(uniforms)):
+        calm, many, own = 0.0 if stride else math.exp(-means[row, 0]), _U(0), uniforms[row]
+        for p in range(paths):  # pass over the cells with no jump, without a branch to mispredict
+            chosen[many], rests[many] = p, own[p]
+            many += _U(own[p] > calm)
+        for n in range(many):
+            mean = means[row, chosen[n] * _U(stride)]
             if mean != known:  # start where the lower tail is under 1e-17, lest exp(−mean) underflow
                 known, least = mean, max(int(mean - 9 * math.sqrt(mean)), 0)
                 first = math.exp(least * math.log(mean) - mean - math.lgamma(least + 1) if least else -mean)
-            count, mass, rest = least, first, uniforms[row, p]
-            while rest > mass and (count < mean or mass > 1e-17):
-                rest -= mass
-                count += 1
-                mass *= mean / count
-            counts[row, p], leftovers[found] = count, min(max(rest / mass, 2.0**-53), 1 - 2.0**-53)
-            cells[0, found], cells[1, found], cells[2, found] = row, p, count
-            found += count > 0
+            counts[n], masses[n], rates[n] = least, first, mean
+        going = 1
+        while going:
+            going = 0
+            for n in range(many):
+                count, mass, rest, mean = counts[n], masses[n], rests[n], rates[n]
+                more = (rest > mass) & ((count < mean) | (mass > 1e-17))
+                counts[n], rests[n] = count + more, rest - mass * more
+                masses[n] = mass * (mean / (count + 1) if more else 1.0)
+                going += more
+        statistics[row] = 0.0
+        for n in range(many):
+            statistics[row, 0, chosen[n]] = counts[n]
+            leftovers[_U(found)] = min(max(rests[n] / masses[n], 2.0**-53), 1 - 2.0**-53)
+            cells[0, _U(found)], cells[1, _U(found)], cells[2, _U(found)] = row, chosen[n], counts[n]
+            found += counts[n] > 0
     return found
 
 
-@inline
-def _step_of(time: float, edges: Cube, source: int, path: int) -> int:
-    step, left = 0, edges.shape[0]
-    while left > 1:
-        half = left // 2
-        step += half * (edges[step + half - 1, source, path] < time)
-        left -= half
-    return step
+@kernel
+def normal_sums(scores: Row, cells: Places, means: Row, deviations: Row) -> None:
+    """Turn each cell's normal score into the sum of its normal jumps."""
+    for cell in range(len(scores)):
+        source, count = _U(cells[0, cell]), float(cells[2, cell])
+        scores[cell] = count * means[source] + deviations[source] * math.sqrt(count) * scores[cell]
+
+
+@kernel
+def add_sums(statistics: Cube, sources: Indices, paths: Indices, sizes: Row) -> None:
+    for j in range(len(sizes)):
+        statistics[_U(sources[j]), 1, _U(paths[j])] += sizes[j]
 
 
 @kernel
@@ -61,44 +82,75 @@ def spread(
     law: int,
     deviations: Row,
     leading: Cube,
-    edges: Cube,
     key: int,
     claim: int,
     points: Indices,
     replicates: Indices,
 ) -> None:
-    """Split each cell's sum into its jumps, and give each a time and a step.
+    """Split each cell's sum into its jumps, and give each a uniform for its time: every cell's first jump, then every
+    second one, and so on.
 
     The rows of `cells` are source, path and count; those of `places` step, source and path; those of `values` size
     and time. Under the law APART a jump's "size" is just a uniform, the first being the cell's. `leading` has the first
-    jumps' uniforms, for time and size in turn. `edges` are the steps' ends: the same for all, or by source and path
-    where time is a random clock's.
+    jumps' uniforms, for time and size in turn.
     """
-    by_source, by_path, j = int(edges.shape[1] > 1), int(edges.shape[2] > 1), 0
-    for cell in range(len(sums)):
-        source, path, count, rest = cells[0, cell], cells[1, cell], cells[2, cell], sums[cell]
-        for rank in range(count):
-            if 2 * rank < len(leading):
-                when, u = leading[2 * rank, source, path], leading[2 * rank + 1, source, path]
-            else:
-                first, second = philox(key, points[path], replicates[path] + (claim << 8), source, rank + 1)
-                when, u = unit_interval(first), unit_interval(second)
-            left, size = count - rank, rest
-            if law == APART:
-                size = u if rank else rest
-            elif left > 1 and law == NORMAL:
-                size = rest / left + deviations[source] * math.sqrt(1 - 1 / left) * normal_quantile(u)
-            elif left > 1:
-                size = rest * (1 - (u if left == 2 else exp(log(u) / (left - 1))))
-            rest -= size
-            when *= edges[-1, source * by_source, path * by_path]
-            places[0, j], places[1, j], places[2, j] = (
-                _step_of(when, edges, source * by_source, path * by_path),
-                source,
-                path,
-            )
-            values[0, j], values[1, j] = size, when
-            j += 1
+    start, stop, rank = 0, len(sums), 0
+    lefts, sources, paths, sizes, times = places[0], places[1], places[2], values[0], values[1]
+    for j in range(stop):
+        sources[j], paths[j], lefts[j], sizes[j] = cells[0, j], cells[1, j], cells[2, j], sums[j]
+    uniforms, parts, parents = np.empty(stop), np.empty(stop), np.empty(stop, np.uint64)
+    while start < stop:
+        source, path, left, size = sources[start:stop], paths[start:stop], lefts[start:stop], sizes[start:stop]
+        when = times[start:stop]
+        if 2 * rank < len(leading):
+            for j in range(len(source)):
+                when[j] = leading[2 * rank, _U(source[j]), _U(path[j])]
+                uniforms[j] = leading[2 * rank + 1, _U(source[j]), _U(path[j])]
+        else:
+            for j in range(len(source)):
+                point, replicate = points[_U(path[j])], replicates[_U(path[j])]
+                first, second = philox(key, point, replicate + (claim << 8), source[j], rank + 1)
+                when[j], uniforms[j] = unit_interval(first), unit_interval(second)
+        many = _U(0)
+        for j in range(len(source)):
+            size[j] = uniforms[j] if law == APART and rank else size[j]
+            parents[many], uniforms[many] = j, uniforms[j]
+            many += _U(left[j] > 1)
+        start, stop, rank = stop, stop + int(many), rank + 1
+        later = lefts[start:stop]
+        for n in range(many):
+            sources[start + n], paths[start + n], later[n] = source[parents[n]], path[parents[n]], left[parents[n]] - 1
+        if law == NORMAL:
+            for n in range(many):
+                parts[n] = math.sqrt(later[n] / (later[n] + 1)) * normal_quantile(uniforms[n])
+            for n in range(many):
+                whole = size[parents[n]]
+                own = whole / (later[n] + 1) + deviations[_U(source[parents[n]])] * parts[n]
+                size[parents[n]], sizes[start + n] = own, whole - own
+        elif law == EXPONENTIAL:
+            for n in range(many):
+                parts[n] = exp(log(uniforms[n]) / later[n])
+            for n in range(many):
+                whole = size[parents[n]]
+                size[parents[n]], sizes[start + n] = whole * (1 - parts[n]), whole * parts[n]
+
+
+@kernel
+def place(places: Places, times: Row, edges: Cube) -> None:
+    """Turn the jumps' uniforms into times, and find their steps. `edges` are the steps' ends: the same for all, or by
+    source and path where time is a random clock's."""
+    by_source, by_path, steps = _U(edges.shape[1] > 1), _U(edges.shape[2] > 1), len(edges)
+    for j in range(len(times)):
+        source, path = _U(places[1, j]) * by_source, _U(places[2, j]) * by_path
+        step, when = min(int(times[j] * steps), steps - 1), times[j] * edges[_U(steps - 1), source, path]
+        before = edges[_U(max(step - 1, 0)), source, path] * (step > 0)
+        if not before <= when <= edges[_U(step), source, path]:  # the steps are too uneven for that guess
+            step, left = 0, steps
+            while left > 1:
+                half = left // 2
+                step += half * (edges[_U(step + half - 1), source, path] < when)
+                left -= half
+        places[0, j], times[j] = step, when
 
 
 @kernel
@@ -106,11 +158,11 @@ def deposit(moves: Cube, steps: Indices, sources: Indices, paths: Indices, sizes
     """Add loading × jump to its own source's move, or else to every asset's."""
     if own:
         for j in range(len(sizes)):
-            moves[steps[j], sources[j], paths[j]] += loading[sources[j]] * sizes[j]
+            moves[_U(steps[j]), _U(sources[j]), _U(paths[j])] += loading[_U(sources[j])] * sizes[j]
     else:
         for i in range(len(loading)):
             for j in range(len(sizes)):
-                moves[steps[j], i, paths[j]] += loading[i] * sizes[j]
+                moves[_U(steps[j]), i, _U(paths[j])] += loading[i] * sizes[j]
 
 
 @kernel

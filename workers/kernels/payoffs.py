@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from .elementary import exp, log, smaller_tail
-from .jit import Cube, Row, Table, inline, kernel
+from .jit import TILE, Cube, Row, Table, inline, kernel
 
 FAR = 60.0
 """So many standard deviations out, no float64 holds the normal tail."""
+_ROOT_ERROR = 1e-8
+"""A bound for the worst path of a tile. The others are found far more closely."""
 
 
 @kernel
@@ -55,34 +57,56 @@ def bridge_extreme(extreme: Row, starts: Table, ends: Table, variances: Table, u
 def find_root(y: Row, a: Table, b: Table, c: Row, constant: float) -> None:
     """Where constant + Σ c exp(a + b y) turns positive. No negative term may have a larger b than a positive one.
 
-    Newton's method runs on log(positive terms / negative terms), which is nearly straight, inside a bracket.
+    log(positive terms / negative terms) is nearly straight. Each step goes to the root of its parabola, inside a
+    bracket. Its third derivative is under 0.2 × the cubed range of the slopes, which says when a step was the last.
     """
-    paths = len(y)
-    low, high, sums = np.full(paths, -FAR - 1), np.full(paths, FAR + 1), np.empty((4, paths))
-    y[:] = 0.0
-    for iteration in range(100):
-        sums[0], sums[1] = max(constant, 0.0) + 1e-300, 0.0
-        sums[2], sums[3] = max(-constant, 0.0) + 1e-300, 0.0
-        for k in range(len(c)):
-            side, size = 2 * (c[k] < 0), abs(c[k])
-            total, moment, level, slope = sums[side], sums[side + 1], a[k], b[k]
-            for p in range(paths):
-                term = size * exp(min(level[p] + slope[p] * y[p], 600.0))
-                total[p] += term
-                moment[p] += term * slope[p]
-        gains, gain_moment, losses, loss_moment = sums[0], sums[1], sums[2], sums[3]
-        unsettled, halve = 0, iteration > 10 and iteration % 2 == 1
-        for p in range(paths):
-            excess = log(gains[p]) - log(losses[p])
-            rise = max(gain_moment[p] / gains[p] - loss_moment[p] / losses[p], 1e-200)
-            low[p], high[p] = (y[p] if excess < 0 else low[p]), (high[p] if excess < 0 else y[p])
-            guess = min(max(y[p] - excess / rise, -FAR), FAR)
-            moving = abs(guess - y[p]) > 1e-5
-            outside = (guess <= low[p]) | (guess >= high[p]) | halve
-            y[p] = 0.5 * (low[p] + high[p]) if moving & outside else guess
-            unsettled += moving
-        if not unsettled:
-            break
+    scratch = np.empty((10, TILE))
+    low, high, least, most = scratch[6], scratch[7], scratch[8], scratch[9]
+    gains, gain_slope, gain_square = scratch[0], scratch[1], scratch[2]
+    losses, loss_slope, loss_square = scratch[3], scratch[4], scratch[5]
+    among = constant * (c.max() if constant > 0 else c.min()) > 0  # the constant is then a term of slope 0
+    for start in range(0, len(y), TILE):
+        here = y[start : start + TILE]
+        for p in range(len(here)):
+            here[p], low[p], high[p] = 0.0, -FAR - 1, FAR + 1
+            least[p], most[p] = (0.0, 0.0) if among else (np.inf, -np.inf)
+        for iteration in range(100):
+            for p in range(TILE):
+                gains[p], gain_slope[p], gain_square[p] = max(constant, 0.0) + 1e-300, 0.0, 0.0
+                losses[p], loss_slope[p], loss_square[p] = max(-constant, 0.0) + 1e-300, 0.0, 0.0
+            for k in range(len(c)):
+                side, size, level, slope = 3 * (c[k] < 0), abs(c[k]), a[k, start:], b[k, start:]
+                total, moment, square = scratch[side], scratch[side + 1], scratch[side + 2]
+                for p in range(len(here)):
+                    term = size * exp(min(level[p] + slope[p] * here[p], 600.0))
+                    total[p] += term
+                    moment[p] += term * slope[p]
+                    square[p] += term * slope[p] * slope[p]
+                if not iteration:
+                    for p in range(len(here)):
+                        least[p], most[p] = min(least[p], slope[p]), max(most[p], slope[p])
+            unsettled, halve = 0, iteration > 10 and iteration % 2 == 1
+            for p in range(len(here)):
+                per_gain, per_loss = 1 / gains[p], 1 / losses[p]
+                excess = log(min(max(gains[p] * per_loss, 1e-300), 1e300))
+                up, down = gain_slope[p] * per_gain, loss_slope[p] * per_loss
+                rise, bend = (
+                    max(up - down, 1e-100),
+                    gain_square[p] * per_gain - up * up - loss_square[p] * per_loss + down * down,
+                )
+                room = rise * rise - 2 * excess * bend
+                reaches = (room > 0.25 * rise * rise) & (room < 4 * rise * rise)
+                step = -2 * excess / (rise + (math.sqrt(abs(room)) if reaches else rise))
+                old, under, over = here[p], low[p], high[p]
+                under, over = (old if excess < 0 else under), (over if excess < 0 else old)
+                guess, reach = min(max(old + step, -FAR), FAR), abs(step) * (most[p] - least[p])
+                exact = reaches & (abs(excess) < 50) & (reach * reach * reach < 15 * _ROOT_ERROR * rise)
+                moving = (abs(guess - old) > 1e-5) & (not exact)
+                outside = (guess <= under) | (guess >= over) | halve
+                here[p], low[p], high[p] = 0.5 * (under + over) if moving & outside else guess, under, over
+                unsettled += moving
+            if not unsettled:
+                break
 
 
 @inline

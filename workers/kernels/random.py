@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .elementary import CENTRAL_DEPTH, central_quantile, log, normal_quantile, on_circle, reversed_bits, unit_interval
+from .elementary import CENTRAL_ROOM, central_quantile, log, normal_quantile, on_circle, reversed_bits, unit_interval
 from .jit import Indices, Row, Table, Words, inline, kernel
 
 _U = np.uint64
@@ -12,6 +12,8 @@ _LOW = _U(0xFFFFFFFF)
 _HALF = _U(32)
 RUN = 256
 """Sobol' points come from a table in runs of this length."""
+_MARK = 2.0**60
+"""Lifts any uniform above every normal, and loses none of its bits."""
 
 
 @inline
@@ -90,18 +92,16 @@ def sobol(
 
 @kernel
 def to_normal(values: Row) -> None:
-    """Uniforms in the tails are passed over at first, and then done one by one."""
-    depths = np.empty(256)
+    """Uniforms in the tails are marked at first, and then done one by one."""
     for start in range(0, len(values), 256):
-        some, passed = values[start : start + 256], 0
-        for p in range(len(some)):
-            depths[p] = -log(4 * some[p] * (1 - some[p]))
+        some, marked = values[start : start + 256], 0
         for p in range(len(some)):
             u = some[p]
-            some[p] = central_quantile(u, depths[p]) if depths[p] <= CENTRAL_DEPTH else u
-            passed += depths[p] > CENTRAL_DEPTH
-        p = 0
-        while passed:
-            if depths[p] > CENTRAL_DEPTH:
-                some[p], passed = normal_quantile(some[p]), passed - 1
-            p += 1
+            room = 4 * u * (1 - u)
+            some[p] = central_quantile(u, room) if room >= CENTRAL_ROOM else u * _MARK
+            marked += room < CENTRAL_ROOM
+        place = _U(0)
+        for _ in range(marked):
+            while some[place] < 64 and place + _U(1) < len(some):
+                place += _U(1)
+            some[place] = normal_quantile(some[place] / _MARK)

@@ -45,37 +45,17 @@ def mix_one_factor(normals: Cube, own: float, shared: float) -> None:
 def look_up(scores: Row, tables: Table, which: Indices) -> None:
     """Replace normal scores by cubic interpolation in quantile tables: `which` names one for all, or one for each."""
     per_score = (tables.shape[1] - 3) / (2 * TABLE_REACH)
-    stride = int(len(which) > 1)
+    stride, last = int(len(which) > 1), tables.shape[1] - 3.001
     for p in range(len(scores)):
-        place = min(max((scores[p] + TABLE_REACH) * per_score, 0.0), tables.shape[1] - 3.001)
-        node, table = np.uint64(place), np.uint64(which[p * stride])
-        x = place - node
+        scores[p] = min(max((scores[p] + TABLE_REACH) * per_score, 0.0), last)
+    for p in range(len(scores)):
+        place, table = scores[p], np.uint64(which[np.uint64(p * stride)])
+        whole = int(place)
+        node = np.uint64(whole)
+        x = place - whole
         a, b = tables[table, node], tables[table, node + np.uint64(1)]
         c, d = tables[table, node + np.uint64(2)], tables[table, node + np.uint64(3)]
         scores[p] = b + x * (c - b + (x - 1) * (1 / 6) * ((2 - x) * (a - 2 * b + c) + (x + 1) * (b - 2 * c + d)))
-
-
-@kernel
-def reflect(normals: Cube, source: Row, target: Cube) -> None:
-    """On each path, turn the normals over time so that what lay along `source` lies along `target`.
-
-    Both are unit vectors with no negative entry. `target` has one column for all assets, or one for each.
-    """
-    steps, assets, paths = normals.shape
-    along, overlap = np.empty(paths), np.empty(paths)
-    for i in range(assets):
-        along[:], overlap[:] = 0.0, 1.0
-        for t in range(steps):
-            here, aim, weight = normals[t, i], target[t, i % target.shape[1]], source[t]
-            for p in range(paths):
-                along[p] += here[p] * (weight + aim[p])
-                overlap[p] += weight * aim[p]
-        for p in range(paths):
-            along[p] /= overlap[p]
-        for t in range(steps):
-            here, aim, weight = normals[t, i], target[t, i % target.shape[1]], source[t]
-            for p in range(paths):
-                here[p] = along[p] * (weight + aim[p]) - here[p]
 
 
 @kernel

@@ -33,6 +33,8 @@ class Grid:
     own_drift: bool
     """Whether the model's parts tilt the Brownian motions."""
     direction: Direction | None
+    bridged: bool = False
+    """Whether the generator's normals are those of a `Bridge`, rather than each step's own."""
 
     @cached_property
     def years(self) -> Floats:

@@ -7,8 +7,10 @@ from ...finance.family import Clocked
 from ...finance.models.levy import Layer, Levy
 from ...finance.processes import Jumps
 from ..draws import Draws, Layout
-from ..kernels.steps import reflect, walk
-from .base import Generator, Grid, JumpList, Paths, forward_moves, running_sum
+from ..kernels.bridge import run_on_clock, slopes_on_clock
+from ..kernels.steps import walk
+from .base import Generator, Grid, JumpList, Paths, forward_moves
+from .bridge import Bridge
 from .sources import IncrementSource, JumpSource, add_jumps
 
 
@@ -45,6 +47,7 @@ class LevyPaths(Generator):
         self._ones = np.ones_like(self._drift)
         self._loading = model.vol * model.correlation.mix(grid.direction.motions) if grid.direction else None
         self._slopes: Floats | None = None
+        self._bridge = Bridge(grid) if grid.bridged else None
         if model.clock:
             self._clock = IncrementSource(model.clock.process, grid, layout)
             self._on_clock = [_LayerPaths(layer, grid, layout, False) for layer in model.clock.layers]
@@ -54,17 +57,20 @@ class LevyPaths(Generator):
         self._layers = [_LayerPaths(layer, grid, layout, timed) for layer in model.layers]
 
     def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
-        moves, scale, last = normals, self._spreads, []
-        if self._model.clock:
-            own, slopes = self._run_on_clock(moves, draws, tilts[-1].reshape(len(self._grid.periods), -1))
-            scale, last = self._ones, [own]
+        model, moves, scale, last = self._model, normals, self._ones, []
+        if model.clock:
+            moves, own, slopes = self._run_on_clock(normals, draws, tilts[-1].reshape(len(self._grid.periods), -1))
+            last = [own]
         else:
             slopes = self._fixed_slopes(len(draws))
-            if self._layers:
-                moves *= scale[:, :, None]
-                scale = self._ones
+            if self._bridge:
+                moves = self._bridge.moves(normals, model.vol)
+            elif self._layers:
+                moves *= self._spreads[:, :, None]
+            else:
+                scale = self._spreads
         statistics, jumps = [], []
-        for layer, paths, tilt in zip(self._model.layers, self._layers, tilts, strict=False):
+        for layer, paths, tilt in zip(model.layers, self._layers, tilts, strict=False):
             own, lists = paths.add(moves, draws, tilt)
             statistics.append(own.reshape(-1, len(draws)))
             jumps += [item._replace(sizes=item.sizes * layer.loading[0]) for item in lists if self._timed]
@@ -77,28 +83,24 @@ class LevyPaths(Generator):
             self._slopes = np.repeat(slopes[:, :, None], paths, axis=2)
         return self._slopes
 
-    def _run_on_clock(self, moves: Floats, draws: Draws, tilts: Floats) -> tuple[Floats, Floats | None]:
-        """Turn the normals into moves in business time. Returns the part's statistics, and the slopes."""
+    def _run_on_clock(self, normals: Floats, draws: Draws, tilts: Floats) -> tuple[Floats, Floats, Floats | None]:
+        """The moves made in business time, the part's statistics, and the slopes."""
         model, grid, part = self._model, self._grid, self._part
         assert model.clock
         with np.errstate(all="ignore"):
             elapsed, clocks = self._clock.draw(draws, np.array([part.clock_tilt(tilt) for tilt in tilts]))
-        roots = np.sqrt(elapsed + 1e-300)
-        along = np.ones((1, 1, 1))
-        if len(moves) > 1:  # the normals were ordered for calendar time
-            along = roots * grid.direction.profile[:, None, None] if grid.direction else roots.copy()
-            along /= np.sqrt(np.einsum("tip,tip->ip", along, along) + 1e-305)
-            reflect(moves, grid.along, along)
-        moves *= roots
-        pieces = [part.split(tilt) for tilt in tilts]
-        statistics = [clocks[:, :, 0]]
-        if grid.own_drift:
-            for period, (_, motions, _) in zip(grid.periods, pieces, strict=True):
-                moves[period] += (part.motions @ motions)[:, None] * elapsed[period]
-            statistics.append(np.array([moves[period].sum(axis=0) for period in grid.periods]))
-        moves *= model.vol[:, None]
-        moves += model.clock.drift[:, None] * elapsed
+        if self._bridge:
+            moves = self._bridge.moves(normals, self._ones[0], elapsed)
+        else:
+            moves = np.multiply(normals, np.sqrt(elapsed), out=normals)
+        pieces, sums = [part.split(tilt) for tilt in tilts], np.empty((len(tilts), *moves.shape[1:]))
+        for period, (_, motions, _), own in zip(grid.periods, pieces, sums, strict=True):
+            pull = part.motions @ motions if grid.own_drift else np.zeros(len(own))
+            run_on_clock(moves[period], own, elapsed[period], pull, model.vol, model.clock.drift)
+        statistics = [clocks[:, :, 0], *[sums] * grid.own_drift]
         for number, layer in enumerate(self._on_clock):
             statistics.append(layer.add(moves, draws, np.array([own[2][number] for own in pieces]), elapsed)[0])
-        slopes = None if self._loading is None else running_sum(roots * along) * self._loading[:, None]
-        return np.concatenate(statistics, axis=1).reshape(-1, len(draws)), slopes
+        slopes = None
+        if grid.direction and self._loading is not None:
+            slopes_on_clock(slopes := np.empty_like(moves), grid.direction.profile, elapsed, self._loading)
+        return moves, np.concatenate(statistics, axis=1).reshape(-1, len(draws)), slopes

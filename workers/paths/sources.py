@@ -24,7 +24,7 @@ from . import quantiles
 from .base import Grid, JumpList
 
 _LEADING_JUMPS = 3
-"""So many of a source's jumps on a path take their times and shares from Sobol' points."""
+"""So many of a lone source's jumps on a path take their times and shares from Sobol' points; in a bank, two each."""
 _FIRST = np.zeros(1, dtype=np.int64)
 
 
@@ -84,43 +84,43 @@ class JumpSource:
         )
         self._one_by_one = timed or len(grid.steps) > len(grid.periods) or self._law == kernels.APART
         self._counts = [layout.claim(process.sources) for _ in grid.periods]
-        rows = 2 * _LEADING_JUMPS * process.sources * self._one_by_one
+        rows = 2 * (_LEADING_JUMPS if process.sources == 1 else 2 * process.sources) * self._one_by_one
         self._leading = [layout.claim(rows, delay=4) for _ in grid.periods]
+        self._edges = [np.cumsum(grid.years[period, None, None], axis=0) for period in grid.periods]
         self._rates: dict[bytes, Floats] = {}
 
     def draw(self, draws: Draws, tilts: Floats, clock: Floats | None = None) -> tuple[list[JumpList], Floats]:
         """Each period's jumps, and statistics (periods, sources, 2, paths). A `clock` has the steps' lengths."""
         sources, paths = self._process.sources, len(draws)
         tilts = tilts.reshape(-1, sources, 2)
-        if tilts.tobytes() not in self._rates:
-            self._rates[tilts.tobytes()] = self._process.tilted_intensity(tilts)
-        statistics, lists = np.zeros((len(tilts), sources, 2, paths)), []
+        if (rates := self._rates.get(tilts.tobytes())) is None:
+            rates = self._rates[tilts.tobytes()] = self._process.tilted_intensity(tilts)[:, :, None]
+        statistics, lists = np.empty((len(tilts), sources, 2, paths)), []
         for number, period in enumerate(self._grid.periods):
-            edges = np.cumsum(self._grid.years[period, None, None] if clock is None else clock[period], axis=0)
-            counts, cells = np.empty((sources, paths)), np.empty((3, sources * paths), dtype=np.int64)
-            leftovers, means = np.empty(sources * paths), self._rates[tilts.tobytes()][number, :, None] * edges[-1]
-            found = kernels.poisson(counts, draws.uniform(self._counts[number]), means, cells, leftovers)
-            source, path, many = cells[:, :found]
-            sums = self._sums(source, many, leftovers[:found], tilts[number, :, 1])
-            jumps = JumpList(np.full(found, period.start), source, path, sums, sums)
+            edges = self._edges[number] if clock is None else np.cumsum(clock[period], axis=0)
+            cells, leftovers = np.empty((3, sources * paths), dtype=np.int64), np.empty(sources * paths)
+            uniforms, powers = draws.uniform(self._counts[number]), tilts[number, :, 1]
+            found = kernels.poisson(statistics[number], uniforms, rates[number] * edges[-1], cells, leftovers)
+            sums = self._sums(cells, leftovers[:found], powers)
             if self._one_by_one:
-                jumps = self._spread(draws, number, cells, sums, edges, tilts[number, :, 1])
-                sums = np.add.reduceat(jumps.sizes, np.cumsum(many) - many) if self._law == kernels.APART else sums
-            statistics[number, :, 0] = counts
-            statistics[number].reshape(-1)[(2 * source + 1) * paths + path] = sums
+                jumps = self._spread(draws, number, cells, sums, edges, powers)
+            else:
+                jumps = JumpList(np.full(found, period.start), cells[0, :found], cells[1, :found], sums, sums)
+            kernels.add_sums(statistics[number], jumps.sources, jumps.paths, jumps.sizes)
             lists.append(jumps)
         return lists, statistics
 
-    def _sums(self, source: Ints, many: Ints, uniforms: Floats, powers: Floats) -> Floats:
+    def _sums(self, cells: Ints, uniforms: Floats, powers: Floats) -> Floats:
         """The sum of each cell's jumps. Tempered jumps have no handy law for it, and keep their uniforms."""
         process = self._process
-        if self._law == kernels.APART or not len(many):
+        if self._law == kernels.APART or not len(uniforms):
             return uniforms
         to_normal(uniforms)
         if isinstance(process, NormalJumps):
-            means = process.mean + process.std**2 * powers
-            return np.asarray(many * means.take(source) + process.std.take(source) * np.sqrt(many) * uniforms)
+            kernels.normal_sums(uniforms, cells, process.mean + process.std**2 * powers, process.std)
+            return uniforms
         assert isinstance(process, ExponentialJumps)
+        source, _, many = cells[:, : len(uniforms)]
         least = int(many.min())
         tables = [quantiles.log_gamma(float(count)) for count in range(least, int(many.max()) + 1)]
         return np.asarray(np.exp(_quantile(uniforms, tables, many - least)) / (process.rate - powers).take(source))
@@ -132,8 +132,9 @@ class JumpSource:
         deviations = process.std if isinstance(process, NormalJumps) else process.intensity
         leading = draws.uniform(claim).reshape(-1, process.sources, len(draws))
         kernels.spread(
-            places, values, cells, sums, self._law, deviations, leading, edges, draws.key, claim.number, *draws.counters
+            places, values, cells, sums, self._law, deviations, leading, draws.key, claim.number, *draws.counters
         )
+        kernels.place(places, values[1], edges)
         if first:
             places[0] += first
             values[1] += self._grid.steps[first - 1]

@@ -1,0 +1,73 @@
+"""Brownian motions built from coarse to fine: the end value first, then the middle of each stretch.
+
+On a random clock, the bridge runs in business time, so that the first normals still decide the path's outline.
+"""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ...finance.arrays import Floats, Ints
+from ..kernels import bridge as kernels
+from .base import Grid
+
+
+@lru_cache(maxsize=256)
+def _stretches(steps: int) -> Ints:
+    """The first, middle and end step of each stretch that is halved, the longest first."""
+    found, level = [], [(0, steps)]
+    while level:
+        halved = [(first, (first + end) // 2, end) for first, end in level if end - first > 1]
+        level = [half for first, middle, end in halved for half in ((first, middle), (middle, end))]
+        found += halved
+    return np.ascontiguousarray(np.array(found, dtype=np.int64).reshape(-1, 3).T)
+
+
+class Bridge:
+    """Takes one normal for each step. The first drives the grid's direction, which is the end value if it has none."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self._stretches = grid, _stretches(len(grid.steps))
+        profile = grid.direction.profile if grid.direction else np.ones(1)
+        self._profile = profile if profile.max() > profile.min() else None
+
+    def importance(self) -> Floats:
+        """What each normal adds to the path's mean square, in calendar time."""
+        first, middle, end = np.concatenate([[0.0], self._grid.steps])[self._stretches]
+        return np.concatenate([self._grid.steps[-1:] ** 2, (middle - first) * (end - middle)])
+
+    def coordinates(self, rows: Floats) -> Floats:
+        """In calendar time: rows that act on the steps' own standard normals, as rows that act on the bridge's."""
+        grid, roots = self._grid, np.sqrt(self._grid.years)
+        even = roots / np.sqrt(grid.steps[-1])
+        if self._profile is not None:  # undo `kernels.turn`
+            both = even + grid.along
+            rows = rows - np.outer(rows @ both, both / (both @ even)) + 2 * np.outer(rows @ grid.along, even)
+        sums = np.zeros((1 + len(rows), 1 + len(roots)))
+        sums[0, 1:], sums[1:, 1:] = grid.steps, np.cumsum(rows * roots, axis=1)
+        first, middle, end = (sums[:, own] for own in self._stretches)
+        left, right = middle - first, end - middle
+        halves = (left[1:] * right[0] - right[1:] * left[0]) / np.sqrt(left[0] * right[0] * (left[0] + right[0]))
+        return np.concatenate([(rows @ even)[:, None], halves], axis=1)
+
+    def moves(self, normals: Floats, scale: Floats, elapsed: Floats | None = None) -> Floats:
+        """Each step's Brownian move, times its asset's scale: in calendar time, or in `elapsed` business time of
+        shape (steps, clocks, paths)."""
+        moves = np.empty_like(normals)
+        kernels.bridge(
+            moves, normals, self._stretches, *(self._calendar if elapsed is None else self._split(elapsed)), scale
+        )
+        if self._profile is not None:
+            if elapsed is None:
+                elapsed = self._grid.years[:, None, None].repeat(moves.shape[2], axis=2)
+            kernels.turn(moves, self._profile, elapsed)
+        return moves
+
+    @cached_property
+    def _calendar(self) -> tuple[Floats, Floats]:
+        return self._split(self._grid.years.reshape(-1, 1, 1))
+
+    def _split(self, elapsed: Floats) -> tuple[Floats, Floats]:
+        shares, spreads = np.empty((2, *elapsed.shape))
+        kernels.split_stretches(shares, spreads, self._stretches, elapsed)
+        return shares, spreads
