@@ -48,6 +48,7 @@ def _common(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # the default of 700 costs a tenth of the libraries' time to import
     tolerate_any_encoding()
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # unwinds, so workers and jobs are stopped
     try:

@@ -88,7 +88,10 @@ def value(
 
 def design_of(contract: Contract, settings: Settings, refinement: int = 1) -> Design:
     method = settings.method
-    accuracy = 0.3 / settings.paths**0.5 if settings.paths else settings.target(contract.scale, 0.0) / contract.scale
+    per_path = 0.05 if method == "auto" else 0.3  # a guess at the relative error of one path
+    accuracy = (
+        per_path / settings.paths**0.5 if settings.paths else settings.target(contract.scale, 0.0) / contract.scale
+    )
     choices = Choices(
         sobol=method == "auto",
         integrate=method == "auto",

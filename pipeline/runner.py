@@ -164,7 +164,7 @@ class Runner:
             return
         for stage, own in self._queues.items():
             size = min(max(own.cost / self._threads, _LEAST_TASK), _MOST_TASK)
-            while own.places and len(self._flying) < 2 * self._threads + 1:
+            while own.places and len(self._flying) < 3 * self._threads + 1:
                 if places := self._take(own, size):
                     self._launch(_Task(stage, places))
 

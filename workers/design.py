@@ -139,8 +139,7 @@ def design_for(contract: Contract, choices: Choices) -> Design:
         periods = drift_periods = max(1, _MOST_STATISTICS // width)
     elif choices.sobol and ((isinstance(contract.payoff, Payoff) and contract.payoff.barrier) or assets == 1):
         drift_periods = 4 if assets <= 6 else 2  # a path may have to go down before it goes up
-    jumping = isinstance(model, Levy) and bool(model.layers or model.clock)
-    bridged = (choices.sobol or bool(direction)) and jumping and moving and len(steps) > 1
+    bridged = (choices.sobol or bool(direction)) and isinstance(model, Levy) and moving and len(steps) > 1
     grid = Grid(times, steps, _cuts(len(steps), periods), own_drift, direction, bridged)
 
     parts: list[Part] = model.parts(np.add.reduceat(grid.years, grid.cuts[:-1]), own_drift)

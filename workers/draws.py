@@ -54,8 +54,8 @@ class Claim:
 
     number: int
     rows: int
-    importance: Floats | None = None
-    """Of each row, where the first are not the most important."""
+    ranks: Ints | None = None
+    """Each row's place by importance, if the first are not the most important. Rows of one rank are equal."""
     dimensions: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
 
 
@@ -67,10 +67,10 @@ class Layout:
         self._claims: list[tuple[Claim, Floats]] = []
 
     def claim(
-        self, rows: int, *, delay: float = 0.0, sobol: int = SOBOL_DIMENSIONS, importance: Floats | None = None
+        self, rows: int, *, delay: float = 0.0, sobol: int = SOBOL_DIMENSIONS, ranks: Ints | None = None
     ) -> Claim:
         """A claim with a `delay` sits out that many turns. At most `sobol` of its rows get Sobol' dimensions."""
-        claim = Claim(len(self._claims), rows, importance)
+        claim = Claim(len(self._claims), rows, ranks)
         wanted = min(rows, sobol) if self._sobol else 0
         self._claims.append((claim, np.asarray(delay + np.arange(wanted), dtype=np.float64)))
         return claim
@@ -82,9 +82,6 @@ class Layout:
         for claim, own in self._claims:
             dealt = dimensions[start : start + len(own)]
             claim.dimensions, start = dealt[dealt < SOBOL_DIMENSIONS], start + len(own)
-            if claim.importance is not None:
-                ranks = np.argsort(-claim.importance[: len(claim.dimensions)], kind="stable")
-                claim.dimensions[ranks] = claim.dimensions.copy()
 
 
 @dataclass(frozen=True)
@@ -111,7 +108,9 @@ class Draws:
         return self._fill(claim, claim.rows if rows is None else rows, normal=True)
 
     def _fill(self, claim: Claim, rows: int, *, normal: bool) -> Floats:
-        dimensions = claim.dimensions[:rows]
+        dimensions, ranks = claim.dimensions[:rows], claim.ranks
+        if ranks is not None and len(dimensions) > ranks.max():
+            dimensions, ranks = dimensions[ranks], None
         out = np.empty((rows + (rows - len(dimensions)) % 2, len(self)))
         sobol, rest = out[: len(dimensions)], out[len(dimensions) :]
         if len(sobol):
@@ -123,4 +122,4 @@ class Draws:
             random.pseudo_random(rest, self.key, claim.number, *self.counters)
             if normal:
                 random.box_muller(rest)
-        return out[:rows]
+        return out[:rows] if ranks is None else out.take(ranks, axis=0)

@@ -11,7 +11,7 @@ from .design import Design
 from .draws import Draws, Layout, stream_key
 from .kernels.jit import ready
 from .mixture import Mixture
-from .motions import BridgedMotions, Motions
+from .motions import Motions
 from .paths import GENERATORS
 from .paths.base import Paths
 from .payoffs.base import Evaluator, Outcome
@@ -36,7 +36,8 @@ class Sampler:
         shift = self._tilts.pop(0) if design.shifts is not None else None
         self._shifted = 0 if shift is None else len(shift)
         readout = None if statistics else mixture.tilts[: len(mixture.tilts) * self._tilted, : self._shifted]
-        self._motions = (BridgedMotions if grid.bridged else Motions)(design, layout, shift, readout)
+        self._by_part = [mixture.tilts[:, own] for own in design.family.slices[shift is not None :]]
+        self._motions = Motions.of(design, layout, shift, readout)
         log_forwards = contract.log_forwards(np.concatenate([[0.0], grid.steps]))
         timed = contract.continuous and not design.on_grid
         self._generator = GENERATORS[type(design.model)](design.model, log_forwards, grid, layout, timed)
@@ -56,11 +57,10 @@ class Sampler:
             return paths, np.zeros(len(draws)), statistics
         if statistics is not None:
             scores = self._mixture.tilts @ statistics
-        elif paths.statistics:
-            scores = self._mixture.tilts[:, self._shifted :] @ np.concatenate(paths.statistics)
-            scores += read if self._shifted else 0.0
         else:
-            scores = read
+            scores = read if self._shifted else np.zeros((len(self._mixture.tilts), len(draws)))
+            for tilts, own in zip(self._by_part, paths.statistics, strict=True):
+                scores += tilts @ own
         return paths, self._mixture.log_weights(scores), statistics
 
 

@@ -1,6 +1,7 @@
 """A worker of the embedded cluster. It reads the scheduler's address on standard input, and exits when that closes."""
 
 import asyncio
+import gc
 import os
 import queue
 import sys
@@ -17,6 +18,7 @@ _CONFIG = {
 
 
 def main(name: str) -> NoReturn:
+    gc.set_threshold(50_000)  # as in the command
     addresses: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def leave() -> NoReturn:

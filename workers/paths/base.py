@@ -34,7 +34,8 @@ class Grid:
     """Whether the model's parts tilt the Brownian motions."""
     direction: Direction | None
     bridged: bool = False
-    """Whether the generator's normals are those of a `Bridge`, rather than each step's own."""
+    """Whether the generator runs the `Bridge` itself, as it must on a clock. It then gets the bridge's normals, and
+    otherwise each step's own."""
 
     @cached_property
     def years(self) -> Floats:

@@ -63,6 +63,12 @@ class Bridge:
             kernels.turn(moves, self._profile, elapsed)
         return moves
 
+    def normals(self, normals: Floats) -> Floats:
+        """Each step's own standard normals, in calendar time."""
+        moves = self.moves(normals, np.ones(normals.shape[1]))
+        moves *= self._grid.years[:, None, None] ** -0.5
+        return moves
+
     @cached_property
     def _calendar(self) -> tuple[Floats, Floats]:
         return self._split(self._grid.years.reshape(-1, 1, 1))

@@ -59,7 +59,7 @@ class _Remembered(Draws):
         return {}
 
     def normal(self, claim: Claim, rows: int | None = None) -> Floats:
-        key = claim.number, claim.rows, rows, claim.dimensions.tobytes()
+        key = claim.number, claim.rows, rows, claim.dimensions.tobytes(), claim.ranks is None or claim.ranks.tobytes()
         if key not in self._normals:
             self._normals[key] = super().normal(claim, rows)
         return self._normals[key].copy()
