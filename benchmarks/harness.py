@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import books
 import psutil
-from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_limits
 from tiltwise.pipeline import Market, Trade, price
+from tiltwise.pipeline.cluster import connect
 
 
 @contextlib.contextmanager
@@ -29,11 +29,9 @@ def on_cores(count):
         os.sched_setaffinity(0, every)
 
 
-@contextlib.contextmanager
 def cluster(workers):
-    local = LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
-    with local, Client(local) as client:
-        yield client
+    """The one that `price` starts by itself."""
+    return connect(workers=workers)
 
 
 def timed(function, *arguments, **options):

@@ -8,13 +8,18 @@ import numpy_peer
 TRADES, ERROR = 1000, 1e-3
 
 
+def run(rows, workers, cores):
+    with harness.on_cores(cores):
+        return harness.command(rows, "--workers", workers)
+
+
 def main():
+    """Each of our times is the best of three turns."""
     rows = books.mixed(TRADES)
+    turns = [[run(rows, *own) for own in ((1, 1), (2, 2), (1, 2))] for _ in range(3)]
+    one, two, roomy = (min(runs, key=lambda own: own.seconds) for runs in zip(*turns, strict=True))
     with harness.on_cores(1):
-        one = harness.command(rows, "--workers", 1)
         samples = np.array([numpy_peer.Pricer(row).sample(2**15) for row in rows])
-    with harness.on_cores(2):
-        roomy, two = (harness.command(rows, "--workers", workers) for workers in (1, 2))
     prices, errors = np.array([[float(record[name]) for name in ("price", "std_error")] for record in one.records]).T
     plain, variances, counts, costs = samples.T
     scores = (plain - prices) / np.sqrt(variances / counts + errors**2)

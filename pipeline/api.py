@@ -102,7 +102,11 @@ def price(
             tempfile.TemporaryDirectory(prefix="tiltwise-", ignore_cleanup_errors=True)
         )
         store = None if store is None else options.dated("--store", store, today)
-        run = stack.enter_context(RunFolder(path, identity=_identity(book, settings), overwrite=overwrite, store=store))
+        run = stack.enter_context(
+            RunFolder(
+                path, identity=_identity(book, settings), overwrite=overwrite, store=store, temporary=folder is None
+            )
+        )
 
         def risk_of(estimates: Mapping[str, Estimate]) -> "BookRisk | None":
             if not greeks and shocks is None:
@@ -213,12 +217,16 @@ def _simulate(
             client = stack.enter_context(connect(**where))
             from .engine import value_contracts  # slow to import, so the workers get a head start
 
-            preflight(client, run.samples)
-        progress = Progress(client, weights, names, folder=run.path, certain_value=certain_value, quiet=quiet)
+            compiled = preflight(client, run.samples)
+        progress = Progress(
+            client, weights, names, folder=None if run.temporary else run.path, certain_value=certain_value, quiet=quiet
+        )
         for position in book.positions:
             if isinstance(position.outcome, Failure):
                 progress.refused(position.id, position.outcome.message)
         stack.enter_context(progress)
+        if not compiled:
+            progress.say("Compiling the kernels. This happens once on each machine, and takes under a minute.")
         with clock.timing("pricing"):
             valuation = value_contracts(
                 contracts.values(), settings, client=client, samples=run.samples, journal=run.journal, progress=progress

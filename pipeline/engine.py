@@ -10,7 +10,6 @@ from ..storage.journal import Journal
 from ..storage.samples import SampleStore
 from ..workers.design import Choices, Design, design_for
 from ..workers.jobs import JobError, one_blas_thread
-from ..workers.kernels.cache import is_compiled
 from .estimate import Estimate
 from .progress import Progress
 from .recall import recall
@@ -61,8 +60,6 @@ def value_contracts(
             progress.finish(contract.key, known)
         else:
             unpriced.append(contract)
-    if unpriced and not all(client.run(is_compiled, on_error="ignore").values()):
-        progress.say("Compiling the kernels. This happens once on each machine, and takes under a minute.")
     runner = Runner(client, samples, progress.tick)
     with one_blas_thread():
         runner.run(

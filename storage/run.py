@@ -44,8 +44,11 @@ class RunFolder:
         identity: Mapping[str, Any],
         overwrite: bool = False,
         store: str | os.PathLike[str] | None = None,
+        temporary: bool = False,
     ) -> None:
         self.path = Path(path).absolute()
+        self.temporary = temporary
+        """The folder is deleted after the run, so nobody will read it."""
         self.resumed = False
         """Whether an earlier run's work is taken up."""
         text = json.dumps(identity, sort_keys=True, default=str)
@@ -123,7 +126,7 @@ class RunFolder:
             "store": self._store,
         }
         if claim != run:
-            write_whole(self.path / RUN_FILE, json.dumps(claim, indent=2).encode(), durable=True)
+            write_whole(self.path / RUN_FILE, json.dumps(claim, indent=2).encode(), durable=not self.temporary)
         return owner
 
     def _open_samples(self, owner: str) -> SampleStore:
@@ -136,7 +139,10 @@ class RunFolder:
                     raise
                 shutil.rmtree(url)  # this run's own store, with its metadata damaged
         overwrite = self._overwrite or self._store is None
-        return SampleStore(url, journal=self.journal, owner=owner, inputs=self._inputs, overwrite=overwrite)
+        indexed = not self.temporary or self._store is not None
+        return SampleStore(
+            url, journal=self.journal, owner=owner, inputs=self._inputs, overwrite=overwrite, indexed=indexed
+        )
 
     def _difference(self, run: Mapping[str, Any]) -> str:
         if not run:

@@ -97,7 +97,8 @@ class SampleStore:
     """The driver's side of the store. Opening it again resumes it.
 
     `owner` names the run and `inputs` what it prices: samples of other inputs are dropped, and another owner's store
-    is refused unless `overwrite` is set. The `journal` keeps the index across a kill.
+    is refused unless `overwrite` is set. The `journal` keeps the index across a kill. Only readers after the run
+    need that index, so a store that will be deleted need not be `indexed`.
     """
 
     def __init__(
@@ -108,10 +109,11 @@ class SampleStore:
         owner: str = "",
         inputs: str = "",
         overwrite: bool = False,
+        indexed: bool = True,
     ) -> None:
         self.url = store_url(url)
         self.reader = Samples(self.url)
-        self._journal = journal
+        self._journal, self._indexed = journal, indexed
         self._shards: dict[tuple[str, int, int], Shard] = {}
         self._layouts: dict[tuple[str, ...], int] = {}
         self._trades: dict[str, str] = {}
@@ -136,6 +138,8 @@ class SampleStore:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if not self._indexed:
+            return
         if kind is None:
             self._close(clean=True)
         else:

@@ -8,9 +8,10 @@ import sys
 import time
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...finance.errors import InputError, RunError
+from ...workers.kernels.cache import is_compiled
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -24,8 +25,16 @@ _FLOORS = ("finance", "storage", "workers", "pipeline")
 _ANSWER_SECONDS = 90.0
 
 
-def preflight(client: "Client", samples: "Samples | SampleStore") -> None:
-    """Raise `RunError` unless every worker is fit for the run. With workers present, this is one round trip."""
+class _Answer(NamedTuple):
+    software: dict[str, str]
+    compiled: bool
+
+
+def preflight(client: "Client", samples: "Samples | SampleStore") -> bool:
+    """Raise `RunError` unless every worker is fit for the run, and say whether all have their kernels compiled.
+
+    With workers present, this is one round trip.
+    """
     from ...storage.samples import Samples
 
     reader = Samples(samples.url)
@@ -41,6 +50,7 @@ def preflight(client: "Client", samples: "Samples | SampleStore") -> None:
             log.warning("The cluster has no workers. Waiting up to %g s for one.", patience)
             announced = True
         time.sleep(0.2)
+    compiled = True
     for address, answer in answers.items():
         if isinstance(answer, RunError | InputError):
             raise RunError(f"worker {address}: {answer}")
@@ -49,8 +59,10 @@ def preflight(client: "Client", samples: "Samples | SampleStore") -> None:
                 f"worker {address} cannot run Tiltwise ({type(answer).__name__}: {answer}). "
                 "Install the driver's release of it on every worker."
             )
-        if difference := differences(answer, software()):
+        if difference := differences(answer.software, software()):
             raise RunError(f"worker {address} {difference}")
+        compiled &= answer.compiled
+    return compiled
 
 
 def worker_patience(client: "Client") -> float:
@@ -94,7 +106,7 @@ def differences(worker: dict[str, str], driver: dict[str, str]) -> str:
     return f"has {', '.join(found)}. Install the same versions everywhere, and restart the workers." if found else ""
 
 
-def _ask_workers(client: "Client", samples: "Samples", birth: str | None) -> dict[str, dict[str, str] | BaseException]:
+def _ask_workers(client: "Client", samples: "Samples", birth: str | None) -> dict[str, _Answer | BaseException]:
     try:
         answers = client.run(_examine, samples, birth, on_error="return", callback_timeout=_ANSWER_SECONDS)
     except TimeoutError:
@@ -105,7 +117,7 @@ def _ask_workers(client: "Client", samples: "Samples", birth: str | None) -> dic
     return {address: answer for address, answer in answers.items() if not isinstance(answer, OSError)}
 
 
-async def _examine(samples: "Samples", birth: str | None) -> dict[str, str]:
+async def _examine(samples: "Samples", birth: str | None) -> _Answer:
     """Runs on a worker's event loop, which a slow store must not block."""
     await asyncio.to_thread(samples.probe, birth)
-    return software()
+    return _Answer(software(), is_compiled())
