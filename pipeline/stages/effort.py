@@ -8,6 +8,8 @@ from .errors import Reading, read
 from .pilot import Pilot
 
 _LEAST_SECONDS = 1e-3
+_LONG_SECONDS = 0.05
+"""Modelled time of a second stage that could repay the three round trips of a larger pilot."""
 _SOBOL_RATE = 1.6
 """Variance is taken to fall as paths to this power. Too low a guess would overshoot; too high costs a round."""
 
@@ -46,4 +48,4 @@ def wanted_payers(case: Case, pilot: Pilot) -> float:
     if not case.design.choices.sobol:
         return min(max(200, 40 * free), pilot.paths / 8)
     needed = needed_paths(case, read(case.design, pilot.mixture, pilot.tally, 1.0, (CONTROL,)), pilot.paths, 1.0)
-    return max(2 * REPLICATES, min(needed / 1000, 100 * free))
+    return max(2 * REPLICATES, min(needed / 1000, 100 * free) * (needed * case.design.cost > _LONG_SECONDS))
