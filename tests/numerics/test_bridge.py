@@ -11,6 +11,7 @@ PROFILES = {
     "none": None,
     "steady": np.ones,
     "falling": lambda steps: np.linspace(1.0, 0.1, steps),
+    "falling to nothing": lambda steps: np.linspace(1.0, 0.0, steps),
     "rising from nothing": lambda steps: np.linspace(0.0, 1.0, steps),
 }
 
@@ -47,3 +48,11 @@ def test_on_a_clock_the_moves_are_independent_with_the_elapsed_variance(grid, cl
     if grid.direction:
         slopes_on_clock(slopes := np.empty_like(moves), grid.direction.profile, elapsed, np.array([1.0, -2.0]))
         np.testing.assert_allclose(slopes[:, :, 0], moves[:, :, 0].cumsum(axis=0) * [1.0, -2.0], atol=1e-13)
+
+
+def test_steps_far_shorter_than_the_last_keep_their_own_variance(grid):
+    steps = len(grid.steps)
+    lengths = np.append(np.geomspace(1e-60, 1e-40, steps - 1), 1.0)
+    moves = Bridge(grid).moves(identity(steps, 1), np.ones(1), lengths[:, None, None].repeat(steps, axis=2))
+    normals = moves[:, 0] / np.sqrt(lengths)[:, None]
+    np.testing.assert_allclose(normals @ normals.T, np.eye(steps), atol=1e-12)

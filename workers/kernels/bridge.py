@@ -12,9 +12,9 @@ _TINY = 1e-150
 
 
 @kernel
-def split_stretches(shares: Cube, spreads: Cube, stretches: Places, elapsed: Cube) -> None:
-    """Given a stretch's move, its later half makes this share of it, give or take this spread. The first spread is
-    that of the whole move."""
+def split_stretches(earlier: Cube, later: Cube, spreads: Cube, stretches: Places, elapsed: Cube) -> None:
+    """Given a stretch's move, its halves make these shares of it, give or take the spread. The first spread is that
+    of the whole move. Both shares are kept, since on a clock either may be too small to survive a subtraction."""
     steps, clocks, paths = elapsed.shape
     lengths = np.empty((steps, paths))
     for clock in range(clocks):
@@ -24,38 +24,40 @@ def split_stretches(shares: Cube, spreads: Cube, stretches: Places, elapsed: Cub
                 length[p] = own[p] + _TINY
         for k in range(steps - 1, 0, -1):  # a stretch's length is kept at its first step
             left, right = lengths[stretches[0, k - 1]], lengths[stretches[1, k - 1]]
-            share, spread = shares[k, clock], spreads[k, clock]
+            first, second, spread = earlier[k, clock], later[k, clock], spreads[k, clock]
             for p in range(paths):
-                whole = left[p] + right[p]
-                share[p] = right[p] / whole
-                spread[p] = math.sqrt(left[p] * share[p])
-                left[p] = whole
+                before, after = left[p], right[p]
+                per_whole = 1 / (before + after)
+                first[p], second[p], left[p] = before * per_whole, after * per_whole, before + after
+                spread[p] = math.sqrt(before * per_whole * after)
         length, spread = lengths[0], spreads[0, clock]
         for p in range(paths):
             spread[p] = math.sqrt(length[p])
 
 
 @kernel
-def bridge(moves: Cube, normals: Cube, stretches: Places, shares: Cube, spreads: Cube, scale: Row) -> None:
+def bridge(
+    moves: Cube, normals: Cube, stretches: Places, earlier: Cube, later: Cube, spreads: Cube, scale: Row
+) -> None:
     """The first normals give the whole move, and each later one splits a stretch's move between its halves.
-    `shares` and `spreads` may have one column for all paths."""
+    The shares and spreads may have one column for all paths."""
     steps, assets, paths = moves.shape
     for i in range(assets):
-        clock, size, whole, z = i % shares.shape[1], scale[i], moves[0, i], normals[0, i]
+        clock, size, whole, z = i % spreads.shape[1], scale[i], moves[0, i], normals[0, i]
         for p in range(paths):
-            whole[p] = size * spreads[0, clock, p * (shares.shape[2] > 1)] * z[p]
+            whole[p] = size * spreads[0, clock, p * (spreads.shape[2] > 1)] * z[p]
         for k in range(1, steps):
             left, right = moves[stretches[0, k - 1], i], moves[stretches[1, k - 1], i]
-            z, share, spread = normals[k, i], shares[k, clock], spreads[k, clock]
-            if len(share) == 1:
-                part, width = share[0], size * spread[0]
+            z, first, second, spread = normals[k, i], earlier[k, clock], later[k, clock], spreads[k, clock]
+            if len(spread) == 1:
+                before, after, width = first[0], second[0], size * spread[0]
                 for p in range(paths):
-                    later = left[p] * part - width * z[p]
-                    left[p], right[p] = left[p] - later, later
+                    both, shift = left[p], width * z[p]
+                    left[p], right[p] = both * before + shift, both * after - shift
             else:
                 for p in range(paths):
-                    later = left[p] * share[p] - size * spread[p] * z[p]
-                    left[p], right[p] = left[p] - later, later
+                    both, shift = left[p], size * spread[p] * z[p]
+                    left[p], right[p] = both * first[p] + shift, both * second[p] - shift
 
 
 @kernel

@@ -54,9 +54,8 @@ class Bridge:
         """Each step's Brownian move, times its asset's scale: in calendar time, or in `elapsed` business time of
         shape (steps, clocks, paths)."""
         moves = np.empty_like(normals)
-        kernels.bridge(
-            moves, normals, self._stretches, *(self._calendar if elapsed is None else self._split(elapsed)), scale
-        )
+        earlier, later, spreads = self._calendar if elapsed is None else self._split(elapsed)
+        kernels.bridge(moves, normals, self._stretches, earlier, later, spreads, scale)
         if self._profile is not None:
             if elapsed is None:
                 elapsed = self._grid.years[:, None, None].repeat(moves.shape[2], axis=2)
@@ -70,10 +69,10 @@ class Bridge:
         return moves
 
     @cached_property
-    def _calendar(self) -> tuple[Floats, Floats]:
+    def _calendar(self) -> Floats:
         return self._split(self._grid.years.reshape(-1, 1, 1))
 
-    def _split(self, elapsed: Floats) -> tuple[Floats, Floats]:
-        shares, spreads = np.empty((2, *elapsed.shape))
-        kernels.split_stretches(shares, spreads, self._stretches, elapsed)
-        return shares, spreads
+    def _split(self, elapsed: Floats) -> Floats:
+        split = np.empty((3, *elapsed.shape))
+        kernels.split_stretches(split[0], split[1], split[2], self._stretches, elapsed)
+        return split
