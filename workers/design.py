@@ -9,13 +9,13 @@ import numpy as np
 from ..finance.arrays import Floats, Ints
 from ..finance.contract import Contract, Payoff
 from ..finance.family import Family, Part, Run, Shift
-from ..finance.models.base import Dynamics
+from ..finance.models.base import Accuracy, Dynamics
 from ..finance.models.levy import Levy
 from ..finance.processes import Increments, Jumps, NormalJumps, Tabulated
 from .paths.base import Grid
 from .payoffs.continuous import is_exact
 from .payoffs.integrated import find_direction
-from .payoffs.shape import count_modes
+from .payoffs.shape import count_modes, nearest_edge, window_of
 
 _MOST_STATISTICS = 1024
 """A tilt per step is fitted on groups of steps beyond this."""
@@ -127,7 +127,7 @@ class Design:
 
 def design_for(contract: Contract, choices: Choices) -> Design:
     times = _times(contract, choices)
-    model = contract.model.law.dynamics(times, choices.tolerance)
+    model = contract.model.law.dynamics(times, _accuracy(contract, times, choices.tolerance))
     steps = model.steps(times)
     direction = find_direction(contract, model, steps) if choices.integrate else None
     own_drift = model.tilts_own_drift and not direction
@@ -153,6 +153,12 @@ def design_for(contract: Contract, choices: Choices) -> Design:
     return Design(contract, choices, model, grid, shifts, Family(parts, drift=choices.drift, jumps=choices.jumps))
 
 
+def _accuracy(contract: Contract, times: Floats, tolerance: float) -> Accuracy:
+    if isinstance(contract.model.law, Dynamics):  # it is exact
+        return Accuracy(tolerance, contract.expiry, 0.0)
+    return Accuracy(tolerance, window_of(contract), nearest_edge(contract, times))
+
+
 def _cuts(steps: int, periods: int) -> Ints:
     periods = min(periods, steps)
     return np.arange(periods + 1) * steps // periods
@@ -168,6 +174,6 @@ def _times(contract: Contract, choices: Choices) -> Floats:
     start, expiry = contract.start, contract.expiry
     if not _on_grid(contract):
         return np.union1d(contract.times, [time for time in contract.curve.kinks if start < time < expiry])
-    bridged = contract.model.law.dynamics(contract.times, 1.0).bridged
+    bridged = contract.model.law.dynamics(contract.times, _accuracy(contract, contract.times, 1.0)).bridged
     steps = (_BRIDGED_STEPS if bridged else _UNBRIDGED_STEPS) * choices.refinement
     return np.linspace(start, expiry, steps + 1)[0 if start else 1 :]

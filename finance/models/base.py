@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,17 @@ from ..family import Part
 from .correlation import Correlation
 
 Conditional = Literal["fixed", "one clock", "by asset", "none"]
+
+
+class Accuracy(NamedTuple):
+    """What a payoff asks of a law that must be approximated."""
+
+    tolerance: float
+    """For the relative bias."""
+    window: float
+    """Years over which the move that it pays on is made. A late, short average may ignore all that came before."""
+    edge: float
+    """How far the forwards stay from any step in the payoff, as a share of their size. Infinite if it has none."""
 
 
 class Law(ABC):
@@ -22,8 +33,8 @@ class Law(ABC):
         """Which assets have no randomness, and so follow their forwards."""
 
     @abstractmethod
-    def dynamics(self, times: Floats, tolerance: float) -> "Dynamics":
-        """How to draw it at these times, with a relative bias under `tolerance` if it must be approximated."""
+    def dynamics(self, times: Floats, accuracy: Accuracy) -> "Dynamics":
+        """How to draw it at these times."""
 
     @property
     def exact_bridge(self) -> bool:
@@ -41,7 +52,7 @@ class Dynamics(Law):
 
     correlation: Correlation
 
-    def dynamics(self, times: Floats, tolerance: float) -> "Dynamics":
+    def dynamics(self, times: Floats, accuracy: Accuracy) -> "Dynamics":
         return self
 
     @property

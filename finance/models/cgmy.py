@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..processes import Brownian, Gamma
-from .base import Law
+from .base import Accuracy, Law
 from .correlation import Correlation, require_independent
 from .diffusions import common_table
 from .levy import Clock, Layer, Levy, loading_of
@@ -34,21 +34,20 @@ class CgmyLaw(Law):
         own = -self.clock.exponent(-own) if self.clock else own
         return own + self.common.damping(frequencies[:, None] * self.loading) if self.common else own
 
-    def dynamics(self, times: Floats, tolerance: float) -> Levy:
+    def dynamics(self, times: Floats, accuracy: Accuracy) -> Levy:
         assets = self.own.sources
         shortest = float(np.diff(times, prepend=0.0).min())
         layers: tuple[Layer, ...] = ()
         variance, bias, clock = np.zeros(assets), 0.0, None
         if self.clock:
-            speed = float(np.min(self.clock.shape * self.clock.scale))
-            jumps, variance, bias = _jump_by_jump("", self.own, np.ones(assets), speed * times, tolerance)
+            jumps, variance, bias = _jump_by_jump("", self.own, np.ones(assets), times, accuracy, self.clock)
             clock = Clock(self.clock, -0.5 * variance - sum(layer.exponent(1.0) for layer in jumps), jumps)
         elif self.jump_by_jump or not self.own.has_table(shortest):
-            layers, variance, bias = _jump_by_jump("", self.own, np.ones(assets), times, tolerance)
+            layers, variance, bias = _jump_by_jump("", self.own, np.ones(assets), times, accuracy)
         else:
             layers = (Layer("jump", self.own, np.ones(assets)),)
         if self.common and (self.jump_by_jump or not self.common.has_table(shortest)):
-            jumps, small, own_bias = _jump_by_jump("common.", self.common, self.loading, times, tolerance)
+            jumps, small, own_bias = _jump_by_jump("common.", self.common, self.loading, times, accuracy)
             layers += (*jumps, Layer("common.small", Brownian(small), self.loading))
             bias += own_bias
         elif self.common:
@@ -57,10 +56,10 @@ class CgmyLaw(Law):
 
 
 def _jump_by_jump(
-    prefix: str, bank: Cgmy, loading: Floats, times: Floats, tolerance: float
+    prefix: str, bank: Cgmy, loading: Floats, times: Floats, accuracy: Accuracy, clock: Gamma | None = None
 ) -> tuple[tuple[Layer, ...], Floats, float]:
     """A layer for each tail, the yearly variance of the jumps too small for them, and the bias that this leaves."""
-    cutoff, bias = bank.cutoff(times, tolerance)
+    cutoff, bias = bank.cutoff(times, accuracy, clock)
     up, down = bank.tails(cutoff)
     layers = (Layer(f"{prefix}up", up, loading), Layer(f"{prefix}down", down, -loading))
     return layers, bank.small_variance(cutoff), bias

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..processes import Derivatives, Jumps, Tabulated
+from ..processes import Derivatives, Gamma, Jumps, Tabulated
+from .base import Accuracy
 
 _FREQUENCIES = np.geomspace(1e-2, 1e14, 321)
 _LOG_STEP = math.log(_FREQUENCIES[1] / _FREQUENCIES[0])
@@ -143,9 +144,14 @@ class Cgmy(Tabulated):
     def small_variance(self, cutoff: Floats) -> Floats:
         return self._small_moment(2, cutoff)
 
-    def cutoff(self, times: Floats, tolerance: float) -> tuple[Floats, float]:
+    def cutoff(self, times: Floats, accuracy: Accuracy, clock: Gamma | None) -> tuple[Floats, float]:
         """For each source, the largest cutoff whose bias is under the tolerance; and the largest bias."""
-        found = [_cutoff(self.source(index), float(times[-1]), len(times), tolerance) for index in range(self.sources)]
+        expiry, step = float(times[-1]), float(np.diff(times, prepend=0.0).min())
+        accuracy = accuracy if clock else accuracy._replace(edge=0.0)  # so that more trades share the result
+        found = [
+            _cutoff(self.source(index), clock.source(index) if clock else None, expiry, step, accuracy)
+            for index in range(self.sources)
+        ]
         cutoffs, biases = np.array(found).T
         return cutoffs.copy(), float(biases.max())
 
@@ -163,24 +169,38 @@ def _has_table(source: tuple[float, ...], time: float) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def _cutoff(source: tuple[float, ...], expiry: float, steps: int, tolerance: float) -> tuple[float, float]:
+def _cutoff(
+    source: tuple[float, ...], clock: tuple[float, ...] | None, expiry: float, step: float, accuracy: Accuracy
+) -> tuple[float, float]:
     """Normals match the small jumps' variance, so the characteristic functions differ by their third and fourth
-    cumulants. That bounds two errors: of any probability at expiry (by Fourier inversion), and of the expected
-    maximum over the steps (by Spitzer's identity), the latter relative to the standard deviation."""
+    cumulants. That bounds two errors: of the expected maximum over steps as short as `step` (by Spitzer's identity),
+    relative to the standard deviation over the payoff's window; and of any probability of the move over that window
+    (by Fourier inversion). On a gamma `clock`, both are averaged over the business time, which is often very short."""
     process = Cgmy.alone(source)
     cutoffs = np.geomspace(0.5 / max(process.G[0], process.M[0], 5.0), _SMALLEST_CUTOFF, 150)
     third, fourth = np.abs(process._small_moment(3, cutoffs)), process._small_moment(4, cutoffs)
     gap = third[:, None] * _FREQUENCIES**3 / 6 + fourth[:, None] * _FREQUENCIES**4 / 24
 
-    def difference(time: float) -> Floats:
-        return np.asarray(np.exp(-time * _damping(source)) * np.minimum(2.0, time * gap) * (_LOG_STEP / np.pi))
+    damping, speed = _damping(source), math.prod(clock or ())
+
+    def difference(time: float, clock: tuple[float, ...] | None) -> Floats:
+        if clock:
+            shape, scale = clock
+            size, elapsed = (1 + scale * damping) ** (-shape * time), speed * time / (1 + scale * damping)
+        else:
+            size, elapsed = np.exp(-speed * time * damping), np.full(len(damping), speed * time)
+        return np.asarray(size * np.minimum(2.0, elapsed * gap) * (_LOG_STEP / np.pi))
 
     # The sum of Spitzer's terms over the steps, taken at doubling times: they fall, and 1/k sums to at most 1.
-    maximum = sum(difference(expiry * 2**k / steps) @ (1 / _FREQUENCIES) for k in range(steps.bit_length()))
-    deviation = math.sqrt(expiry * process.derivatives(np.zeros(1))[2][0])
+    maximum = sum(difference(step * 2**k, clock) @ (1 / _FREQUENCIES) for k in range(round(expiry / step).bit_length()))
+    deviation = math.sqrt(speed * accuracy.window * process.derivatives(np.zeros(1))[2][0])
     resolved = 1e6 / deviation > _FREQUENCIES  # an atom or a spike has no distribution function to get right
-    bias = np.maximum(difference(expiry)[:, resolved].sum(axis=1), maximum / deviation)
-    jumps = expiry * sum(tail.intensity for tail in process.tails(cutoffs))
+    chance = difference(accuracy.window, None)[:, resolved].sum(axis=1)
+    if clock:  # it leaves a spike at the forward, whose high frequencies cancel out some way off
+        felt = (4 / np.maximum(_FREQUENCIES * accuracy.edge, 4.0)) ** 5
+        chance = np.maximum(chance, difference(accuracy.window, clock) @ (resolved * felt))
+    bias, tolerance = np.maximum(chance, maximum / deviation), accuracy.tolerance
+    jumps = speed * expiry * sum(tail.intensity for tail in process.tails(cutoffs))
     affordable = max(1, int(np.searchsorted(jumps, _MOST_JUMPS)))
     chosen = int(np.argmax(bias <= tolerance)) if bias[:affordable].min() <= tolerance else affordable - 1
     return float(cutoffs[chosen]), max(float(bias[chosen]), 1e-300)

@@ -1,4 +1,4 @@
-"""What a payoff's shape tells the search for a tilt: where it may pay, and where it grows without bound."""
+"""What a payoff's shape tells the planner: where it may pay, where it has steps, and where it grows without bound."""
 
 import numpy as np
 
@@ -113,3 +113,27 @@ def unbounded_in(contract: Contract) -> Flags:
     if barrier and capped and (barrier.per_asset or (weights.min() >= 0 and (payoff.basket != "worst" or assets == 1))):
         return np.zeros(assets, dtype=np.bool_)
     return np.asarray(grows)
+
+
+def window_of(contract: Contract) -> float:
+    """Years over which the move that it pays on is made. A user's payoff may pay on any one step's."""
+    payoff, times = contract.payoff, contract.times
+    if not isinstance(payoff, Payoff):
+        return float(np.diff(times, prepend=0.0).min())
+    relative = (payoff.strike is None or payoff.product == "range") and len(times) > 1
+    return contract.expiry - float(times[0]) * relative
+
+
+def nearest_edge(contract: Contract, times: Floats) -> float:
+    """How far the forwards at these times stay from any step in the payoff, as a share of their size; 0 if unknown."""
+    payoff = contract.payoff
+    if not isinstance(payoff, Payoff) or (payoff.digital and (payoff.product != "european" or payoff.strike is None)):
+        return 0.0
+    forwards = np.exp(contract.log_forwards(times))
+    levels, sizes = forwards * payoff.weights, forwards * np.abs(payoff.weights) + 1e-300
+    if payoff.basket == "sum":
+        levels, sizes = levels.sum(axis=1), sizes.sum(axis=1)
+    gaps = [(levels[-1] - payoff.strike) / sizes[-1]] if payoff.digital else []
+    if barrier := payoff.barrier:
+        gaps.append(barrier.levels / forwards - 1 if barrier.per_asset else (levels - barrier.levels[0]) / sizes)
+    return min((min(float(np.abs(gap).min()), 1.0) for gap in gaps), default=np.inf)
