@@ -27,23 +27,24 @@ def growth():
     print(f"time grows {runs[10_000].seconds / runs[1000].seconds:.1f} times")
 
 
-def costs(client, count=500):
+def costs(client, count, error):
     """This process holds the driver, in its main thread, and the scheduler and client, in the others."""
     tasks = TaskCount()
-    client.cluster.scheduler.add_plugin(tasks)
+    client.cluster.scheduler.add_plugin(tasks, name=f"count-{error}")
     with tempfile.TemporaryDirectory() as folder:
         price(*books.write(books.mixed(40), folder), client=client, quiet=True)
         files, tasks.count = books.write(books.mixed(count), folder), 0
         driver, whole = time.thread_time(), sum(psutil.Process().cpu_times()[:2])
-        summary = price(*files, client=client, quiet=True).summary
+        summary = price(*files, client=client, quiet=True, rel_error=error).summary
         driver, whole = time.thread_time() - driver, sum(psutil.Process().cpu_times()[:2]) - whole
     work, scheduling = 1e3 * sum(summary["worker_seconds"].values()), 1e3 * (whole - driver)
-    print(f"a trade: workers {work / count:.1f} ms, driver {1e3 * driver / count:.1f} ms")
-    print(f"a task: {work / tasks.count:.0f} ms of work, scheduler and client {scheduling / tasks.count:.1f} ms")
-    print(f"tasks a trade: {tasks.count / count:.2f}")
+    print(f"at {error:g}, a trade: workers {work / count:.1f} ms, driver {1e3 * driver / count:.1f} ms")
+    print(f"  a task: {work / tasks.count:.0f} ms of work, scheduler and client {scheduling / tasks.count:.1f} ms")
+    print(f"  tasks a trade: {tasks.count / count:.2f}")
 
 
 if __name__ == "__main__":
     growth()
     with harness.cluster(2) as client:
-        costs(client)
+        costs(client, 1000, 1e-3)
+        costs(client, 40, 1e-4)

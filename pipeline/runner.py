@@ -33,7 +33,9 @@ log = logging.getLogger("tiltwise")
 STAGES = ("price", "trial", "newton", "pilot")
 """In the order in which they are served, so that begun trades finish before new ones begin."""
 _LEAST_TASK, _MOST_TASK = 0.01, 0.15
-"""Modelled seconds in a task. Dask's own cost is about 2 ms."""
+"""Modelled seconds in a task. Dask's own cost is a few milliseconds."""
+_TASK_PER_THREAD = 0.01
+"""One scheduler serves every thread, so on a large cluster tasks may be longer by this much for each."""
 _MOST_VALUES = 2**23
 """Samples that one task reads or writes."""
 _TRADES_PER_THREAD, _MOST_TRADES = 384, 20_000
@@ -127,6 +129,10 @@ class Runner:
             self._cancel(list(self._flying))
             self._spent.clear()
 
+    @property
+    def _longest(self) -> float:
+        return max(_MOST_TASK, _TASK_PER_THREAD * self._threads)
+
     def _cancel(self, futures: "list[Future[Any]]") -> None:
         for future in futures:
             del self._flying[future]
@@ -136,7 +142,9 @@ class Runner:
         most = min(_TRADES_PER_THREAD * self._threads, _MOST_TRADES)
         if self._active > most * 3 // 4:  # in waves, which keeps tasks and chunks full
             return
-        while self._active < most and sum(own.cost for own in self._queues.values()) < 3 * _MOST_TASK * self._threads:
+        while (
+            self._active < most and sum(own.cost for own in self._queues.values()) < 3 * self._longest * self._threads
+        ):
             if (trade := next(waiting, None)) is None:
                 return
             self._active += 1
@@ -163,7 +171,7 @@ class Runner:
         if self._suspects or any(task.suspect for task in itertools.islice(self._flying.values(), 1)):
             return
         for stage, own in self._queues.items():
-            size = min(max(own.cost / self._threads, _LEAST_TASK), _MOST_TASK)
+            size = min(max(own.cost / self._threads, _LEAST_TASK), self._longest)
             while own.places and len(self._flying) < 3 * self._threads + 1:
                 if places := self._take(own, size):
                     self._launch(_Task(stage, places))

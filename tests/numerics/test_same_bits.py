@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray
 from catalogue import MODELS
+from distributed import Client
 from harness import market, priced, trade
 from tiltwise.pipeline import price
 
@@ -31,6 +32,12 @@ def calm(client):
 
 def test_one_worker_gives_the_bits_of_two(calm):
     assert bits(priced(None, BOOK, TODAY, rel_error=3e-3, workers=1)) == calm
+
+
+def test_a_hundred_threads_with_their_longer_tasks_give_the_same_bits(calm):
+    here = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(n_workers=1, threads_per_worker=100, set_as_default=False, **here) as wide:
+        assert bits(priced(wide, BOOK, TODAY, rel_error=3e-3)) == calm
 
 
 def test_ids_order_quantities_and_the_rest_of_the_book_change_nothing(client, calm):
