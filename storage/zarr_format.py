@@ -1,7 +1,7 @@
 """The little of the Zarr 3 format that the samples use: one-dimensional arrays, under the CRC32C codec alone.
 
-The zarr library takes 5 to 10 times as long (benchmarks/store.py): about 1 ms for each chunk, and 0.16 s to import
-on every worker. So the bytes are laid out here, and the tests hold them equal to zarr's own.
+The zarr library takes several times as long for each chunk, and is slow to import on every worker
+(docs/performance.md). So the bytes are laid out here, and the tests hold them equal to zarr's own.
 """
 
 import struct
