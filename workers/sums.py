@@ -12,6 +12,8 @@ from .pilot import HELD_OUT, LOG_PAYOFF, LOG_WEIGHT, MODE, SCORE, STATISTICS, Sa
 
 _ELITE = 0.15
 """The share of a mode's paths that sets its next level."""
+_SEEN = 15
+"""Effective paying paths in a mode, from which its second moment can be guessed."""
 
 
 def _log_sum(logs: Floats) -> float:
@@ -82,6 +84,35 @@ def check(samples: Samples, candidates: Sequence[Mixture]) -> Check:
         weight = candidate.log_weights(candidate.tilts @ rows[STATISTICS:])
         logs.append([_log_sum(pilot + 2 * payoff + weight), _log_sum(pilot + payoff), _log_sum(pilot - weight)])
     return Check(rows.shape[1], np.array(logs))
+
+
+@dataclass(frozen=True, eq=False)
+class Sight:
+    """How well each candidate would see each mode of the payoff, judged from all of the pilot's paths."""
+
+    paths: int
+    logs: Floats
+    """Shape (modes, 2 + candidates): the logarithms of Σ w₀ |payoff|, Σ (w₀ payoff)², and each Σ w₀ payoff² w."""
+
+    def __add__(self, other: "Sight") -> "Sight":
+        return Sight(self.paths + other.paths, np.logaddexp(self.logs, other.logs))
+
+    def faintest(self) -> Floats:
+        """For each candidate, the effective payers per path of the mode that it sees least. They are 0 unless the
+        pilot itself has seen every mode."""
+        if not np.isfinite(self.logs).all():
+            return np.zeros(self.logs.shape[1] - 2)
+        payers = np.exp(2 * self.logs[:, :1] - self.logs[:, 1:]).min(axis=0)
+        return np.asarray(payers[1:] / self.paths * (payers[0] >= _SEEN))
+
+
+def sight(samples: Samples, candidates: Sequence[Mixture], modes: int) -> Sight:
+    rows = samples.compress(samples[LOG_PAYOFF] > -np.inf, axis=1).astype(np.float64)
+    value = rows[LOG_PAYOFF] + rows[LOG_WEIGHT]
+    squares = [value + rows[LOG_PAYOFF] + own.log_weights(own.tilts @ rows[STATISTICS:]) for own in candidates]
+    terms = np.array([value, 2 * value, *squares])
+    logs = [[_log_sum(own) for own in terms[:, rows[MODE] == mode]] for mode in range(modes)]
+    return Sight(samples.shape[1], np.array(logs))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,14 @@ from ...workers.design import Design
 from ...workers.mixture import Mixture
 from ...workers.payoffs.shape import splits
 from ...workers.tally import REPLICATES, RESIDUAL, VALUE, WEIGHT, Tally
+from .tails import heavy_assets
 
 STUDENT_95 = {31: 2.0395134, 30: 2.0422725, 29: 2.0452296}
 NORMAL_95 = 1.9599640
 PRECISION = 1e-9
 """Relative accuracy of the normal quantiles and tails, with room for their cancellation in a price."""
+LEAST_PAYERS = 30
+"""With fewer effective paying paths, an estimate is far from normal."""
 
 
 class Reading(NamedTuple):
@@ -29,11 +32,18 @@ class Reading(NamedTuple):
 
 
 def read(
-    design: Design, mixture: Mixture, tally: Tally, unit: float, controls: tuple[int, ...] = (), ratio: bool = False
+    design: Design,
+    mixture: Mixture,
+    tally: Tally,
+    unit: float,
+    controls: tuple[int, ...] = (),
+    *,
+    ratio: bool = False,
+    sight: float = 0.0,
 ) -> Reading:
     """Sobol' points take their error from the replicates, never from single paths.
 
-    `ratio` divides the price by the mean weight.
+    `ratio` divides the price by the mean weight. `sight` is the recipe's.
     """
     shares = mixture.shares
     means = tally.replicate_means(shares)
@@ -49,23 +59,22 @@ def read(
         gradient = np.array([1.0, -price * ratio]) / weight
         variance, quantile = float(gradient @ tally.path_covariance(shares) @ gradient) / tally.paths, NORMAL_95
     # What happens on less than one path in all may have gone unseen, however well the replicates agree.
-    error = max(
-        math.sqrt(max(variance, 0.0) + (_one_path(design, mixture, tally, price * unit) / tally.paths) ** 2),
-        PRECISION * abs(price),
-    )
+    unseen = _one_path(design, mixture, tally, price * unit, unit, sight) / tally.paths
+    error = max(math.sqrt(max(variance, 0.0) + unseen**2), PRECISION * abs(price))
     if not design.on_grid:
         return Reading(price, error, quantile, 0.0, 0.0)
     residuals = means[:, RESIDUAL]
     return Reading(price, error, quantile, float(residuals.mean()), float(residuals.std(ddof=1)) / REPLICATES**0.5)
 
 
-def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float) -> float:
+def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float, unit: float, sight: float) -> float:
     """How far one unseen path might lie from the rest, in the tally's unit. The `price` is in currency."""
-    if not design.choices.rare and price and splits(design.contract):
+    if not design.choices.rare and price and splits(design.contract) and sight * tally.paths < LEAST_PAYERS:
         # It might be of a mode that nothing aims at: a plain payer, among the few paths that keep near no tilt.
         mild = ~mixture.tilts.any(axis=1) | (mixture.tilts == design.family.probe).all(axis=1)
         share = max(float(mixture.shares[mild].sum()), 1 / mixture.cycle)
-        return tally.plain_square(mixture.shares) / abs(price) / share
+        payer, scale = tally.plain_square(mixture.shares) / abs(price), design.contract.scale / unit
+        return (scale if payer > scale and heavy_assets(design, 2.0) else payer) / share  # that square has no mean
     if not design.grid.direction:  # it might pay where the others do not, or the reverse
         return tally.typical_value(mixture.shares)
     if len(design.family.parts) > 1:  # jumps and clocks have rare, far outcomes

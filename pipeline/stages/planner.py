@@ -14,7 +14,7 @@ from ...workers import approximation, sums
 from ...workers.design import design_for
 from ...workers.jobs import Job
 from ...workers.mixture import Mixture
-from ...workers.payoffs.shape import forks, splits
+from ...workers.payoffs.shape import by_asset, forks, splits
 from ...workers.tally import CONTROL, REPLICATES, VALUE, WEIGHT, Tally, tally_paths
 from ..runner import Request, Work
 from .case import RECIPES, Case
@@ -22,6 +22,7 @@ from .effort import least_paths, needed_paths
 from .errors import Reading, read
 from .levels import Found, Mode, explore, first_pilot, is_rare
 from .newton import Fit, matching, minimise
+from .pilot import Pilot
 from .tails import tails_of
 
 _SLOTS = 16
@@ -43,6 +44,8 @@ class Recipe:
     unit: float = 1.0
     paths: float = 0.0
     """That the second stage is expected to need."""
+    sight: float = 0.0
+    """Effective payers per path in the faintest mode of a payoff that splits, or 0 if that is not known."""
     pilot_paths: int = 0
     newton: tuple[float, ...] = ()
     doubt: str = ""
@@ -115,7 +118,11 @@ def _choose(case: Case, found: Found) -> Work[Recipe]:
     if log_price < -660:
         return replace(plain, mixture=found.pilot.mixture, name="tilt", hopeless=not _sees_payers(found.pilot.tally))
     variances = checked.variances()
-    recipes = [replace(plain, mixture=own, name=name, unit=math.exp(log_price)) for name, own in candidates.items()]
+    sights = yield from _sights(found.pilot, list(candidates.values()))
+    recipes = [
+        replace(plain, mixture=own, name=name, unit=math.exp(log_price), sight=sight)
+        for (name, own), sight in zip(candidates.items(), sights, strict=True)
+    ]
     if design.choices.sobol:
         case.progress.stage(case.key, "trial")
         # A trial is too short to see what a candidate misses, so it only hears those that the pilot vouches for.
@@ -127,6 +134,15 @@ def _choose(case: Case, found: Found) -> Work[Recipe]:
     recipe = recipes[best]
     reading = Reading(1.0, math.sqrt(max(variances[best], 0.0)), 0.0, 0.0, 0.0)
     return replace(recipe, paths=0.5 * needed_paths(case, reading, 1, recipe.unit))
+
+
+def _sights(pilot: Pilot, candidates: list[Mixture]) -> Work[list[float]]:
+    """An integrated path pays in several modes at once, so its label says nothing of which of them were seen."""
+    design = pilot.case.design
+    if design.choices.rare or design.grid.direction or not (splits(design.contract) and by_asset(design.contract)):
+        return [0.0] * len(candidates)
+    seen: sums.Sight = yield from pilot.total(sums.sight, candidates, design.modes)
+    return [float(own) for own in seen.faintest()]
 
 
 def _sees_payers(tally: Tally) -> bool:
@@ -255,7 +271,7 @@ def _tried(case: Case, recipe: Recipe, tally: Tally) -> _Tried:
     ):
         light = bool(design.model.has_moment(4.0, design.contract.expiry).all())
         options += [(WEIGHT,) * mixture.is_tilted + (CONTROL,) * light]
-    readings = [read(design, mixture, tally, recipe.unit, controls) for controls in options]
+    readings = [read(design, mixture, tally, recipe.unit, controls, sight=recipe.sight) for controls in options]
     best = int(len(options) > 1 and readings[1].error < 0.9 * readings[0].error)
     paths = needed_paths(case, readings[best], tally.paths, recipe.unit)
     # What the points have gained over pseudo-random ones so far, they tend to gain again as their number is squared.

@@ -11,12 +11,10 @@ from ..estimate import Estimate
 from ..runner import Request, Work
 from .case import TALLIES, Case
 from .effort import growth, least_paths, needed_paths
-from .errors import PRECISION, Reading, read
+from .errors import LEAST_PAYERS, PRECISION, Reading, read
 from .planner import Recipe, job_cost
 from .tails import heavy_assets
 
-_LEAST_PAYERS = 30
-"""With fewer effective paying paths, the estimate is far from normal."""
 _MOST_GROWTH = 64
 _DEAR = 0.015
 """Modelled seconds of a second stage in which an extra round costs less than paths to spare."""
@@ -41,12 +39,13 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
     tally, done = Tally.empty(len(recipe.mixture.slots)), 0
     history: list[tuple[int, float, float]] = []
     every: list[Shard] = []
+    ratio = settings.method == "saa-normalized"
     while True:
         shards = case.shards(recipe.stream, range(done, points))
         if settings.paths and spare:
             shards.append(Shard(recipe.stream, range(spare), range(points, points + 1)))
         tally, every = (yield from _add_shards(case, recipe, tally, shards, history)), every + shards
-        reading = read(case.design, recipe.mixture, tally, unit, recipe.controls, settings.method == "saa-normalized")
+        reading = read(case.design, recipe.mixture, tally, unit, recipe.controls, ratio=ratio, sight=recipe.sight)
         if not math.isfinite(reading.price + reading.error):
             raise JobError("its prices overflow; check the model's parameters against the expiry")
         price, error = reading.price * unit, reading.error * unit
@@ -57,10 +56,10 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
         target = error if settings.paths else case.target(price)
         allowed = 0.5 * max(target, error) / unit
         too_coarse = abs(reading.residual) - 2.5 * reading.residual_error > allowed
-        met = tally.effective_paths() >= _LEAST_PAYERS and error <= max(target, 1.01 * PRECISION * abs(price))
+        met = tally.effective_paths() >= LEAST_PAYERS and error <= max(target, 1.01 * PRECISION * abs(price))
         if met or points >= most or recipe.hopeless or (too_coarse and may_refine):
             break
-        factor = growth(case, error, target) if tally.effective_paths() >= _LEAST_PAYERS else 8.0
+        factor = growth(case, error, target) if tally.effective_paths() >= LEAST_PAYERS else 8.0
         done, points = points, min(_rounded(case, cycle, points * min(1.05 * factor, _MOST_GROWTH), points), most)
     message = _doubt(case, recipe, tally, reading, error, too_coarse)
     estimate = Estimate(
@@ -133,7 +132,7 @@ def _doubt(case: Case, recipe: Recipe, tally: Tally, reading: Reading, error: fl
         return f"no path ever paid{tried}. The price is tiny or 0, but that is not proven, so it has no error bar"
     if recipe.doubt:
         return recipe.doubt
-    if payers < _LEAST_PAYERS:
+    if payers < LEAST_PAYERS:
         return f"the price rests on about {payers:.0f} paying paths, too few to trust the error bar; allow more paths"
     if too_coarse:
         return (

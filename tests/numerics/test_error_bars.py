@@ -1,9 +1,10 @@
 """Properties of the error bar itself."""
 
+import fourier
 import numpy as np
 import pytest
 from catalogue import LEVY
-from harness import contract_of, market, priced
+from harness import RATE, SPOTS, YIELDS, assert_none, contract_of, disagreement, market, priced
 from tiltwise.pipeline.stages.errors import read
 from tiltwise.workers.design import Choices, design_for
 from tiltwise.workers.mixture import Mixture
@@ -29,3 +30,31 @@ def test_errors_are_no_smaller_than_the_spread_of_independent_prices(client):
     prices, errors = (np.array([row[name] for row in rows]) for name in ("price", "std_error"))
     scores = (prices - prices.mean()) / errors
     assert 0.4 < scores.std() < 1.25  # Student's t has 1.03, and 200 of them know it to 0.055
+
+
+@pytest.mark.parametrize("paths", [2**12, 2**14])
+def test_a_short_tilted_run_with_every_mode_in_sight_has_the_error_of_its_spread(client, paths):
+    """The allowance for an unseen mode would be several times that, and more than a plain run's error."""
+    today = market({"only": {"kind": "black_scholes", "vol": 0.25, "correlation": 0.3}})
+    best_of = {"underlyings": ["A", "B", "C"], "weights": [1, 1.25, 0.8], "basket": "best", "option": "call"}
+    book = {number: best_of | {"strike": 160 + 1e-8 * number} for number in range(100)}
+    rows = priced(client, book, today, method="saa", paths=paths).values()
+    prices, errors = (np.array([row[name] for row in rows]) for name in ("price", "std_error"))
+    assert 0.75 < prices.std(ddof=1) / errors.mean() < 1.25  # 100 prices know it to 0.07
+
+
+def test_an_infinite_plain_variance_does_not_swell_a_tamed_error(client):
+    """A sample's plain variance is then anything at all. A call on the best and one on the worst make one on each."""
+    jumps = {"jump_intensity": 0.5, "p_up": 0.3, "eta_up": 1.3, "eta_down": 6.0}
+    model = {"kind": "kou", "vol": 0.2, "correlation": 0.3, **jumps}
+    terms = {"underlyings": ["A", "B"], "option": "call"}
+    book = {number: terms | {"basket": "best", "strike": 120 + 1e-8 * number} for number in range(20)}
+    rows = priced(
+        client, book | {"worst": terms | {"basket": "worst", "strike": 120}}, market({"only": model}), paths=2**14
+    )
+    worst = rows.pop("worst")
+    call = {"strike": 120, "expiry": 1.0, "rate": RATE}
+    both = sum(fourier.price(model, "call", spot=SPOTS[own], dividend_yield=YIELDS[own], **call) for own in "AB")
+    assert_none({key: disagreement(row, both - worst["price"], worst["std_error"]) for key, row in rows.items()})
+    prices, errors = (np.array([row[name] for row in rows.values()]) for name in ("price", "std_error"))
+    assert errors.max() < 5 * prices.std()
