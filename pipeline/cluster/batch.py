@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("tiltwise")
 
 _FIRST_LOOK_SECONDS = 5.0
+_ROUND_SECONDS = 0.5
 _GONE_SECONDS = 10.0
 """A job whose workers stay away this long has ended. After a shorter absence, its nanny was restarting them."""
 
@@ -133,12 +134,24 @@ class _Jobs:
 
 async def _keep_jobs(cluster: Any, workers: int) -> None:
     """Submit a job in place of each that ends: at its wall time, pre-empted, or with its node."""
+    from distributed import SchedulerPlugin
+
+    joined: list[str] = []
+
+    class Doorman(SchedulerPlugin):
+        """A worker may come and go between two rounds."""
+
+        def add_worker(self, scheduler: Any, worker: str) -> None:
+            joined.append(str(scheduler.workers[worker].name))
+
+    cluster.scheduler.add_plugin(Doorman())
     cluster.scale(workers)
     last_seen: dict[str, float] = {}
     while True:
-        await asyncio.sleep(0.5)
+        await asyncio.sleep(_ROUND_SECONDS)
         now = time.monotonic()
-        names = [str(worker.name) for worker in cluster.scheduler.workers.values()]
+        names = [*joined, *(str(worker.name) for worker in cluster.scheduler.workers.values())]
+        joined.clear()
         present = {*names, *(name.rpartition("-")[0] for name in names)}  # a job's several workers add -0, -1, …
         last_seen.update(dict.fromkeys(present & cluster.worker_spec.keys(), now))
         for name, job in cluster.workers.items():

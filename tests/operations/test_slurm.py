@@ -25,6 +25,7 @@ def test_jobs_use_tls_on_loopback_are_replaced_when_they_end_and_are_cancelled_o
     slurm, cluster_file, until, listeners, monkeypatch, tmp_path
 ):
     monkeypatch.setattr(batch, "_GONE_SECONDS", 1.0)
+    monkeypatch.setattr(batch, "_ROUND_SECONDS", 3.0)  # longer than the first job's workers stay
     with connect(cluster=cluster_file(cores=2)) as client:
         client.wait_for_workers(2)
         first = set(client.nthreads())
