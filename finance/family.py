@@ -211,7 +211,16 @@ class Family:
     def free(self) -> Flags:
         """The statistics that may be tilted and that vary at all."""
         wanted = [self._drift if name.startswith("drift") else self._jumps for name in self.names]
-        return np.array(wanted, dtype=np.bool_) & (self.untilted.hessian.diagonal() > 1e-14)
+        return np.array(wanted, dtype=np.bool_) & self.varies
+
+    @cached_property
+    def varies(self) -> Flags:
+        return np.asarray(self.untilted.hessian.diagonal() > 1e-14)
+
+    @property
+    def is_held(self) -> bool:
+        """Whether something that varies may not be tilted."""
+        return bool((self.varies & ~self.free).any())
 
     @property
     def gaussian(self) -> bool:
@@ -239,4 +248,5 @@ class Family:
 
     @cached_property
     def probe(self) -> Floats:
-        return np.concatenate([np.zeros(0), *(part.probe() for part in self.parts)]) * self.free
+        """A guard and not a fit, so it moves statistics that are not free as well."""
+        return np.asarray(np.concatenate([np.zeros(0), *(part.probe() for part in self.parts)]) * self.varies)

@@ -74,7 +74,7 @@ class Design:
             rows = [np.kron(self.shifts @ np.sqrt(self.grid.years), motions).astype(np.float64), *rows]
         for route, own, loadings in zip(routes, self.family.slices, rows, strict=True):
             route[:, own] = loadings
-        return routes * (self.family.untilted.hessian.diagonal() > 1e-14)
+        return routes * self.family.varies
 
     @property
     def modes(self) -> int:

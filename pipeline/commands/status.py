@@ -19,14 +19,16 @@ def status(
     from ...storage.disk import read_object
     from ...storage.lock import live_holder
     from ...storage.publish import published
-    from ...storage.run import PROGRESS_FILE, read_run
+    from ...storage.run import PROGRESS_FILE, RUN_FILE, read_run
 
     if (latest := on_every_date(folder)[-1]) != folder:
         folder = latest
         note(f"The latest run is {folder}.")
     run = read_run(folder)
     if not run:
-        raise InputError(f"{folder} holds no run. Name the folder that `tiltwise price` was given as --out.")
+        inner = max((own.parent for own in folder.glob(f"*/{RUN_FILE}")), default=None)
+        hint = f", such as {inner}" if inner else ""
+        raise InputError(f"{folder} holds no run. Name the folder that `tiltwise price` was given as --out{hint}.")
     holder, progress, results = live_holder(folder), read_object(folder / PROGRESS_FILE), published(folder)
     summary = read_object(folder / "summary.json")
     current = bool(summary) and results.get("inputs") == run.get("inputs")

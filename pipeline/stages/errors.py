@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...finance.arrays import Floats
+from ...finance.family import Family
 from ...workers.design import Design
 from ...workers.mixture import Mixture
 from ...workers.payoffs.shape import splits
@@ -69,17 +70,36 @@ def read(
 
 def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float, unit: float, sight: float) -> float:
     """How far one unseen path might lie from the rest, in the tally's unit. The `price` is in currency."""
-    if not design.choices.rare and price and splits(design.contract) and sight * tally.paths < LEAST_PAYERS:
+    if design.choices.rare:  # every route has paths aimed at it, unless --tilt holds some source still
+        unaimed = design.family.is_held
+    else:
+        unaimed = splits(design.contract) and sight * tally.paths < LEAST_PAYERS
+    if unaimed and price:
         # It might be of a mode that nothing aims at: a plain payer, among the few paths that keep near no tilt.
         mild = ~mixture.tilts.any(axis=1) | (mixture.tilts == design.family.probe).all(axis=1)
         share = max(float(mixture.shares[mild].sum()), 1 / mixture.cycle)
-        payer, scale = tally.plain_square(mixture.shares) / abs(price), design.contract.scale / unit
-        return (scale if payer > scale and heavy_assets(design, 2.0) else payer) / share  # that square has no mean
+        return _plain_payer(design, mixture, tally, price, unit) / share
     if not design.grid.direction:  # it might pay where the others do not, or the reverse
         return tally.typical_value(mixture.shares)
-    if len(design.family.parts) > 1:  # jumps and clocks have rare, far outcomes
-        return tally.widest_deviation()
-    return math.sqrt(max(tally.path_covariance(mixture.shares)[VALUE, VALUE], 0.0))
+    if len(design.family.parts) == 1:
+        return math.sqrt(max(tally.path_covariance(mixture.shares)[VALUE, VALUE], 0.0))
+    # Jumps and clocks have rare, far outcomes. Even a seldom jump that leads away from paying has a tail toward it.
+    weight = _weight_of_a_seldom_jump(design.family, mixture) if price else 0.0
+    return max(tally.widest_deviation(), weight and weight * _plain_payer(design, mixture, tally, price, unit))
+
+
+def _plain_payer(design: Design, mixture: Mixture, tally: Tally, price: float, unit: float) -> float:
+    """The size of the payoffs that carry the price: E[payoff²] / price, where that exists."""
+    payer, scale = tally.plain_square(mixture.shares) / abs(price), design.contract.scale / unit
+    return scale if payer > scale and heavy_assets(design, 2.0) else payer
+
+
+def _weight_of_a_seldom_jump(family: Family, mixture: Mixture) -> float:
+    """Roughly, on a paying path: what the main tilt leaves of its weight, over how much commoner the probe makes it."""
+    if not (probe := family.probe).any():
+        return 0.0
+    probing = float(mixture.shares[(mixture.tilts == probe).all(axis=1)].sum())
+    return math.exp(-abs(family.value(mixture.tilts[0]))) / (1 + probing * math.expm1(probe[probe > 0].min()))
 
 
 def is_tame(control: Floats) -> bool:

@@ -170,11 +170,11 @@ def _fit(case: Case, found: Found) -> Work[Fit]:
 
 
 def _candidates(case: Case, found: Found, tilt: Floats, taming: list[Floats]) -> dict[str, Mixture]:
-    """No tilt comes first. Unless only normals are shifted, toward a payoff in one piece, each candidate keeps some
+    """No tilt comes first. Unless the model has only normals and the payoff is in one piece, each candidate keeps some
     paths that are all but untilted: that bounds its weights, so its variance is finite wherever the plain one is."""
     family = case.design.family
-    probe = family.probe
-    exposed = not family.gaussian or forks(case.design.contract) or case.settings.method == "saa-normalized"
+    probe, only_normals = family.probe, len(family.parts) == (case.design.shifts is not None)
+    exposed = not only_normals or forks(case.design.contract) or case.settings.method == "saa-normalized"
 
     def guarded(tilts: Sequence[Floats], slots: Sequence[int], guard: bool) -> Mixture:
         least = max(_power_of_two_below(sum(slots) / _SLOTS), 1)

@@ -13,6 +13,7 @@ from .case import TALLIES, Case
 from .effort import growth, least_paths, needed_paths
 from .errors import LEAST_PAYERS, PRECISION, Reading, read
 from .planner import Recipe, job_cost
+from .seldom import seldom_jumps
 from .tails import heavy_assets
 
 _MOST_GROWTH = 64
@@ -39,7 +40,7 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
     tally, done = Tally.empty(len(recipe.mixture.slots)), 0
     history: list[tuple[int, float, float]] = []
     every: list[Shard] = []
-    ratio = settings.method == "saa-normalized"
+    ratio, seldom = settings.method == "saa-normalized", seldom_jumps(case)
     while True:
         shards = case.shards(recipe.stream, range(done, points))
         if settings.paths and spare:
@@ -52,6 +53,8 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
         if history and case.design.choices.sobol:
             # Stopping picks out rounds whose replicates agree by luck, so the error may fall no faster than 1 / paths.
             error = max(error, min(history[-1][2] * done / points, case.target(price)))
+        unseen = seldom.error(tally.paths)
+        error = math.hypot(error, unseen)
         history.append((tally.paths, price, error))
         target = error if settings.paths else case.target(price)
         allowed = 0.5 * max(target, error) / unit
@@ -60,6 +63,8 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
         if met or points >= most or recipe.hopeless or (too_coarse and may_refine):
             break
         factor = growth(case, error, target) if tally.effective_paths() >= LEAST_PAYERS else 8.0
+        if unseen > target:
+            factor = min(factor, seldom.enough() / tally.paths)
         done, points = points, min(_rounded(case, cycle, points * min(1.05 * factor, _MOST_GROWTH), points), most)
     message = _doubt(case, recipe, tally, reading, error, too_coarse)
     estimate = Estimate(

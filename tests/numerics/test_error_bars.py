@@ -58,3 +58,37 @@ def test_an_infinite_plain_variance_does_not_swell_a_tamed_error(client):
     assert_none({key: disagreement(row, both - worst["price"], worst["std_error"]) for key, row in rows.items()})
     prices, errors = (np.array([row[name] for row in rows.values()]) for name in ("price", "std_error"))
     assert errors.max() < 5 * prices.std()
+
+
+@pytest.mark.parametrize("method", ["auto", "saa", "plain"])
+@pytest.mark.parametrize("limit", [{"paths": 4096}, {"max_paths": 2**20, "rel_error": 0.02}], ids=str)
+def test_seldom_jumps_are_not_lost_where_their_tilt_is_not_fitted(client, method, limit):
+    """A short run might draw none, and its paths would then agree closely on the price without them."""
+    cases = {"put": (-1.0, 60), "call": (3.0, 170)}
+    jumps = {"kind": "merton", "vol": 0.2, "jump_intensity": 1e-4, "jump_std": 0.3}
+    models = {option: jumps | {"jump_mean": mean} for option, (mean, _) in cases.items()}
+    terms = {"spot": SPOTS["A"], "expiry": 1.0, "rate": RATE, "dividend_yield": YIELDS["A"]}
+    exact = {own: fourier.price(models[own], own, strike=strike, **terms) for own, (_, strike) in cases.items()}
+    book = {
+        (option, number): {"model": option, "option": option, "strike": strike + 1e-8 * number}
+        for option, (_, strike) in cases.items()
+        for number in range(8)
+    }
+    rows = priced(client, book, market(models), method=method, tilt="drift", **limit)
+    assert_none({key: disagreement(row, exact[key[0]], statuses=("ok", "imprecise")) for key, row in rows.items()})
+
+
+@pytest.mark.parametrize(
+    ("tilt", "jumps", "terms"),
+    [
+        ("jumps", (0.08, -0.44, 0.14), {"option": "call", "strike": 104.5, "expiry": 0.003}),
+        ("all", (2.5, 0.42, 0.15), {"option": "put", "strike": 95, "expiry": 0.022}),
+    ],
+    ids=["the diffusion is held still", "jumps lead away but for their tail"],
+)
+def test_a_route_that_few_paths_take_is_allowed_for(client, tilt, jumps, terms):
+    model = {"kind": "merton", "vol": 0.2, **dict(zip(("jump_intensity", "jump_mean", "jump_std"), jumps, strict=True))}
+    exact = fourier.price(model, spot=SPOTS["A"], rate=RATE, dividend_yield=YIELDS["A"], **terms)
+    book = {number: terms | {"strike": terms["strike"] + 1e-10 * number} for number in range(40)}
+    rows = priced(client, book, market({"only": model}), tilt=tilt, paths=8192)
+    assert_none({key: disagreement(row, exact, statuses=("ok", "imprecise")) for key, row in rows.items()})
