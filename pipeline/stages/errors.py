@@ -83,9 +83,13 @@ def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float, unit
         return tally.typical_value(mixture.shares)
     if len(design.family.parts) == 1:
         return math.sqrt(max(tally.path_covariance(mixture.shares)[VALUE, VALUE], 0.0))
-    # Jumps and clocks have rare, far outcomes. Even a seldom jump that leads away from paying has a tail toward it.
-    weight = _weight_of_a_seldom_jump(design.family, mixture) if price else 0.0
-    return max(tally.widest_deviation(), weight and weight * _plain_payer(design, mixture, tally, price, unit))
+    widest = tally.widest_deviation()  # jumps and clocks have rare, far outcomes
+    if not price or not design.family.probe.any():
+        return widest
+    # Even a seldom jump that leads away from paying has a tail toward it.
+    weight, spread = _seldom_jump(design.family, mixture)
+    payoff = max(_plain_payer(design, mixture, tally, price, unit), spread * design.contract.scale / unit)
+    return max(widest, weight * payoff)
 
 
 def _plain_payer(design: Design, mixture: Mixture, tally: Tally, price: float, unit: float) -> float:
@@ -94,12 +98,15 @@ def _plain_payer(design: Design, mixture: Mixture, tally: Tally, price: float, u
     return scale if payer > scale and heavy_assets(design, 2.0) else payer
 
 
-def _weight_of_a_seldom_jump(family: Family, mixture: Mixture) -> float:
-    """Roughly, on a paying path: what the main tilt leaves of its weight, over how much commoner the probe makes it."""
-    if not (probe := family.probe).any():
-        return 0.0
+def _seldom_jump(family: Family, mixture: Mixture) -> tuple[float, float]:
+    """For the commonest kind that the probe raises: roughly the weight of a paying path that has one, and the
+    standard deviation of its size."""
+    probe, moments = family.probe, family.untilted.hessian
+    count = int(np.where(probe > 0, probe, np.inf).argmin())
+    mean, square = moments[count + 1, count : count + 2] / moments[count, count]
     probing = float(mixture.shares[(mixture.tilts == probe).all(axis=1)].sum())
-    return math.exp(-abs(family.value(mixture.tilts[0]))) / (1 + probing * math.expm1(probe[probe > 0].min()))
+    commoner = 1 + probing * math.expm1(probe[count] - family.value(probe))
+    return math.exp(-abs(family.value(mixture.tilts[0]))) / commoner, math.sqrt(max(square - mean**2, 0.0))
 
 
 def is_tame(control: Floats) -> bool:

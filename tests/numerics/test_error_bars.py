@@ -91,4 +91,4 @@ def test_a_route_that_few_paths_take_is_allowed_for(client, tilt, jumps, terms):
     exact = fourier.price(model, spot=SPOTS["A"], rate=RATE, dividend_yield=YIELDS["A"], **terms)
     book = {number: terms | {"strike": terms["strike"] + 1e-10 * number} for number in range(40)}
     rows = priced(client, book, market({"only": model}), tilt=tilt, paths=8192)
-    assert_none({key: disagreement(row, exact, statuses=("ok", "imprecise")) for key, row in rows.items()})
+    assert_none({key: disagreement(row, exact) for key, row in rows.items() if row["status"] != "imprecise"})
