@@ -1,6 +1,8 @@
 """`tiltwise price`."""
 
 import heapq
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -68,31 +70,41 @@ def price(
     """Price a book. The same command again resumes it."""
     from .. import api
 
-    results = api.price(
-        trades,
-        market,
-        out=out,
-        rel_error=rel_error,
-        abs_error=abs_error,
-        paths=paths,
-        max_paths=max_paths,
-        pilot_paths=pilot_paths,
-        seed=seed,
-        method=method,
-        tilt=tilt,
-        workers=workers,
-        scheduler=scheduler,
-        cluster=cluster,
-        store=store,
-        expect_date=expect_date,
-        overwrite=overwrite,
-        greeks=greeks,
-        scenarios=scenarios,
-        quiet=quiet,
-    )
+    with _interruptible():
+        results = api.price(
+            trades,
+            market,
+            out=out,
+            rel_error=rel_error,
+            abs_error=abs_error,
+            paths=paths,
+            max_paths=max_paths,
+            pilot_paths=pilot_paths,
+            seed=seed,
+            method=method,
+            tilt=tilt,
+            workers=workers,
+            scheduler=scheduler,
+            cluster=cluster,
+            store=store,
+            expect_date=expect_date,
+            overwrite=overwrite,
+            greeks=greeks,
+            scenarios=scenarios,
+            quiet=quiet,
+        )
     _show(results)
     if not results.ok:
         raise typer.Exit(INCOMPLETE)
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        note("Interrupted. The same command resumes the run.")
+        raise
 
 
 def _show(results: "Results") -> None:

@@ -93,7 +93,7 @@ def test_the_driver_stopped_at_one_point_after_another(book, until, alive, tiltw
         run = book.start("--workers", 1)
         workers = [run.reaches(stage)] if stage else until(run.driver.children)  # or else, while the cluster starts
         run.driver.send_signal(how)
-        run.ends(status)
+        assert ("The same command resumes" in run.ends(status)) == (how == signal.SIGINT)
         until(lambda workers=workers: not alive(workers))
         assert not (book.out / "results.csv").exists()
         assert f"stopped: the run {ending}" in tiltwise("status", book.out).stdout

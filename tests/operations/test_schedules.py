@@ -47,6 +47,7 @@ def test_status_tells_old_results_from_those_of_a_rerun_that_broke(book, calm, t
     assert "from an earlier run" in status
     assert (book.out / "results.csv").read_bytes() == book.calm_results
     assert tiltwise("status", book.gates).returncode == 2
+    assert f"such as {book.out}" in tiltwise("status", book.out.parent).stderr
 
 
 def test_status_and_prune_take_the_name_that_price_was_given(calm, tiltwise, tmp_path):
