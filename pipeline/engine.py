@@ -101,6 +101,6 @@ def design_of(contract: Contract, settings: Settings, refinement: int = 1) -> De
     design = design_for(contract, choices)
     if design.model.tilts_own_drift and heavy_assets(design, 4.0):  # taming needs the whole Esscher tilt
         design = design_for(contract, dataclasses.replace(choices, integrate=False))
-    if method == "saa-reuse" and len(design.family.parts) > (design.shifts is not None):
+    if method == "saa-reuse" and not design.is_gaussian:
         raise JobError(f"--method saa-reuse suits only Gaussian models, not {contract.model.kind}; use saa or auto")
     return design

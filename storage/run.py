@@ -165,6 +165,11 @@ def read_run(folder: Path) -> dict[str, Any]:
     return run
 
 
+def runs_in(folder: Path) -> list[Path]:
+    """The run folders directly inside this one, by name."""
+    return sorted(run.parent for run in folder.glob(f"*/{RUN_FILE}"))
+
+
 def last_active(folder: Path) -> float:
     """When a run last wrote to its folder, in seconds since the epoch."""
     files = (folder / name for name in (RUN_FILE, CHECKPOINT_FILE, PROGRESS_FILE))

@@ -58,6 +58,11 @@ class Design:
         """Whether a continuous path is watched only approximately."""
         return _on_grid(self.contract)
 
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether it draws no jumps and no clocks."""
+        return len(self.family.parts) == (self.shifts is not None)
+
     @cached_property
     def routes(self) -> Floats:
         """Shape (routes, assets, statistics): what each part of the family adds to each log price at expiry.

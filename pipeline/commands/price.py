@@ -1,8 +1,6 @@
 """`tiltwise price`."""
 
 import heapq
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -70,7 +68,7 @@ def price(
     """Price a book. The same command again resumes it."""
     from .. import api
 
-    with _interruptible():
+    try:
         results = api.price(
             trades,
             market,
@@ -93,18 +91,12 @@ def price(
             scenarios=scenarios,
             quiet=quiet,
         )
-    _show(results)
-    if not results.ok:
-        raise typer.Exit(INCOMPLETE)
-
-
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    try:
-        yield
     except KeyboardInterrupt:
         note("Interrupted. The same command resumes the run.")
         raise
+    _show(results)
+    if not results.ok:
+        raise typer.Exit(INCOMPLETE)
 
 
 def _show(results: "Results") -> None:

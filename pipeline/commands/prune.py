@@ -45,11 +45,11 @@ def prune(
 
 
 def _runs(folders: list[Path]) -> list[Path]:
-    from ...storage.run import RUN_FILE
+    from ...storage.run import RUN_FILE, runs_in
 
     runs: list[Path] = []
     for folder in (found for named in folders for found in on_every_date(named)):
         if not folder.is_dir():
             raise InputError(f"{folder} is not a folder.")
-        runs += [folder] if (folder / RUN_FILE).exists() else sorted(run.parent for run in folder.glob(f"*/{RUN_FILE}"))
+        runs += [folder] if (folder / RUN_FILE).exists() else runs_in(folder)
     return list(dict.fromkeys(runs))

@@ -19,15 +19,14 @@ def status(
     from ...storage.disk import read_object
     from ...storage.lock import live_holder
     from ...storage.publish import published
-    from ...storage.run import PROGRESS_FILE, RUN_FILE, read_run
+    from ...storage.run import PROGRESS_FILE, read_run, runs_in
 
     if (latest := on_every_date(folder)[-1]) != folder:
         folder = latest
         note(f"The latest run is {folder}.")
     run = read_run(folder)
     if not run:
-        inner = max((own.parent for own in folder.glob(f"*/{RUN_FILE}")), default=None)
-        hint = f", such as {inner}" if inner else ""
+        hint = f", such as {inner[-1]}" if (inner := runs_in(folder)) else ""
         raise InputError(f"{folder} holds no run. Name the folder that `tiltwise price` was given as --out{hint}.")
     holder, progress, results = live_holder(folder), read_object(folder / PROGRESS_FILE), published(folder)
     summary = read_object(folder / "summary.json")

@@ -17,7 +17,6 @@ from ...finance.situation import Situation
 from ...workers.design import design_for
 from ...workers.jobs import Job
 from ...workers.mixture import Mixture
-from ...workers.risk.alike import is_gaussian
 from ...workers.risk.changes import Bumped, Changes, sum_changes
 from ...workers.tally import REPLICATES
 from ..estimate import Estimate
@@ -190,7 +189,7 @@ def _read(
 ) -> Iterator[dict[tuple[str, str], _Found]]:
     """Each ladder's Greeks by name and asset. There are none if no path paid."""
     unit, paths, texture = basis.recipe.unit, points * REPLICATES, texture_of(basis.case.design)
-    jumps = not is_gaussian(basis.case.design)
+    jumps = not basis.case.design.is_gaussian
     total, squares = changes.sizes.tolist()
     price, typical, row = unit * total / paths, unit * squares / (total or 1.0), 0
     for factor, steps, stencils, bumps in ladders:

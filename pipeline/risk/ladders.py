@@ -13,7 +13,7 @@ from ...finance.contract import Contract, Payoff
 from ...finance.models.local_vol import LocalVol
 from ...finance.situation import Situation
 from ...workers.design import Design
-from ...workers.risk.alike import can_draw, is_gaussian, keeps_direction, slopes_of
+from ...workers.risk.alike import can_draw, keeps_direction, slopes_of
 from ...workers.risk.changes import Bumped
 from .factors import Factor, deviations
 from .stencils import CENTRAL, DOWN, NARROW, NARROW_UP, UP, Stencil
@@ -85,7 +85,7 @@ def ladder_of(factor: Factor, situation: Situation, design: Design, steps: Float
     if factor.greeks[0] == "delta":
         return _spot_ladder(factor, situation, design.contract, steps)
     # Less time moves jumps past dates and changes tables of quantiles, neither of which is smooth.
-    tabled = not is_gaussian(design) and factor.greeks[0] == "theta"
+    tabled = not design.is_gaussian and factor.greeks[0] == "theta"
     narrow = (texture_of(design) in (Texture.SMOOTH, Texture.KINKED) or _has_steady_slopes(design)) and not tabled
     choices = [(NARROW, _NARROW_STEP * factor.scales)] * narrow + list(_choices(steps))
     if factor.greeks[0] == "theta" and _has_dated_vols(design):

@@ -80,10 +80,10 @@ def is_rare(pilot: Pilot) -> bool:
     paths can agree well on one route's tiny price while another route holds far more. A user's payoff may hide
     anything."""
     design, tally = pilot.case.design, pilot.tally
-    contract, family = design.contract, design.family
+    contract = design.contract
     if not isinstance(contract.payoff, Payoff):
         return True
-    if count_modes(contract) == 1 and len(family.parts) == (design.shifts is not None):
+    if count_modes(contract) == 1 and design.is_gaussian:
         return False
     if forks(contract) and not by_asset(contract):  # too many routes to follow: the error bar allows for them instead
         return False

@@ -173,8 +173,8 @@ def _candidates(case: Case, found: Found, tilt: Floats, taming: list[Floats]) ->
     """No tilt comes first. Unless the model has only normals and the payoff is in one piece, each candidate keeps some
     paths that are all but untilted: that bounds its weights, so its variance is finite wherever the plain one is."""
     family = case.design.family
-    probe, only_normals = family.probe, len(family.parts) == (case.design.shifts is not None)
-    exposed = not only_normals or forks(case.design.contract) or case.settings.method == "saa-normalized"
+    probe = family.probe
+    exposed = not case.design.is_gaussian or forks(case.design.contract) or case.settings.method == "saa-normalized"
 
     def guarded(tilts: Sequence[Floats], slots: Sequence[int], guard: bool) -> Mixture:
         least = max(_power_of_two_below(sum(slots) / _SLOTS), 1)

@@ -27,11 +27,6 @@ def slopes_of(base: Design, model: Dynamics) -> Floats:
     return model.volatility * model.correlation.mix(base.grid.direction.motions)
 
 
-def is_gaussian(design: Design) -> bool:
-    """Whether it draws no jumps and no clocks."""
-    return len(design.family.parts) == (design.shifts is not None)
-
-
 def can_draw(base: Design, contract: Contract) -> bool:
     """Whether a moved market makes its paths from the same steps and normals."""
     old, new = base.model, _dynamics(base, contract)
@@ -78,7 +73,7 @@ def _aged(base: Design, contract: Contract) -> Grid:
 
 def mixture_like(base: Design, mixture: Mixture, design: Design) -> Mixture:
     """The same tilts, except that jumps come faster where time has shrunk, so that every path keeps its count."""
-    if is_gaussian(design):
+    if design.is_gaussian:
         return mixture
     tilts = mixture.tilts.copy()
     for old, new, columns in zip(base.family.parts, design.family.parts, design.family.slices, strict=True):
