@@ -41,7 +41,7 @@ def price(
     paths: Annotated[int | None, _precision("N", "Instead, use this many paths for each trade.")] = None,
     max_paths: Annotated[int | None, _precision("N", "Give up on the error at this many paths.", "2^27")] = None,
     pilot_paths: Annotated[int | None, _precision("N", "Paths on which the tilt is fitted.", "by trade")] = None,
-    seed: Annotated[int, _precision("N", "The same seed gives the same bits on any cluster.")] = 0,
+    seed: Annotated[int, _precision("N", "The same seed gives the same bits, on one kind of processor.")] = 0,
     method: Annotated[Method, _precision("NAME", "auto, saa, plain, saa-reuse, saa-normalized or sa.")] = "auto",
     tilt: Annotated[Tilt, _precision("NAME", "What is tilted: drift, jumps, all or per-step.")] = "all",
     workers: Annotated[int | None, _where("N", "Start this many workers on this machine.", "one per core")] = None,
