@@ -61,6 +61,7 @@ def price(
     cluster: Location | None = None,
     store: Location | None = None,
     expect_date: datetime.date | str | None = None,
+    strict: bool = False,
     overwrite: bool = False,
     greeks: bool = False,
     scenarios: ScenarioSource | None = None,
@@ -93,7 +94,7 @@ def price(
     where = options.checked_cluster(client=client, workers=workers, scheduler=scheduler, cluster=cluster)
     clock = _Stopwatch()
     with clock.timing("reading"):
-        book = _read(trades, market, options.expected_date(expect_date))
+        book = _read(trades, market, options.expected_date(expect_date), strict=strict)
         shocks = None if scenarios is None else read_scenarios(scenarios, book.market)
     today = book.market.valuation_date
     folder = None if out is None else options.out_folder(out, today)
@@ -150,8 +151,8 @@ class _Stopwatch:
         return {**self._stages, "total": time.perf_counter() - self._began}
 
 
-def _read(trades: Any, market: Any, expected: datetime.date | None) -> Book:
-    book = read_book(trades, market)
+def _read(trades: Any, market: Any, expected: datetime.date | None, *, strict: bool) -> Book:
+    book = read_book(trades, market, strict=strict)
     if expected not in (None, book.market.valuation_date):
         raise InputError(
             f"The market's valuation_date is {book.market.valuation_date}, but --expect-date asks for {expected}. "

@@ -30,12 +30,12 @@ Trades: TypeAlias = "str | os.PathLike[str] | Trade | Iterable[Trade] | DataFram
 MarketSource: TypeAlias = str | os.PathLike[str] | Market
 
 
-def read_book(trades: Trades, market: MarketSource) -> Book:
+def read_book(trades: Trades, market: MarketSource, *, strict: bool = False) -> Book:
     """Raises `InputError`, with a line for each problem, if either input is unusable as a whole."""
     try:
-        today, findings = _market(market)
+        today, findings = _market(market, strict)
     except InputError as error:
-        also = kept(lambda source: _entries(source, None, Findings()), trades)
+        also = kept(lambda source: _entries(source, None, Findings(strict=strict)), trades)
         raise InputError(f"{error}\n{also}" if isinstance(also, InputError) else str(error)) from None
     entries = _entries(trades, today.currency, findings)
     _refuse_repeated_ids(entries)
@@ -55,13 +55,14 @@ def read_book(trades: Trades, market: MarketSource) -> Book:
     )
 
 
-def _market(source: MarketSource) -> tuple[Market, Findings]:
+def _market(source: MarketSource, strict: bool) -> tuple[Market, Findings]:
     if isinstance(source, (str, os.PathLike)):
-        return read_market(Path(source))
+        return read_market(Path(source), strict=strict)
     if not isinstance(source, Market):
         raise InputError(f"the market must be a path or a Market, not a {type(source).__name__}")
     market = source.model_copy()  # its tables may have been changed in place since it was built
-    return market, Findings(hashes={"market": _digest([getattr(market, key) for key in Market.model_fields])})
+    digest = _digest([getattr(market, key) for key in Market.model_fields])
+    return market, Findings(hashes={"market": digest}, strict=strict)
 
 
 def _entries(source: Trades, currency: str | None, findings: Findings) -> list[Entry]:
@@ -76,7 +77,7 @@ def _entries(source: Trades, currency: str | None, findings: Findings) -> list[E
         terms = [entry.terms | {"payoff": prints[id(entry.terms["payoff"])]} for entry in entries]
         findings.hashes["trades"] = _digest(terms)
         return entries
-    reader = TradeTable(table, currency)
+    reader = TradeTable(table, currency, strict=findings.strict)
     entries = list(reader.entries())
     findings.hashes["trades"] = table.digest
     findings.warnings += reader.warnings

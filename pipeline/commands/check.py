@@ -4,15 +4,15 @@ import typer
 
 from ..exits import INCOMPLETE
 from ..terminal import counted, say
-from .price import MarketFile, TradesFile
+from .price import MarketFile, Strict, TradesFile
 
 
-def check(trades: TradesFile, market: MarketFile) -> None:
+def check(trades: TradesFile, market: MarketFile, strict: Strict = False) -> None:
     """List every problem in the inputs, without pricing."""
     from ...finance.book import Failure
     from ...storage.book import read_book
 
-    book = read_book(trades, market)
+    book = read_book(trades, market, strict=strict)
     failed = 0
     for problem in book.problems:
         say(f"market: {problem}", style="red")

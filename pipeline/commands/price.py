@@ -18,6 +18,7 @@ MOST_PROBLEMS = 10
 
 TradesFile = Annotated[Path, typer.Argument(metavar="TRADES", help="The trades: CSV, TSV, Excel or Parquet.")]
 MarketFile = Annotated[Path, typer.Option("--market", metavar="FILE", help="The market: TOML.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Refuse any unread column that is not named tag.NAME.")]
 
 
 def _precision(metavar: str | None, text: str, default: str | bool = True) -> Any:
@@ -53,6 +54,7 @@ def price(
     expect_date: Annotated[
         str | None, typer.Option(metavar="DATE", help="Refuse a market of another date. 'today' is allowed.")
     ] = None,
+    strict: Strict = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that had other inputs.")] = False,
     greeks: Annotated[
         bool, typer.Option("--greeks", help="Write greeks.csv, with errors.", rich_help_panel="Risk")
@@ -86,6 +88,7 @@ def price(
             cluster=cluster,
             store=store,
             expect_date=expect_date,
+            strict=strict,
             overwrite=overwrite,
             greeks=greeks,
             scenarios=scenarios,

@@ -104,7 +104,7 @@ class Columns:
     warnings: list[str] = field(default_factory=list)
 
 
-def classify(titles: list[str], place: str) -> Columns:
+def classify(titles: list[str], place: str, *, strict: bool = False) -> Columns:
     columns, problems, meant = Columns(), [], set()
     present = {TERMS[squashed(title)] for title in titles if squashed(title) in TERMS}
     for at, title in enumerate(titles):
@@ -119,6 +119,8 @@ def classify(titles: list[str], place: str) -> Columns:
             problems.append(
                 f"unknown column {shown(title)}: did you mean {term}? To pass it through instead, name it tag.{title}"
             )
+        elif strict and not is_tag(title):
+            problems.append(f"column {shown(title)} is not read; under --strict, remove it or name it tag.{title}")
         else:
             if columns.tags.setdefault(tag_name(title), at) != at:
                 problems.append(f"there are two columns for {shown(tag_name(title))}")

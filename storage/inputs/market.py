@@ -38,14 +38,14 @@ def read_toml(path: Path, warnings: list[str]) -> tuple[dict[str, Any], str, str
         ) from None
 
 
-def read_market(path: Path) -> tuple[Market, Findings]:
-    reader = _MarketFile(path)
+def read_market(path: Path, *, strict: bool = False) -> tuple[Market, Findings]:
+    reader = _MarketFile(path, strict)
     return reader.market(), reader.findings
 
 
 class _MarketFile:
-    def __init__(self, path: Path) -> None:
-        self._path, self.findings = path, Findings()
+    def __init__(self, path: Path, strict: bool) -> None:
+        self._path, self.findings = path, Findings(strict=strict)
         document, text, self.findings.hashes["market"] = read_toml(path, self.findings.warnings)
         for keys, line in _definitions(text):
             for depth in (1, 2):

@@ -37,6 +37,8 @@ class Findings:
     hashes: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    strict: bool = False
+    """Whether a column that is not read must be named tag.…"""
 
     def table(self, path: Path, layout: Layout, role: str = "") -> Table:
         table = read_table(path, layout)

@@ -36,9 +36,9 @@ class Entry:
 
 
 class TradeTable:
-    def __init__(self, table: Table, currency: str | None) -> None:
+    def __init__(self, table: Table, currency: str | None, *, strict: bool = False) -> None:
         self._table, self._currency = table, currency
-        self.columns = classify(table.titles, table.place(table.header))
+        self.columns = classify(table.titles, table.place(table.header), strict=strict)
         self._term_at = {at: term for term, at in self.columns.terms.items()}
         self._rows = list(table.rows())
         if not self._rows:
