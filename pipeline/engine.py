@@ -13,13 +13,14 @@ from ..workers.jobs import JobError, one_blas_thread
 from .estimate import Estimate
 from .progress import Progress
 from .recall import recall
-from .runner import Runner, Work
+from .runner import Runner
 from .settings import Settings
 from .stages.case import Case
 from .stages.planner import plan
 from .stages.rounds import price_in_rounds
 from .stages.tails import heavy_assets
 from .tracker import Tracker
+from .work import Work
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -11,11 +11,11 @@ from ...storage.samples import SampleStore
 from ...workers.design import Design
 from ...workers.tally import REPLICATES
 from ..engine import REFINEMENTS, design_of
-from ..runner import Work
 from ..settings import Settings
 from ..stages.case import RECIPES, Case
 from ..stages.planner import Recipe, plan
 from ..tracker import Tracker
+from ..work import Work
 
 
 class Run(NamedTuple):

@@ -21,7 +21,8 @@ from ..estimate import Estimate
 from ..lines import line_of
 from ..progress import Progress
 from ..revaluation import GREEK_COLUMNS, SCENARIO_COLUMNS
-from ..runner import Runner, Work
+from ..runner import Runner
+from ..work import Work
 from .basis import Run
 from .exact import exact_greeks
 from .greeks import greeks_of

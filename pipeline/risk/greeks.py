@@ -20,8 +20,8 @@ from ...workers.mixture import Mixture
 from ...workers.risk.changes import Bumped, Changes, sum_changes
 from ...workers.tally import REPLICATES
 from ..estimate import Estimate
-from ..runner import Request, Work
 from ..stages.planner import job_cost
+from ..work import Request, Work
 from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
 from .factors import Factor, factors_of
 from .ladders import Ladder, Texture, first_step, ladder_of, spreads_of, texture_of

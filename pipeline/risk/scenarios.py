@@ -18,11 +18,11 @@ from ...workers.risk.alike import can_draw, design_like, keeps_direction, mixtur
 from ...workers.tally import VALUE, WEIGHT, Tally
 from ..engine import REFINEMENTS, design_of
 from ..estimate import Estimate
-from ..runner import Work
 from ..stages.case import Case
 from ..stages.errors import PRECISION, controlled, is_tame
 from ..stages.rounds import price_in_rounds
 from ..stages.tails import heavy_assets
+from ..work import Work
 from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
 from .factors import deviations
 from .ladders import Texture, has_same_terms, texture_of

@@ -15,7 +15,7 @@ from ...workers.mixture import Mixture
 from ...workers.payoffs.shape import by_asset, count_modes, forks, leanings
 from ...workers.sums import ELITE, PAYERS, Survey, survey
 from ...workers.tally import REPLICATES, VALUE
-from ..runner import Work
+from ..work import Work
 from .case import Case
 from .effort import wanted_payers
 from .newton import matching

@@ -14,7 +14,7 @@ import numpy as np
 from ...finance.arrays import Floats
 from ...finance.family import Family
 from ...workers.sums import Moments
-from ..runner import Work
+from ..work import Work
 
 _MOST_STEPS = 20
 _LONGEST_STEP = 3.0

@@ -12,7 +12,7 @@ from ...workers.jobs import Job, Stored
 from ...workers.mixture import Mixture
 from ...workers.pilot import COLUMNS, draw_pilot
 from ...workers.tally import REPLICATES, Tally
-from ..runner import Request, Work
+from ..work import Request, Work
 from .case import Case
 
 _SHARD_VALUES = 2**19

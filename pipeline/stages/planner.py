@@ -16,7 +16,7 @@ from ...workers.jobs import Job
 from ...workers.mixture import Mixture
 from ...workers.payoffs.shape import by_asset, forks, splits
 from ...workers.tally import CONTROL, REPLICATES, VALUE, WEIGHT, Tally, tally_paths
-from ..runner import Request, Work
+from ..work import Request, Work
 from .case import RECIPES, Case
 from .effort import least_paths, needed_paths
 from .errors import Reading, read

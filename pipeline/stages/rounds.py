@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...workers.jobs import Job, JobError
 from ...workers.tally import REPLICATES, Shard, Tally, tally_paths
 from ..estimate import Estimate
-from ..runner import Request, Work
+from ..work import Request, Work
 from .case import TALLIES, Case
 from .effort import growth, least_paths, needed_paths
 from .errors import LEAST_PAYERS, PRECISION, Reading, read
