@@ -13,6 +13,8 @@ from .kernels import random
 
 SOBOL_DIMENSIONS = 1024
 """Further dimensions are pseudo-random."""
+_NO_POINT = 2**32 - 1
+"""The counter of a replicate's shift. No run has so many points."""
 
 
 def stream_key(*names: object) -> int:
@@ -103,6 +105,19 @@ class Draws:
 
     def uniform(self, claim: Claim, rows: int | None = None) -> Floats:
         return self._fill(claim, claim.rows if rows is None else rows, normal=False)
+
+    def shifted_uniform(self, claim: Claim) -> Floats:
+        """For a step function, such as a count. All scramblings share the edges of their cells, so a step near one is
+        missed by all alike. A random shift modulo 1 (Cranley and Patterson) gives each replicate edges of its own."""
+        uniforms, rows = self.uniform(claim), len(claim.dimensions)
+        if rows:
+            replicates = np.arange(self.replicates.start, self.replicates.stop)
+            shifts = np.empty((rows + rows % 2, len(replicates)))
+            random.pseudo_random(shifts, self.key, claim.number, np.full(len(replicates), _NO_POINT), replicates)
+            points = uniforms[:rows].reshape(rows, len(replicates), -1)
+            points -= shifts[:rows, :, None]
+            points += points <= 0
+        return uniforms
 
     def normal(self, claim: Claim, rows: int | None = None) -> Floats:
         return self._fill(claim, claim.rows if rows is None else rows, normal=True)

@@ -6,19 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ...finance.arrays import Floats
-from ...finance.family import Family
+from ...finance.family import Clocked, Family, Run
+from ...finance.processes import Jumps
 from ...workers.design import Design
 from ...workers.mixture import Mixture
 from ...workers.payoffs.shape import splits
 from ...workers.tally import REPLICATES, RESIDUAL, VALUE, WEIGHT, Tally
 from .tails import heavy_assets
 
-STUDENT_95 = {31: 2.0395134, 30: 2.0422725, 29: 2.0452296}
 NORMAL_95 = 1.9599640
 PRECISION = 1e-9
 """Relative accuracy of the normal quantiles and tails, with room for their cancellation in a price."""
 LEAST_PAYERS = 30
 """With fewer effective paying paths, an estimate is far from normal."""
+UNSEEN_PATHS = 1.5
+"""The rule of three: what was never seen may, at 95%, be due on three paths, and an interval is two errors wide."""
+_BOUNDED = 3.0
+"""A largest value within this many typical ones marks a payoff that is cut off. A linear ramp has 1.5."""
 
 
 class Reading(NamedTuple):
@@ -52,20 +56,29 @@ def read(
         controls = tuple(column for column in controls if is_tame(means[:, column]))
         estimates = controlled(means, controls)
         price, variance = float(estimates.mean()), float(estimates.var(ddof=1)) / REPLICATES
-        quantile = STUDENT_95[REPLICATES - 1 - len(controls)]
+        quantile = _student_95(REPLICATES - 1 - len(controls))
     else:
         overall = means.mean(axis=0)
         weight = 1 + overall[WEIGHT] if ratio else 1.0
         price = float(overall[VALUE] / weight)
         gradient = np.array([1.0, -price * ratio]) / weight
         variance, quantile = float(gradient @ tally.path_covariance(shares) @ gradient) / tally.paths, NORMAL_95
-    # What happens on less than one path in all may have gone unseen, however well the replicates agree.
-    unseen = _one_path(design, mixture, tally, price * unit, unit, sight) / tally.paths
+    # What happens on a path or two in all may have gone unseen, however well the replicates agree.
+    smooth = design.grid.direction and not has_jumps(design.family)
+    unseen = (
+        (1.0 if smooth else UNSEEN_PATHS) * _one_path(design, mixture, tally, price * unit, unit, sight) / tally.paths
+    )
     error = max(math.sqrt(max(variance, 0.0) + unseen**2), PRECISION * abs(price))
     if not design.on_grid:
         return Reading(price, error, quantile, 0.0, 0.0)
     residuals = means[:, RESIDUAL]
     return Reading(price, error, quantile, float(residuals.mean()), float(residuals.std(ddof=1)) / REPLICATES**0.5)
+
+
+def _student_95(freedom: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 0.975))
 
 
 def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float, unit: float, sight: float) -> float:
@@ -80,16 +93,38 @@ def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float, unit
         share = max(float(mixture.shares[mild].sum()), 1 / mixture.cycle)
         return _plain_payer(design, mixture, tally, price, unit) / share
     if not design.grid.direction:  # it might pay where the others do not, or the reverse
-        return tally.typical_value(mixture.shares)
+        typical, largest = tally.typical_value(mixture.shares), float(tally.peaks.max())
+        # A payoff may be cut off where it is largest, and every scrambling may put that step on one side of a point.
+        return largest if design.choices.sobol and typical < largest < _BOUNDED * typical else typical
     if len(design.family.parts) == 1:
         return math.sqrt(max(tally.path_covariance(mixture.shares)[VALUE, VALUE], 0.0))
     widest = tally.widest_deviation()  # jumps and clocks have rare, far outcomes
-    if not price or not design.family.probe.any():
+    if not price or not has_jumps(design.family):
+        return widest
+    # Each count of jumps has tails of its own, too thin to be seen, where a path may pay in full or not at all.
+    payer = _plain_payer(design, mixture, tally, price, unit)
+    widest = max(widest, _central_weight(design.family, mixture) * payer)
+    if not design.family.probe.any():
         return widest
     # Even a seldom jump that leads away from paying has a tail toward it.
     weight, spread = _seldom_jump(design.family, mixture)
-    payoff = max(_plain_payer(design, mixture, tally, price, unit), spread * design.contract.scale / unit)
-    return max(widest, weight * payoff)
+    return max(widest, weight * max(payer, spread * design.contract.scale / unit))
+
+
+def has_jumps(family: Family) -> bool:
+    """Whether any of its sources is a compound Poisson process."""
+    return any(
+        isinstance(part.process, Jumps) if isinstance(part, Run) else isinstance(part, Clocked) and bool(part.jumps)
+        for part in family.parts
+    )
+
+
+def _central_weight(family: Family, mixture: Mixture) -> float:
+    """The weight of the mean path of the first tilt, which aims at the paths that pay."""
+    if not mixture.tilts[0].any():
+        return 1.0
+    scores = mixture.tilts @ family.cumulant(mixture.tilts[0]).gradient
+    return math.exp(mixture.log_weights(scores[:, None])[0])
 
 
 def _plain_payer(design: Design, mixture: Mixture, tally: Tally, price: float, unit: float) -> float:

@@ -99,7 +99,7 @@ class JumpSource:
         for number, period in enumerate(self._grid.periods):
             edges = self._edges[number] if clock is None else np.cumsum(clock[period], axis=0)
             cells, leftovers = np.empty((3, sources * paths), dtype=np.int64), np.empty(sources * paths)
-            uniforms, powers = draws.uniform(self._counts[number]), tilts[number, :, 1]
+            uniforms, powers = draws.shifted_uniform(self._counts[number]), tilts[number, :, 1]
             found = kernels.poisson(statistics[number], uniforms, rates[number] * edges[-1], cells, leftovers)
             sums = self._sums(cells, leftovers[:found], powers)
             if self._one_by_one:
