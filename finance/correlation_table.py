@@ -10,7 +10,8 @@ from . import limits, values
 from .errors import InputError
 from .models.spec import CorrelationMatrix
 
-_ROUNDING = 1e-9
+_ROUNDING = 2e-6
+"""What single precision, or printing to six figures, may do to an entry."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

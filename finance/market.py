@@ -14,6 +14,7 @@ from .curve import ZeroCurve
 from .errors import InputError
 from .models.spec import CorrelationMatrix
 from .problems import shown, suggestion
+from .tenor import Tenor
 from .values import Record, When
 
 T = TypeVar("T")
@@ -80,6 +81,7 @@ class Market(Record):
 
 def years_until(time: When, today: date) -> float:
     """Actual/365 Fixed."""
+    time = time.after(today) if isinstance(time, Tenor) else time
     return (time - today).days / 365 if isinstance(time, date) else time
 
 

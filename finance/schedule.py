@@ -1,6 +1,5 @@
 """When a trade is observed, as seen from the valuation date."""
 
-import calendar
 import math
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -11,6 +10,7 @@ from . import limits
 from .arrays import Floats, Ints
 from .market import years_until
 from .problems import Problem, TermsError
+from .tenor import Tenor, months_after
 from .trade import Observations
 from .values import When
 
@@ -40,6 +40,9 @@ class Calendar:
     def date_of(self, day: int) -> date:
         return self.today + timedelta(days=int(day))
 
+    def dated(self, time: When) -> date | float:
+        return time.after(self.today, self._week) if isinstance(time, Tenor) else time
+
     def business_days(self, first: int, last: int) -> Ints:
         days = np.arange(first, last + 1)
         return days[np.is_busday(self._origin + days, busdaycal=self._week)]
@@ -51,6 +54,9 @@ class Calendar:
 
 
 def build_schedule(start: date | None, expiry: When, observations: Observations | None, days: Calendar) -> Schedule:
+    expiry = _dated(expiry, start, days, "expiry")
+    if isinstance(observations, tuple):
+        observations = _dated_list(observations, start, expiry, days)
     end = years_until(expiry, days.today)
     if end > limits.YEARS:
         raise TermsError(Problem("expiry", f"{expiry} is more than {limits.YEARS} years away"))
@@ -74,8 +80,24 @@ def build_schedule(start: date | None, expiry: When, observations: Observations 
     return Schedule(first / 365, end, times, observations == "continuous" and end > max(first / 365, 0))
 
 
+def _dated(time: When, start: date | None, days: Calendar, column: str) -> date | float:
+    if isinstance(time, Tenor) and start is not None and start != days.today:
+        text = f"{time} is ambiguous: it may count from start or from the valuation date"
+        raise TermsError(Problem(column, f"{text}; write {time.after(start)} or {days.dated(time)}"))
+    return days.dated(time)
+
+
+def _dated_list(times: tuple[When, ...], start: date | None, expiry: When, days: Calendar) -> tuple[When, ...]:
+    dated = tuple(_dated(time, start, days, "observations") for time in times)
+    if len(times) == 1 and isinstance(times[0], Tenor) and dated[0] != expiry:
+        text = f"{times[0]} is ambiguous: it may be one date or a frequency"
+        remedy = f"write {dated[0]}, or else weekly, monthly, quarterly, a count or a list"
+        raise TermsError(Problem("observations", f"{text}; {remedy}"))
+    return dated
+
+
 def _spelt(time: When) -> str:
-    return str(time) if isinstance(time, date) else f"{time:.12g}y"
+    return str(time) if isinstance(time, (date, Tenor)) else f"{time:.12g}y"
 
 
 def _listed(observations: tuple[When, ...], start: date | None, expiry: When, end: float, today: date) -> Floats:
@@ -116,11 +138,5 @@ def _named(name: str, first: int, last: int, days: Calendar) -> Ints:
         return np.arange(first + 7, last + 1, 7)
     start, step = days.date_of(first), 1 if name == "monthly" else 3
     months = range(step, (last - first) // 28 + 1, step)
-    offsets = np.array([(_months_after(start, count) - days.today).days for count in months], dtype=np.int64)
+    offsets = np.array([(months_after(start, count) - days.today).days for count in months], dtype=np.int64)
     return offsets[offsets <= last]
-
-
-def _months_after(start: date, months: int) -> date:
-    """The same day of a later month, or that month's last."""
-    year, month = divmod(start.year * 12 + start.month - 1 + months, 12)
-    return date(year, month + 1, min(start.day, calendar.monthrange(year, month + 1)[1]))

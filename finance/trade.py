@@ -23,6 +23,7 @@ class Trade(Record):
     """One trade. The keywords are the columns of a trades file, and mean the same.
 
     Lists may be any sequence, dates may be ISO text, and years may be a number or text such as "1.5y".
+    A tenor is text such as "6M".
 
     >>> Trade(id="call", option="call", underlyings=["ACME", "BOLT"], strike=70, expiry="1.5y").expiry
     1.5
@@ -108,7 +109,7 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "id": values.name,
     "product": values.one_of("european", "asian", "lookback", "range"),
     "basket": values.one_of("sum", "best", "worst", bestof="best", worstof="worst"),
-    "option": values.optional(values.one_of("call", "put", "digital_call", "digital_put")),
+    "option": values.optional(values.one_of("call", "put", "digital_call", "digital_put", c="call", p="put")),
     "underlyings": _underlyings,
     "weights": values.optional(_numbers),
     "initial": values.optional(values.several(values.positive, limits.UNDERLYINGS)),

@@ -18,11 +18,12 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from . import limits
 from .errors import InputError
 from .problems import shown, squashed, suggestion
+from .tenor import Tenor, tenor_of
 
 T = TypeVar("T")
 
-When = date | float
-"""A date, or years from the valuation date."""
+When = date | float | Tenor
+"""A date; or years or a tenor, from the valuation date."""
 
 _YEARS = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*y", re.IGNORECASE)
 
@@ -107,6 +108,8 @@ def day(value: object) -> date:
 
 
 def when(value: object) -> When:
+    if tenor := value if isinstance(value, Tenor) else tenor_of(value):
+        return tenor
     if isinstance(value, str) and (match := _YEARS.fullmatch(value.strip())):
         value = float(match[1])
     if isinstance(value, (str, date, np.datetime64)):

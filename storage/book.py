@@ -14,6 +14,7 @@ from ..finance.errors import InputError
 from ..finance.fingerprint import fingerprint
 from ..finance.lookup import Lookup
 from ..finance.market import Market, kept
+from ..finance.plausibility import market_doubts, trade_doubts
 from ..finance.problems import Problem, TermsError, listed, shown
 from ..finance.resolve import cautions, mismatches, resolve
 from ..finance.trade import Trade
@@ -41,15 +42,16 @@ def read_book(trades: Trades, market: MarketSource, *, strict: bool = False) -> 
     _refuse_repeated_ids(entries)
     tag_columns = tuple(dict.fromkeys(name for entry in entries for name in entry.terms["tags"]))
     positions = tuple(_within_limits((_position(entry, today, findings.places) for entry in entries), today))
-    audited = [
-        f"{findings.places[problem.source]}: {problem.text}" if problem.source in findings.places else problem.text
-        for problem in audit(today)
-    ]
+
+    def placed(problems: Iterable[Problem]) -> Iterator[str]:
+        places = findings.places
+        return (f"{places[source]}: {text}" if source in places else text for _, text, source in problems)
+
     return Book(
         positions=positions,
         market=today,
-        warnings=tuple(findings.warnings),
-        problems=(*findings.problems, *audited),
+        warnings=(*findings.warnings, *placed(market_doubts(today)), *_first_doubts(entries)),
+        problems=(*findings.problems, *placed(audit(today))),
         hashes=findings.hashes,
         tag_columns=tag_columns,
     )
@@ -129,6 +131,16 @@ def _refuse_repeated_ids(entries: list[Entry]) -> None:
                 entry.problems.append(problem)
 
 
+def _first_doubts(entries: list[Entry]) -> Iterator[str]:
+    """One warning for each column, since a slip of units tends to run through the whole file."""
+    by_column: dict[str, list[str]] = {}
+    for entry in entries:
+        for column, text, _ in entry.doubts:
+            by_column.setdefault(column, []).append(f"{entry.place}, column {column}: {text}")
+    for first, *others in by_column.values():
+        yield first + f" (and {len(others):,} more in that column)" * bool(others)
+
+
 def _position(entry: Entry, market: Market, places: Mapping[tuple[str, ...], str]) -> Position:
     def spelt(problems: Iterable[Problem]) -> tuple[str, ...]:
         return tuple(
@@ -137,7 +149,7 @@ def _position(entry: Entry, market: Market, places: Mapping[tuple[str, ...], str
             for column, text, source in problems
         )
 
-    trade, doubts = None, entry.cautions
+    trade = None
     outcome: Contract | Certain | Failure
     if entry.problems:
         outcome = Failure(spelt(entry.problems + mismatches(entry.terms, market)))
@@ -146,7 +158,8 @@ def _position(entry: Entry, market: Market, places: Mapping[tuple[str, ...], str
         try:
             outcome = resolve(trade, market)
             if not (isinstance(outcome, Certain) and outcome.expired):
-                doubts = doubts + cautions(trade, market)
+                entry.cautions += cautions(trade, market)
+                entry.doubts += trade_doubts(trade, market)
         except TermsError as error:
             outcome = Failure(spelt(error.problems))
     return Position(
@@ -156,5 +169,5 @@ def _position(entry: Entry, market: Market, places: Mapping[tuple[str, ...], str
         place=entry.place,
         trade=trade,
         tags=entry.terms["tags"],
-        warnings=spelt(doubts),
+        warnings=spelt(entry.cautions + entry.doubts),
     )

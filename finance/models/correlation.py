@@ -12,6 +12,9 @@ from ..errors import InputError
 from .spec import CorrelationMatrix
 
 _ROUNDING = 1e-10
+"""How far below 0, for each asset, double precision may put an eigenvalue."""
+_SINGLE_ROUNDING = 1e-6
+"""The same for entries in single precision or to six decimals, whose errors add up as the root of the assets."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +72,15 @@ def _factorised(entries: bytes, size: int) -> Correlation:
         return Correlation(size)
     with blas().limit(limits=1):
         values, vectors = np.linalg.eigh(matrix)
-        if values[0] < -_ROUNDING * size:
+        if values[0] < -_SINGLE_ROUNDING * size**0.5:
             raise InputError(
                 f"the correlation matrix of these assets is indefinite: its smallest eigenvalue is {values[0]:.6g}, "
                 "and must not be negative"
             )
+        if values[0] < -_ROUNDING * size:  # dropping the negative eigenvalues alone would raise the variances
+            loadings = vectors * np.sqrt(np.maximum(values, 0.0))
+            loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
+            values, vectors = np.linalg.eigh(loadings @ loadings.T)
         root = (vectors * np.sqrt(np.where(values > 1e-14 * size, values, 0.0))) @ vectors.T
     return Correlation(size, root, bool(np.ptp(matrix[np.triu_indices(size, 1)]) == 0))
 

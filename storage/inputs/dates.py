@@ -7,7 +7,10 @@ from functools import cached_property, lru_cache
 
 from ...finance.errors import InputError
 from ...finance.problems import shown
+from ...finance.tenor import tenor_of
+from ...finance.values import When
 from .grid import text_of
+from .numerals import Numerals
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
@@ -63,6 +66,13 @@ class Dates:
             if readings and "sure" not in readings:
                 orders &= readings.keys()
         return orders
+
+
+def read_time(cell: object, numerals: Numerals, dates: Dates) -> When:
+    years = numerals.years(cell)
+    if years is not None:
+        return years
+    return tenor_of(cell) or dates.date(cell, ", as years like 1.5y, or as a tenor like 6M")
 
 
 def _without_clock(text: str) -> tuple[str, bool, bool]:

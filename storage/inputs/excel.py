@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ...finance import limits
@@ -43,15 +43,21 @@ def _cell(value: object, number_format: str) -> object:
     return value
 
 
-def _merged(row: Row, ranges: list[tuple[int, int, int, int]], above: dict[int, object]) -> Row:
+def _merged(rows: Iterable[Row], ranges: Iterable[tuple[int, int, int, int]]) -> Iterator[Row]:
     """A cell that is merged down a column holds for each of its rows. Ranges are (left, top, right, bottom), from 1."""
+    starting: dict[int, list[tuple[int, int]]] = {}
     for left, top, _, bottom in ranges:
-        if top <= row.line <= bottom:
+        if bottom > top:
+            starting.setdefault(top, []).append((left, bottom))
+    held: dict[int, tuple[int, object]] = {}
+    for row in rows:
+        held = {left: (bottom, cell) for left, (bottom, cell) in held.items() if bottom >= row.line}
+        for left, bottom in starting.get(row.line, ()):
+            held[left] = bottom, row.cells[left - 1] if left <= len(row.cells) else None
+        for left, (_, cell) in held.items():
             row.cells.extend([None] * (left - len(row.cells)))
-            if row.line == top:
-                above[left] = row.cells[left - 1]
-            row.cells[left - 1] = above.get(left)
-    return row
+            row.cells[left - 1] = cell
+        yield row
 
 
 def _xlsx_sheets(data: bytes, name: str) -> Iterator[tuple[str, Iterator[Row]]]:
@@ -70,15 +76,14 @@ def _xlsx_sheets(data: bytes, name: str) -> Iterator[tuple[str, Iterator[Row]]]:
             xml = archive.read(sheet._worksheet_path)
             ranges: list[Any] = [range_boundaries(found.decode()) for found in _MERGED.findall(xml)]
             has_formulas = re.search(rb"<(?:\w+:)?f[ >/]", xml)
-            yield sheet.title, _xlsx_rows(sheet, formulas[sheet.title] if has_formulas else None, ranges)
+            yield sheet.title, _merged(_xlsx_rows(sheet, formulas[sheet.title] if has_formulas else None), ranges)
 
 
-def _xlsx_rows(sheet: Any, formulas: Any, ranges: list[tuple[int, int, int, int]]) -> Iterator[Row]:
+def _xlsx_rows(sheet: Any, formulas: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs state too small a size, which would cut rows off
     if formulas is not None:
         formulas.reset_dimensions()
     written = iter(formulas.iter_rows()) if formulas is not None else None
-    tall, above = [box for box in ranges if box[3] > box[1]], dict[int, object]()
     for line, cells in enumerate(sheet.iter_rows(), 1):
         values = [None if cell.value is None else _cell(cell.value, cell.number_format or "") for cell in cells]
         for at, source in enumerate(next(written) if written else ()):
@@ -86,7 +91,7 @@ def _xlsx_rows(sheet: Any, formulas: Any, ranges: list[tuple[int, int, int, int]
                 values[at] = InputError("its formula has no saved result; open the workbook in Excel and save it")
         while values and values[-1] is None:
             values.pop()
-        yield _merged(Row(line, values), tall, above)
+        yield Row(line, values)
 
 
 def _xls_sheets(data: bytes, name: str) -> Iterator[tuple[str, Iterator[Row]]]:
@@ -107,9 +112,7 @@ def _xls_sheets(data: bytes, name: str) -> Iterator[tuple[str, Iterator[Row]]]:
         return _cell(cell.value, book.format_map[book.xf_list[cell.xf_index].format_key].format_str or "")
 
     def rows(sheet: Any) -> Iterator[Row]:
-        tall = [(left + 1, top + 1, right, end) for top, end, left, right in sheet.merged_cells if end > top + 1]
-        above: dict[int, object] = {}
-        for at in range(sheet.nrows):
-            yield _merged(Row(at + 1, list(map(value, sheet.row(at)))), tall, above)
+        ranges = [(left + 1, top + 1, right, end) for top, end, left, right in sheet.merged_cells]
+        return _merged((Row(at + 1, list(map(value, sheet.row(at)))) for at in range(sheet.nrows)), ranges)
 
     return ((sheet.name, rows(sheet)) for sheet in book.sheets() if sheet.visibility == 0)

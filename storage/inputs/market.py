@@ -11,7 +11,7 @@ from typing import Any
 from ...finance.errors import InputError
 from ...finance.market import CHECKS, NESTED, Market, Names, kept
 from ...finance.problems import shown, suggestion
-from .dates import Dates
+from .dates import Dates, read_time
 from .delimited import as_utf8
 from .market_tables import Findings, parameter_name, read_assets, read_correlation, read_fixings
 from .numerals import Numerals
@@ -124,8 +124,7 @@ class _MarketFile:
             return self._numerals.number(rate)
         points = {}
         for key, value in _undotted(rate):
-            years = self._numerals.years(key)
-            time = self._dates.date(key, ', or as years like "0.5y"') if years is None else years
+            time = read_time(key, self._numerals, self._dates)
             if time in points:
                 raise InputError(f"{key} is given twice")
             points[time] = self._numerals.number(value)

@@ -11,7 +11,7 @@ from ...finance.market import kept
 from ...finance.problems import Problem, shown, squashed
 from ...finance.trade import CHECKS, DEFAULTS, conflicts
 from .columns import REQUIRED, TERMS, Unpriced, classify
-from .dates import Dates
+from .dates import Dates, read_time
 from .grid import Layout, Percent, Row, text_of
 from .numerals import Numerals, split
 from .table import Table
@@ -33,6 +33,8 @@ class Entry:
     terms: dict[str, Any]
     problems: list[Problem] = field(default_factory=list)
     cautions: list[Problem] = field(default_factory=list)
+    doubts: list[Problem] = field(default_factory=list)
+    """Cautions that the price may be far out, which the book's own warnings repeat."""
 
 
 class TradeTable:
@@ -133,8 +135,7 @@ class TradeTable:
         return CHECKS[term](self._parsers[term](cell) if term in self._parsers else cell)
 
     def _when(self, cell: object) -> object:
-        years = self._numerals.years(cell)
-        return self._dates.date(cell, ", or as years like 1.5y") if years is None else years
+        return read_time(cell, self._numerals, self._dates)
 
     def _observations(self, cell: object) -> object:
         if isinstance(cell, str) and not any(map(str.isdigit, cell)):

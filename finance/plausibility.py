@@ -1,0 +1,135 @@
+"""Inputs that can be priced, but that are more likely to be in the wrong unit than to be meant."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+
+import numpy as np
+
+from .errors import InputError
+from .lookup import Lookup
+from .market import Market
+from .problems import Problem, TermsError, listed, shown
+from .trade import Trade
+
+_HIGH_RATE = 0.2
+"""Few currencies or shares pay more in a year, while 0.25 and 0.45 are usual percentages."""
+_LOW_DISCOUNT_FACTOR = 0.5
+"""A curve that starts above this is likelier to hold discount factors than rates."""
+_USUAL_VOLS = (0.01, 2.0)
+"""Outside these, a volatility was probably divided by 100 once too often, or once too seldom."""
+_FAR_PERFORMANCE = 5.0
+"""A strike or barrier of this many times the initial level is probably a price, or a percentage with no sign."""
+_FAR = 20.0
+"""Prices that differ by this factor are probably in different units: the usual slip is a factor of 100."""
+_TOKEN_STRIKE = 0.01
+"""A strike as low as this is there on purpose, to make a call pay the asset."""
+
+
+def market_doubts(market: Market) -> Iterator[Problem]:
+    yield from _rate_doubts(market)
+    yields = {name: asset["dividend_yield"] for name, asset in market.assets.items() if isinstance(asset, Mapping)}
+    if high := [name for name, value in yields.items() if abs(value) > _HIGH_RATE]:
+        first = yields[high[0]]
+        each = listed(f"{yields[name]:.0%} for {shown(name)}" for name in high)
+        text = f"the dividend yield is {each}; a yield is a fraction, so write {first / 100:g} for {first:g}%"
+        yield Problem("", text, ("assets", high[0]))
+    for name, model in market.models.items():
+        if isinstance(model, Mapping):
+            yield from _vol_doubts(name, model)
+    yield from _fixing_doubts(market)
+
+
+def _rate_doubts(market: Market) -> Iterator[Problem]:
+    rates = list(market.rate.values()) if isinstance(market.rate, Mapping) else [market.rate]
+    if abs(rate := max(rates, key=abs)) > _HIGH_RATE:
+        remedy = f"a rate is a fraction, so write {rate / 100:g} for {rate:g}%"
+        if rate > _LOW_DISCOUNT_FACTOR:
+            remedy += "; for a discount factor, give the zero rate, which is -ln(factor) / years"
+        yield Problem("", f"a rate of {rate:g} is {rate:.0%} a year; {remedy}", ("rate",))
+
+
+def _vol_doubts(name: str, model: Mapping[str, object]) -> Iterator[Problem]:
+    low, high = _USUAL_VOLS
+    given = model.get("vol", model.get("sigma"))
+    vols = given if isinstance(given, Mapping) else {"every asset": given}
+    odd = {
+        asset: vol for asset, vol in vols.items() if isinstance(vol, (int, float)) and vol and not low <= vol <= high
+    }
+    if odd:
+        each = listed(f"{100 * vol:g}% for {asset}" for asset, vol in odd.items())
+        text = f"model {shown(name)}: the volatility is {each}; 20% is 0.2, or 20 under a title with %"
+        yield Problem("", text, ("models", name))
+
+
+def _fixing_doubts(market: Market) -> Iterator[Problem]:
+    lookup, today = Lookup.of(market), market.valuation_date
+    unused: dict[date, str] = {}
+    distant = []
+    for written, prices in market.fixings.items():
+        asset = market.assets.get(name := lookup.asset_names.find(written))
+        past = {
+            (day - today).days: price
+            for day, price in prices.items()
+            if day < today and not isinstance(price, InputError)
+        }
+        if not past or not isinstance(asset, Mapping):
+            continue
+        for day, used in zip(past, lookup.calendar.fixing_days(np.array(list(past))).tolist(), strict=True):
+            if past[day] != past.get(used):
+                unused[lookup.calendar.date_of(day)] = name
+        if _is_far(last := past[max(past)], asset["spot"]):
+            distant.append(f"{shown(name)} ({last:g} against {asset['spot']:g})")
+    if unused:
+        days = listed(f"{day} ({unused[day]})" for day in sorted(unused, reverse=True))
+        text = (
+            f"the fixings on {days} are not used: a weekend or holiday takes the previous business day's; "
+            "correct the date, or the market's holidays"
+        )
+        yield Problem("", text, ("fixings",))
+    if distant:
+        text = f"the latest fixing is far from the spot for {listed(distant)}; are they in the same unit?"
+        yield Problem("", text, ("fixings",))
+
+
+def _is_far(first: float, second: float) -> bool:
+    return not 1 / _FAR < first / second < _FAR
+
+
+def trade_doubts(trade: Trade, market: Market) -> Iterator[Problem]:
+    """Strikes, barriers and initial prices that are on another scale than what they are compared with."""
+    try:
+        spots: list[float] = Lookup.of(market).underlyings(trade.underlyings).spots.tolist()
+    except TermsError:
+        return
+    if trade.initial and (far := [pair for pair in zip(trade.initial, spots, strict=True) if _is_far(*pair)]):
+        yield Problem("initial", "{:g} is far from the spot, {:g}; are they in the same unit?".format(*far[0]))
+    if not trade.initial and trade.option is None:
+        return
+    prices = [1.0] * len(spots) if trade.initial else spots
+    weights = trade.weights or [1 / len(spots) if trade.basket == "sum" else 1.0] * len(spots)
+    parts = [abs(weight * price) for weight, price in zip(weights, prices, strict=True)]
+    span = (sum(parts), sum(parts)) if trade.basket == "sum" else (min(parts), max(parts))
+    may_be_small = min(weights) < 0  # a difference of prices
+    if isinstance(trade.strike, float):
+        yield from _scale_doubts("strike", trade.strike, span, trade, may_be_small or trade.product == "range")
+    if trade.barrier and len(trade.barrier) == 1:
+        yield from _scale_doubts("barrier", trade.barrier[0], span, trade, may_be_small)
+    elif trade.barrier:
+        for barrier, price in zip(trade.barrier, prices, strict=True):
+            if doubts := list(_scale_doubts("barrier", barrier, (price, price), trade, False)):
+                yield from doubts
+                break
+
+
+def _scale_doubts(
+    term: str, value: float, span: tuple[float, float], trade: Trade, may_be_small: bool
+) -> Iterator[Problem]:
+    """`span` holds the least and the most that the level may be taken for: today or, with `initial`, at the start."""
+    low, high = span
+    if trade.initial and value > _FAR_PERFORMANCE * high > 0:
+        text = f"with initial, the level is price / initial and starts at {high:g}, so {value:g} is far above it"
+        yield Problem(term, f"{text}; write 0.9 or 90% for nine tenths, or leave initial out")
+    elif value > _FAR * high > 0 or (_TOKEN_STRIKE < value < low / _FAR and not may_be_small):
+        text = f"{value:g} is far from the level, which is about {high if value > high else low:g}"
+        remedy = "check the weights" if trade.initial else "check the weights or, for a share of a price, give initial"
+        yield Problem(term, f"{text}; {remedy}")
