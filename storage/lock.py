@@ -1,17 +1,18 @@
 """One run at a time in a folder, on shared disks too.
 
 The operating system's lock dies with its process, so it is never stale. But some shared disks lock within each
-machine only. So the holder also beats, by rewriting a small file, and a newcomer who finds another machine's name
-there watches for a beat before taking over. No two clocks are ever compared for that.
+machine only, and some not at all. So the holder also beats, by rewriting a small file, and a newcomer whom no lock can
+tell of that holder watches for a beat before taking over. No two clocks are ever compared for that.
 """
 
+import errno
 import json
 import os
 import socket
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +24,12 @@ from .disk import read_object, write_whole
 
 BEAT_SECONDS = 2.0
 SILENT_BEATS = 8
-"""A holder on another machine is dead once it has missed this many."""
+"""A holder that no lock vouches for is dead once it has missed this many."""
 
 _LOCK = ".lock"
 _HOLDER = ".holder.json"
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
+"""How disks say that they have no locks: Lustre without `flock`, NFS without its lock daemon, some FUSE mounts."""
 
 
 class FolderBusy(InputError):
@@ -39,18 +42,35 @@ class FolderBusy(InputError):
 @contextmanager
 def hold(folder: Path) -> Iterator[None]:
     """Keep other runs out of `folder`, or raise `FolderBusy`."""
-    lock = FileLock(folder / _LOCK)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise FolderBusy(folder) from None
-    try:
-        if _beats_elsewhere(folder):
+    with ExitStack() as stack:
+        try:
+            locked = stack.enter_context(system_lock(folder / _LOCK, wait=False))
+        except Timeout:
+            raise FolderBusy(folder) from None
+        holder = read_object(folder / _HOLDER)
+        in_doubt = bool(holder) and not (locked and holder.get("host") == socket.gethostname())
+        if in_doubt and (_is_a_process_here(holder) or _beats(folder, holder)):
             raise FolderBusy(folder)
-        with _beating(folder / _HOLDER):
-            yield
-    finally:
-        lock.release()
+        stack.enter_context(_beating(folder, contested=in_doubt or not locked))
+        yield
+
+
+@contextmanager
+def system_lock(path: Path, *, wait: bool) -> Iterator[bool]:
+    """Holds the operating system's lock, if the disk has such locks, and says whether it has.
+
+    A file whose mere presence is the lock would be no substitute, since it outlives a crash.
+    """
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(path, blocking=wait, fallback_to_soft=False))
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+            locked = False
+        else:
+            locked = True
+        yield locked
 
 
 def live_holder(folder: Path) -> dict[str, Any] | None:
@@ -68,10 +88,16 @@ def _is_running(pid: int) -> bool:
         return False
 
 
-def _beats_elsewhere(folder: Path) -> bool:
-    holder = read_object(folder / _HOLDER)
-    if not holder or holder.get("host") == socket.gethostname():
-        return False
+def _is_a_process_here(holder: dict[str, Any]) -> bool:
+    """One that is suspended does not beat, and yet may go on. Its start tells it from a later one with its pid."""
+    pid = holder.get("pid", 0)
+    with suppress(psutil.Error):
+        if holder.get("host") == socket.gethostname() and _is_running(pid):
+            return bool(psutil.Process(pid).create_time() == holder.get("started"))
+    return False
+
+
+def _beats(folder: Path, holder: dict[str, Any]) -> bool:
     for _ in range(2 * SILENT_BEATS):
         time.sleep(BEAT_SECONDS / 2)
         if (now := read_object(folder / _HOLDER)) != holder:
@@ -80,11 +106,14 @@ def _beats_elsewhere(folder: Path) -> bool:
 
 
 @contextmanager
-def _beating(path: Path) -> Iterator[None]:
-    stop = threading.Event()
+def _beating(folder: Path, *, contested: bool) -> Iterator[None]:
+    """Where no lock orders newcomers, several may write their first beat at once. The last of them gets the folder."""
+    path, stop = folder / _HOLDER, threading.Event()
+    started, token = psutil.Process().create_time(), os.urandom(8).hex()
+    holder = {"host": socket.gethostname(), "pid": os.getpid(), "started": started, "token": token}
 
     def beat() -> None:
-        write_whole(path, json.dumps({"host": socket.gethostname(), "pid": os.getpid(), "time": time.time()}).encode())
+        write_whole(path, json.dumps({**holder, "time": time.time()}).encode())
 
     def keep_beating() -> None:
         while not stop.wait(BEAT_SECONDS):
@@ -92,6 +121,10 @@ def _beating(path: Path) -> Iterator[None]:
                 beat()
 
     beat()
+    if contested:
+        time.sleep(BEAT_SECONDS / 2)
+        if read_object(path).get("token") != token:
+            raise FolderBusy(folder)
     thread = threading.Thread(target=keep_beating, name="tiltwise-lock", daemon=True)
     thread.start()
     try:
