@@ -10,10 +10,10 @@ from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
 import numba
 import numpy as np
-from filelock import FileLock
 from numpy.typing import NDArray
 
 from ...finance.arrays import Floats, Ints
+from ...storage.lock import system_lock
 from . import cache
 
 Row = Annotated[Floats, "float64[::1]"]
@@ -52,21 +52,30 @@ def kernel(function: _Function) -> _Function:
 
 
 def ready() -> None:
-    """Load every kernel, compiling it first if this machine never has. One process compiles while the others wait."""
+    """Load every kernel, compiling it first if this machine has no sound copy. One process compiles, others wait."""
     if _ready.is_set():
         return
     for source in Path(__file__).parent.glob("[a-z]*.py"):
         import_module(f".{source.stem}", __package__)
-    with _lock, contextlib.nullcontext() if cache.is_compiled() else FileLock(cache.folder() / "lock"):
-        while _waiting:
-            dispatcher, signature = _waiting[-1]
-            dispatcher.compile(signature)
-            dispatcher.disable_compile()
-            _waiting.pop()
-        with contextlib.suppress(OSError):
-            (cache.folder() / "complete").touch()
+    with _lock:
+        if not cache.is_compiled():
+            with system_lock(cache.folder() / "lock", wait=True):
+                if not cache.is_compiled():
+                    cache.discard_damaged()
+                    _load()
+                    with contextlib.suppress(OSError):
+                        cache.seal()
+        _load()
     _keep_freed_memory()
     _ready.set()
+
+
+def _load() -> None:
+    while _waiting:
+        dispatcher, signature = _waiting[-1]
+        dispatcher.compile(signature)
+        dispatcher.disable_compile()
+        _waiting.pop()
 
 
 def _keep_freed_memory() -> None:
