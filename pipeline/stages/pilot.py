@@ -17,6 +17,7 @@ from .case import Case
 
 _SHARD_VALUES = 2**19
 _REDRAWS = 3
+"""In a row, before the store is given up. One mishap spoils at most one draw."""
 
 
 @dataclass(eq=False)
@@ -54,7 +55,8 @@ class Pilot:
 
     def total(self, function: Callable[..., Any], *arguments: object) -> Work[Any]:
         """Apply one of `workers.sums` to every shard and add the results up. Damaged samples are drawn again."""
-        for _ in range(_REDRAWS):
+        redraws = 0
+        while True:
             jobs = [
                 Job(function, arguments, 2e-4 + 4e-9 * place.paths * place.columns * (1 + place.columns / 100), place)
                 for place in self.stored
@@ -62,6 +64,6 @@ class Pilot:
             try:
                 return (yield Request("newton", jobs, merged=True))
             except DamagedSamples as damage:
-                cause = str(damage)
-                self.stored = (yield from Pilot.draw(self.case, self.level, self.mixture, self.points)).stored
-        raise RunError(f"the store keeps damaging samples: {cause}")
+                if (redraws := redraws + 1) > _REDRAWS:
+                    raise RunError(f"the store keeps damaging samples: {damage}") from None
+            self.stored = (yield from Pilot.draw(self.case, self.level, self.mixture, self.points)).stored

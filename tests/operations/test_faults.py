@@ -144,7 +144,7 @@ def test_chunks_missing_cut_short_or_with_a_flipped_bit(book, calm):
         for chunk in (book.out / "samples.zarr" / "samples").glob("c.*"):
             damage(chunk)
         if damage is not flip:
-            book.hold("newton", after=calm.begun("newton") // 2)
+            book.hold("newton", after=calm.begun("newton") // 4)  # well short of the end, however tasks are packed
         book.release("newton")
     run.assert_ends_calmly()
     assert book.begun("pilot") > calm.begun("pilot")
