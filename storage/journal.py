@@ -23,8 +23,6 @@ class Journal:
 
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
-        self.damaged = 0
-        """How many lines failed their checksum. Their work is simply done again."""
         self._records: dict[str, dict[str, bytes]] = {}
         self._synced = time.monotonic()
         self._unsynced = False
@@ -79,5 +77,3 @@ class Journal:
                 if record and checksum == b"%08x" % zlib.crc32(record):
                     kind, key, _ = json.loads(record)
                     self._records.setdefault(kind, {})[key] = record
-                elif checksum or record:
-                    self.damaged += 1

@@ -17,6 +17,7 @@ import cloudpickle
 from ..finance.errors import RunError
 from ..storage.samples import Samples
 from .jobs import Done, JobError, run_pack
+from .lifeline import take_standard_input
 from .payoffs.base import PayoffError
 
 
@@ -55,8 +56,9 @@ def serve() -> None:
     """The child: reads a request on standard input, and answers on standard output."""
     parent = os.dup(1)
     os.dup2(2, 1)  # a payoff may print
-    pickled, store, offset, crashes = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=lambda: os.read(0, 1) or os._exit(1), daemon=True).start()  # the worker is gone
+    worker = take_standard_input()
+    pickled, store, offset, crashes = pickle.load(worker)
+    threading.Thread(target=lambda: os.read(worker.fileno(), 1) or os._exit(1), daemon=True).start()  # it is gone
     try:
         jobs = [
             dataclasses.replace(job, function=functools.partial(_watched, parent, number, crashes, job.function))

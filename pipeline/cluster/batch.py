@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 from ...finance.errors import InputError, RunError
 from .batch_file import KINDS, BatchFile, read_batch_file
 from .checks import no_workers, worker_patience
-from .connection import close_client
+from .closing import close_client
 from .quiet import quiet_dask
 
 if TYPE_CHECKING:

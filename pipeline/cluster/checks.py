@@ -1,17 +1,13 @@
-"""Before any work: there are workers, they run the driver's code, and they see its store."""
+"""Before any work: the scheduler and the workers run the driver's code, and the workers see its store."""
 
 import asyncio
-import functools
-import hashlib
 import logging
-import sys
 import time
-from importlib.metadata import version
-from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from ...finance.errors import InputError, RunError
 from ...workers.kernels.cache import is_compiled
+from ..software import software
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -20,9 +16,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("tiltwise")
 
-_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "dask", "distributed")
-_FLOORS = ("finance", "storage", "workers", "pipeline")
 _ANSWER_SECONDS = 90.0
+_ON_SCHEDULER = ("Python", "Tiltwise source", "dask", "distributed")
+"""What decides whether a task passes through the scheduler unchanged."""
 
 
 class _Answer(NamedTuple):
@@ -31,12 +27,10 @@ class _Answer(NamedTuple):
 
 
 def preflight(client: "Client", samples: "Samples | SampleStore") -> bool:
-    """Raise `RunError` unless every worker is fit for the run, and say whether all have their kernels compiled.
-
-    With workers present, this is one round trip.
-    """
+    """Raise `RunError` unless the cluster is fit for the run, and say whether the kernels are compiled everywhere."""
     from ...storage.samples import Samples
 
+    _check_scheduler(client)
     reader = Samples(samples.url)
     birth = reader.birth()
     started = time.monotonic()
@@ -82,28 +76,32 @@ def no_workers(client: "Client") -> RunError:
     )
 
 
-@functools.cache
-def software() -> dict[str, str]:
-    """The versions that decide a price's bits. Ours is a digest of the source, which a version number can hide."""
-    root = Path(__file__).parents[2]
-    digest = hashlib.sha256()
-    for path in sorted(path for floor in _FLOORS for path in (root / floor).rglob("*.py")):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return {
-        "Python": f"{sys.version_info.major}.{sys.version_info.minor}",
-        "Tiltwise source": digest.hexdigest()[:12],
-        **{name: version(name) for name in _LIBRARIES},
-    }
-
-
-def differences(worker: dict[str, str], driver: dict[str, str]) -> str:
+def differences(worker: dict[str, str], driver: dict[str, str], restart: str = "the workers") -> str:
     """What to tell the user of a worker's software, or nothing if it is the driver's."""
     found = [
         f"{name} {worker.get(name, 'missing')} (the driver has {ours})"
         for name, ours in driver.items()
         if worker.get(name) != ours
     ]
-    return f"has {', '.join(found)}. Install the same versions everywhere, and restart the workers." if found else ""
+    return f"has {', '.join(found)}. Install the same versions everywhere, and restart {restart}." if found else ""
+
+
+def _check_scheduler(client: "Client") -> None:
+    """It unpickles every task on its way to a worker, and so needs the code too. It does no arithmetic."""
+    try:
+        theirs = client.run_on_scheduler(software, callback_timeout=_ANSWER_SECONDS)
+    except TimeoutError:
+        raise RunError(f"the scheduler did not answer within {_ANSWER_SECONDS:g} s; check the cluster") from None
+    except OSError as error:
+        raise RunError(f"lost the scheduler: {error}") from None
+    except Exception as error:
+        raise RunError(
+            f"the scheduler cannot run Tiltwise ({type(error).__name__}: {error}). "
+            "Install the driver's release of it on the scheduler too, and restart the scheduler."
+        ) from None
+    ours = {name: release for name, release in software().items() if name in _ON_SCHEDULER}
+    if difference := differences(theirs, ours, restart="the scheduler"):
+        raise RunError(f"the scheduler {difference}")
 
 
 def _ask_workers(client: "Client", samples: "Samples", birth: str | None) -> dict[str, _Answer | BaseException]:

@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from ...finance.errors import InputError, RunError
+from .closing import close_client
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -80,12 +81,6 @@ def _remote(address: str) -> "Iterator[Client]":
             yield client
         finally:
             close_client(client)
-
-
-def close_client(client: "Client") -> None:
-    """A lost scheduler must not hold up the exit."""
-    with suppress(OSError):
-        client.close(timeout=2)
 
 
 def _require_certificates() -> None:

@@ -16,7 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from ...finance.errors import InputError, RunError
-from .connection import close_client
+from .closing import close_client
 from .quiet import quiet_dask
 
 if TYPE_CHECKING:
@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 LOOPBACK = "127.0.0.1"
 DASHBOARD = f"{LOOPBACK}:8787"
 """Dask moves to a free port if this one is taken."""
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+"""The last is for macOS's BLAS, whose threads cannot be limited once it is loaded."""
 ALLOWED_FAILURES = 1
 """Workers that may die with a task before the runner looks into it, which costs less than further deaths."""
 

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from ...finance.errors import RunError
 from ...storage.samples import Samples
-from .checks import differences, no_workers, software, worker_patience
+from ..software import software
+from .checks import differences, no_workers, worker_patience
 
 if TYPE_CHECKING:
     from distributed import Client

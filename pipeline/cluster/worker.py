@@ -8,6 +8,7 @@ import sys
 import threading
 from typing import NoReturn
 
+from ...workers.lifeline import take_standard_input
 from .embedded import LOOPBACK
 from .quiet import quiet_dask
 
@@ -20,13 +21,14 @@ _CONFIG = {
 def main(name: str) -> NoReturn:
     gc.set_threshold(50_000)  # as in the command
     addresses: queue.SimpleQueue[str] = queue.SimpleQueue()
+    driver = take_standard_input()
 
     def leave() -> NoReturn:
         os._exit(0)  # a running task cannot be interrupted, and is not worth waiting for
 
     def follow_driver() -> None:
-        for line in sys.stdin:
-            addresses.put(line.strip())
+        for line in driver:
+            addresses.put(line.decode().strip())
         leave()
 
     async def serve() -> None:

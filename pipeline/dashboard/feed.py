@@ -8,14 +8,12 @@ from typing import TYPE_CHECKING
 from urllib.parse import urljoin
 
 from ..tracker import Snapshot
+from .name import NAME
 
 if TYPE_CHECKING:
     from distributed import Client
 
 log = logging.getLogger("tiltwise")
-
-NAME = "tiltwise"
-"""Of the page, the plugin and the topic of the events that feed it."""
 
 
 class Feed:
@@ -52,8 +50,6 @@ class Feed:
                 self._client.log_event(NAME, json.dumps({**snapshot, **self._label}))
                 if snapshot["state"] != "running":
                     return
-        except ImportError:
-            log.warning("The dashboard has no Tiltwise page, since Tiltwise is not installed on the scheduler.")
         except Exception:  # a lost scheduler is for the run to report
             log.debug("The dashboard's feed stopped", exc_info=True)
 

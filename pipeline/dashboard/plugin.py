@@ -9,7 +9,7 @@ from distributed import Scheduler, SchedulerPlugin
 from tornado import web
 
 from ..tracker import Snapshot
-from .feed import NAME
+from .name import NAME
 
 _RUNS_KEPT = 10
 _FILES = {"page.js": "text/javascript", "page.css": "text/css"}

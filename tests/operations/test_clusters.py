@@ -45,6 +45,8 @@ def test_the_embedded_cluster_stays_on_loopback_replaces_the_dead_and_leaves_not
         preflight(client, store)
         first = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
         assert listeners([psutil.Process(), *first]) == {"127.0.0.1"}
+        assert set(client.run(lambda: os.environ["VECLIB_MAXIMUM_THREADS"]).values()) == {"1"}
+        assert all(client.run(lambda: os.path.samestat(os.fstat(0), os.stat(os.devnull))).values())
         gone = set(client.nthreads())
         for worker in first:
             worker.kill()
@@ -112,6 +114,17 @@ def test_preflight_names_a_worker_without_tiltwise(remote, store, tmp_path):
     cluster.add_worker(env={"PYTHONPATH": str(tmp_path)})
     with connect(scheduler=cluster.address) as client, pytest.raises(RunError, match="cannot run Tiltwise"):
         preflight(client, store)
+
+
+def test_preflight_names_a_scheduler_without_tiltwise_or_with_other_versions(remote, store, tmp_path):
+    (tmp_path / "none").mkdir()
+    (tmp_path / "none" / "sitecustomize.py").write_text("import sys; sys.modules['tiltwise'] = None")
+    (tmp_path / "other" / "dask-0.1.dist-info").mkdir(parents=True)
+    (tmp_path / "other" / "dask-0.1.dist-info" / "METADATA").write_text("Name: dask\nVersion: 0.1\n")
+    for folder, message in (("none", "the scheduler cannot run Tiltwise"), ("other", "the scheduler has dask 0.1")):
+        cluster = remote(env={"PYTHONPATH": os.pathsep.join([str(tmp_path / folder), *sys.path])})
+        with connect(scheduler=cluster.address) as client, pytest.raises(RunError, match=message):
+            preflight(client, store)
 
 
 def test_preflight_refuses_a_store_that_workers_do_not_share(client, tmp_path, monkeypatch):

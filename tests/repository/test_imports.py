@@ -1,6 +1,7 @@
 """What the source may import."""
 
 import ast
+import graphlib
 import importlib.metadata
 import importlib.util
 import re
@@ -38,6 +39,15 @@ def test_imports_run_only_down_the_floors(floor):
 @pytest.mark.parametrize("floor", FLOORS[:-1])
 def test_only_the_pipeline_knows_the_scheduler_and_the_command_line(floor):
     assert [(file, name) for file, name in imports(floor) if name[0] in ("dask", "distributed", "typer", "rich")] == []
+
+
+@pytest.mark.parametrize("room", ["cluster", "dashboard"])
+def test_no_circle_of_imports(room):
+    needs = {}
+    for file, name in imports(f"pipeline/{room}"):
+        if name[:3] == ["tiltwise", "pipeline", room]:
+            needs.setdefault(file.stem, set()).add(name[3])
+    assert list(graphlib.TopologicalSorter(needs).static_order())  # raises at a circle
 
 
 def test_every_library_that_is_imported_is_declared():
