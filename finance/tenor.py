@@ -34,8 +34,8 @@ class Tenor:
             return months_after(day, self.count)
         if self.unit == "D":
             return day + timedelta(days=self.count)
-        end: date = np.busday_offset(day, self.count, roll="backward", busdaycal=week or np.busdaycalendar()).item()
-        return end
+        end = np.busday_offset(day, self.count, roll="backward", busdaycal=week or np.busdaycalendar())
+        return date.fromisoformat(str(end))
 
 
 def tenor_of(value: object) -> Tenor | None:

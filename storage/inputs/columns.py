@@ -1,96 +1,29 @@
-"""What each column of a trades table is: a term, a term that is not priced, or a tag that passes through."""
+"""What each column of a trades table is: a term, a side or a multiplier, or a tag that passes through.
+
+Every field of `Trade` is a term. A table can be told of further titles that are, such as those that a script reads.
+"""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from ...finance.errors import InputError
 from ...finance.problems import listed, shown, squashed
 from ...finance.trade import CHECKS
+from . import vocabulary
+from .passing import Remarks, Unpriced, is_figure
+from .sides import Side, is_ordinary, side_column
+from .units import Title, holds_currencies, unit_fault, words
 
 TERMS = {squashed(term): term for term in CHECKS if term not in ("payoff", "tags")}
 REQUIRED = ("id", "option", "underlyings", "strike", "expiry")
+SHARES = ("weights", "strike", "barrier")
+"""The terms whose titles may have a unit such as % or bp."""
 RESULT_COLUMNS = (
     *("id", "status", "price", "std_error", "ci_low", "ci_high", "quantity", "value"),
     *("paths", "variance_ratio", "recipe", "message"),
 )
-
-_OTHER_NAMES = {
-    "id": "tradeid dealid name trade reference ref",
-    "product": "producttype instrument instrumenttype type",
-    "basket": "baskettype rainbow",
-    "option": "optiontype callput putcall cp callorput right",
-    "underlyings": "asset assets ticker tickers symbol symbols underlier underliers",
-    "weights": "wt wts wgt weighting weightings basketweights",
-    "initial": "initialprice initialprices initiallevel initialfixing initialspot initialvalue referenceprice refprice",
-    "strike": "k strikeprice strikelevel exerciseprice",
-    "start": "startdate startdt effectivedate strikedate",
-    "expiry": "maturity maturitydate expiration expirationdate expirydate expires enddate tenor",
-    "observations": "obs nobs numobs numobservations observationdates fixingdates fixings schedule monitoring "
-    "frequency averagingdates",
-    "barrier": "barrierlevel",
-    "barrier_type": "barrierkind barrierstyle bartype knocktype",
-    "barrier_hit": "hit knocked knockedin knockedout breached touched",
-    "quantity": "qty qnty units size position contracts numcontracts shares lots amount volume",
-    "model": "modelname pricingmodel",
-}
-"""Names under which other systems export our terms. Beside the term itself, such a column is only a tag."""
-_TERM_OF = {name: term for term, names in _OTHER_NAMES.items() for name in names.split()}
-
-_NO = ("no", "n", "false", 0.0)
-_NOT_PRICED: dict[str, tuple[object, ...]] = {
-    **dict.fromkeys(("notional", "nominal", "principal", "cap", "floor", "payoff", "autocall", "lockout"), ()),
-    **dict.fromkeys(("barrier", "strike", "knockin", "knockout", "trigger", "paymentdate", "paydate"), ()),
-    **dict.fromkeys(("ki", "ko", "facevalue"), ()),
-    **dict.fromkeys(("rebate", "coupon", "paymentlag"), (0.0,)),
-    **dict.fromkeys(("multiplier", "participation", "leverage", "gearing", "contractsize", "lotsize"), (1.0,)),
-    **dict.fromkeys(("payout", "cashamount", "payamount", "digitalamount", "conversionratio", "fxrate"), (1.0,)),
-    **dict.fromkeys(("american", "bermudan", "quanto", "callable", "earlyexercise"), _NO),
-    **dict.fromkeys(("isdigital", "isbinary", "isasian", "iscapped", "isfloored"), _NO),
-    **dict.fromkeys(("exercise", "style"), ("european", "euro", "eu", "e")),
-    **dict.fromkeys(("side", "direction", "buysell", "longshort"), ("buy", "bought", "long", "b", "l")),
-    **dict.fromkeys(("averaging", "averagetype", "avgtype"), ("arithmetic",)),
-    **dict.fromkeys(("currency", "ccy"), ()),
-}
-"""Terms that would change a price, each with the values under which it does not."""
-_WHOLE_TITLES = {
-    **dict.fromkeys(("bs", "buyorsell"), "buysell"),
-    **dict.fromkeys(("cur", "curr", "crncy"), "currency"),
-    **{word: f"is{word}" for word in ("digital", "binary", "asian", "capped", "floored")},
-}
-"""Other names of those terms, which mean something else within a longer title."""
-_TYPES = ("type", "optiontype", "producttype", "instrumenttype", "extype")
-_KINDS_NOT_PRICED = ("american", "bermudan", "geometric", "quanto")
-"""Words that fail a trade under one of those titles, which otherwise only describe it."""
-_MARKET_DATA = ("spot", "vol", "volatility", "rate", "dividendyield", "correlation", "valuationdate")
-
-
-@dataclass(frozen=True)
-class Unpriced:
-    at: int
-    title: str
-    term: str
-
-    def harmless(self, currency: str | None) -> tuple[object, ...]:
-        if self.term in ("currency", "ccy"):
-            return (currency.casefold(),) if currency else ()
-        return _NOT_PRICED.get(self.term, ())
-
-    def is_harmless_text(self, text: str, currency: str | None) -> bool:
-        if self.term == "type":
-            return not any(word in _KINDS_NOT_PRICED for word in _words(text))
-        return text.casefold() in self.harmless(currency)
-
-    def explain(self, value: str, currency: str | None) -> str:
-        if self.term in ("currency", "ccy"):
-            market = f"is in {currency}" if currency else "states no currency"
-            return f"the trade's currency is {shown(value)} and the market {market}; price each currency on its own"
-        remedy = "show a sale by a negative quantity" if "buy" in self.harmless(None) else "remove the value"
-        return (
-            f"{shown(value)} is a term that is not priced, and leaving it out would give a wrong price; "
-            f"{remedy} or, if it is only a note, name the column tag.{self.title}"
-        )
 
 
 @dataclass
@@ -98,41 +31,111 @@ class Columns:
     """Positions in the header."""
 
     terms: dict[str, int] = field(default_factory=dict)
+    extra_terms: dict[str, int] = field(default_factory=dict)
+    powers: dict[str, int] = field(default_factory=dict)
+    """Of ten, for each term or extra term whose title has a unit."""
     tags: dict[str, int] = field(default_factory=dict)
+    """All that pass through, which the following do too."""
+    sides: list[Side] = field(default_factory=list)
+    multipliers: dict[str, int] = field(default_factory=dict)
     unpriced: list[Unpriced] = field(default_factory=list)
+    remarks: list[Remarks] = field(default_factory=list)
+    figures: list[str] = field(default_factory=list)
+    """The titles of the unread columns that hold numbers or dates."""
     untitled: list[int] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
 
 
-def classify(titles: list[str], place: str, *, strict: bool = False) -> Columns:
-    columns, problems, meant = Columns(), [], set()
-    present = {TERMS[squashed(title)] for title in titles if squashed(title) in TERMS}
+def term_of(title: str) -> str | None:
+    return TERMS.get(Title.of(title).key)
+
+
+def classify(
+    titles: Sequence[str],
+    texts_at: Callable[[int], Collection[str]],
+    place: str,
+    currency: str | None,
+    *,
+    strict: bool = False,
+    extra_terms: Collection[str] = (),
+) -> Columns:
+    """`texts_at` gives a column's different cells. `extra_terms` are neither judged nor passed through."""
+    columns, extras = Columns(), {squashed(name): name for name in extra_terms}
+    present = {term for title in titles if (term := term_of(title))}
+    meant = set()
     for at, title in enumerate(titles):
-        key = squashed(title)
-        if not title:
-            columns.untitled += [at] if at else []  # an untitled first column is a row number
-        elif key in TERMS:
-            if columns.terms.setdefault(TERMS[key], at) != at:
-                problems.append(f"there are two columns for {TERMS[key]}")
-        elif not is_tag(title) and (term := _intended_term(title, present)):
-            meant.add(term)
-            problems.append(
-                f"unknown column {shown(title)}: did you mean {term}? To pass it through instead, name it tag.{title}"
-            )
-        elif strict and not is_tag(title):
-            problems.append(f"column {shown(title)} is not read; under --strict, remove it or name it tag.{title}")
+        bare = Title.of(title)
+        if not title:  # an untitled first column is a row number, unless it holds sides
+            columns.untitled += [at] if at or side_column(at, title, texts_at(at)) else []
+        elif not is_tag(title) and (term := TERMS.get(bare.key) or extras.get(bare.key)):
+            if (columns.terms if bare.key in TERMS else columns.extra_terms).setdefault(term, at) != at:
+                columns.problems.append(f"there are two columns for {term}")
+            if fault := unit_fault(title, currency, may_be_a_share=term in SHARES or bare.key not in TERMS):
+                columns.problems.append(fault)
+            columns.powers |= {term: bare.power} if bare.power else {}
         else:
             if columns.tags.setdefault(tag_name(title), at) != at:
-                problems.append(f"there are two columns for {shown(tag_name(title))}")
-            if not is_tag(title) and (term := _unpriced_term(title)):
-                columns.unpriced.append(Unpriced(at, title, term))
-            elif key in _MARKET_DATA:
-                columns.warnings.append(f"{place}: column {title} only passes through; prices use the market file's")
+                columns.problems.append(f"there are two columns for {shown(tag_name(title))}")
+            if is_tag(title) or _read_as_size(columns, at, title, texts_at(at), currency, strict):
+                continue
+            if term := _intended_term(title, present, texts_at(at)):
+                meant.add(term)
+                remedy = f"To pass it through instead, name it tag.{title}"
+                columns.problems.append(f"unknown column {shown(title)}: did you mean {term}? {remedy}")
+            elif strict:
+                columns.problems.append(not_read(title))
+            else:
+                _watch(columns, at, title, texts_at(at), currency)
     if missing := [term for term in REQUIRED if term not in present | meant]:
-        problems.append(f"there is no column for {listed(missing)}")
-    if problems:
-        raise InputError("\n".join(f"{place}: {problem}" for problem in problems))
+        columns.problems.append(f"there is no column for {listed(missing)}")
+    if columns.problems:
+        raise InputError("\n".join(f"{place}: {problem}" for problem in columns.problems))
+    if columns.figures:
+        names = ", ".join(map(shown, columns.figures))
+        sizes = "" if "quantity" in present else ", and with no quantity each trade is for one unit"
+        columns.warnings.append(
+            f"these columns hold numbers or dates that only pass through{sizes}: {names}; "
+            "if one is only a note, begin its name with tag."
+        )
+    columns.warnings = [f"{place}: {warning}" for warning in columns.warnings]
     return columns
+
+
+def not_read(title: str) -> str:
+    return f"column {shown(title)} is not read; under --strict, remove it or name it tag.{title}"
+
+
+def _read_as_size(
+    columns: Columns, at: int, title: str, texts: Collection[str], currency: str | None, strict: bool
+) -> bool:
+    """Takes note of a multiplier or of what may be a side, and says whether the column is read as one."""
+    if squashed(title) in vocabulary.MULTIPLIERS:
+        columns.multipliers[title] = at
+        columns.problems += filter(None, [unit_fault(title, currency, may_be_a_share=False)])
+        return True
+    side = None if _unpriced_term(title) else side_column(at, title, texts)
+    if side is None or (strict and not side.is_titled):
+        return False
+    columns.sides.append(side)
+    if side.is_plain and not side.is_titled and any(side.sign(text) == -1 for text in texts):
+        columns.warnings.append(f"column {shown(title)} was read as the side; if it is not, name it tag.{title}")
+    return side.is_plain
+
+
+def _watch(columns: Columns, at: int, title: str, texts: Collection[str], currency: str | None) -> None:
+    """Decides what would show that a column which passes through should not."""
+    if term := _unpriced_term(title):
+        columns.unpriced.append(Unpriced(at, title, term))
+        return
+    if not is_ordinary(title):
+        if currency and holds_currencies(title, texts):
+            columns.unpriced.append(Unpriced(at, title, "currency"))
+        columns.remarks.append(Remarks(at, title, any(word in vocabulary.TYPES for word in words(title))))
+    if Title.of(title).key in vocabulary.MARKET_DATA:
+        columns.warnings.append(f"column {title} only passes through; prices use the market file's")
+    elif any(map(is_figure, texts)):
+        columns.figures.append(title)
 
 
 def is_tag(title: str) -> bool:
@@ -144,36 +147,32 @@ def tag_name(title: str) -> str:
     return f"tag.{title}" if title.casefold() in RESULT_COLUMNS else title
 
 
-def _words(title: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold())
-
-
-def _intended_term(title: str, present: Collection[str]) -> str | None:
-    key = squashed(title)
-    if close := misspelling_of(key, TERMS):
+def _intended_term(title: str, present: Collection[str], texts: Collection[str]) -> str | None:
+    name = Title.of(title).name
+    if close := misspelling_of(squashed(name), TERMS):
         return TERMS[close]
-    bare = squashed(re.sub(r"\(.*\)|\[.*\]|\.\d+$", "", title))  # "Strike (USD)", or pandas' "strike.1"
-    if bare in TERMS:
-        return TERMS[bare]
-    term = _TERM_OF.get(bare)
-    if term is None and {"quantity", "qty"}.intersection(_words(title)):
-        term = "quantity"
-    elif term is None and _words(title)[-1:] in (["weights"], ["weight"]):
+    name = re.sub(r"\(.*\)|\[.*\]|\.\d+$", "", name)  # "Strike (USD)", or pandas' "strike.1"
+    if squashed(name) in TERMS:
+        return TERMS[squashed(name)]
+    term, parts = vocabulary.TERM_OF.get(squashed(name)), words(title)
+    is_a_size = any(word in vocabulary.SIZES for word in parts) and parts[-1] not in vocabulary.LABELS
+    if term is None and ({"quantity", "qty"}.intersection(parts) or (is_a_size and any(map(is_figure, texts)))):
+        term = None if is_a_size and _unpriced_term(title) else "quantity"
+    elif term is None and parts[-1:] in (["weights"], ["weight"]):
         term = "weights"
     return None if term in present else term
 
 
 def _unpriced_term(title: str) -> str | None:
-    if squashed(title) in _WHOLE_TITLES:
-        return _WHOLE_TITLES[squashed(title)]
-    words = _words(title)
-    pairs = map("".join, pairwise(words))
-    for word in (squashed(title), *pairs, *words):
-        if word in _NOT_PRICED and (word, *words[:1]) != ("cap", "market"):
+    key, parts = Title.of(title).key, words(title)
+    if key in vocabulary.WHOLE_TITLES:
+        return vocabulary.WHOLE_TITLES[key]
+    for word in (key, *map("".join, pairwise(parts)), *parts):
+        if word in vocabulary.NOT_PRICED and (word, *parts[:1]) != ("cap", "market"):
             return word
-    if squashed(title) in _TYPES:
-        return "type"
-    return misspelling_of(squashed(title), (term for term in _NOT_PRICED if len(term) > 5 or term in ("cap", "floor")))
+        if word in vocabulary.NOTE_TERMS and not is_ordinary(title):
+            return word
+    return misspelling_of(key, (term for term in vocabulary.NOT_PRICED if len(term) > 5 or term in ("cap", "floor")))
 
 
 def misspelling_of(word: str, known: Iterable[str]) -> str | None:

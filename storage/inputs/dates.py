@@ -75,6 +75,11 @@ def read_time(cell: object, numerals: Numerals, dates: Dates) -> When:
     return tenor_of(cell) or dates.date(cell, ", as years like 1.5y, or as a tenor like 6M")
 
 
+def is_date(text: str) -> bool:
+    """In some order of day and month."""
+    return bool(_readings(_without_clock(text)[0]))
+
+
 def _without_clock(text: str) -> tuple[str, bool, bool]:
     """The date alone, whether a time other than midnight followed it, and whether a time zone did."""
     text = _WEEKDAY.sub("", " ".join(text[:100].casefold().split()))

@@ -11,9 +11,11 @@ from typing import Any
 from ...finance.errors import InputError
 from ...finance.market import CHECKS, NESTED, Market, Names, kept
 from ...finance.problems import shown, suggestion
+from .correlations import read_correlation, undotted_correlation
 from .dates import Dates, read_time
 from .delimited import as_utf8
-from .market_tables import Findings, parameter_name, read_assets, read_correlation, read_fixings
+from .fixings import read_fixings
+from .market_tables import Findings, parameter_name, read_assets
 from .numerals import Numerals
 from .table import read_bytes
 
@@ -168,12 +170,17 @@ class _MarketFile:
                     except InputError as error:
                         matrices[path] = error
                 model["correlation"] = matrices[path]
+            elif isinstance(model, dict) and isinstance(model.get("correlation"), dict):
+                model["correlation"] = kept(lambda table: undotted_correlation(table, assets), model["correlation"])
         return models
 
     def _fixings(self, fixings: object) -> object:
         if not isinstance(fixings, str):
             return fixings
-        return read_fixings(self._file(fixings), self._checked.get("currency"), self.findings)
+        if "assets" not in self._checked:  # the file's layout cannot be told without their names
+            return None
+        assets = Names.of(self._checked["assets"])
+        return read_fixings(self._file(fixings), assets, self._checked.get("currency"), self.findings)
 
 
 def _add_column(

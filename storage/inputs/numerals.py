@@ -7,14 +7,15 @@ from functools import cached_property
 from ...finance.errors import InputError
 from ...finance.problems import shown
 from .grid import Percent
+from .units import SYMBOLS
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+|(?:0|[0-9]{4,})?\.[0-9]+|[0-9]+\.(?:[0-9]{0,2}|[0-9]{4,}))(?:[eE][-+]?[0-9]+)?")
 _POINTED_LIST = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:;-?[0-9]+(?:\.[0-9]+)?)*")
 _YEARS = re.compile(r"(.*[\d.])\s*(?:y|yrs?|years?)", re.IGNORECASE)
+_SHARE = re.compile(r"(?:%|bps?)$", re.IGNORECASE)
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PLAIN_FORMS = _FULL_WIDTH | str.maketrans("−–’ʼ\xa0\u2009\u202f", "--''   ")
-_SYMBOLS = {"$": "USD CAD AUD NZD HKD SGD TWD MXN", "€": "EUR", "£": "GBP", "¥": "JPY CNY", "₹": "INR"}
 
 
 def _grammar(point: str, group: str) -> re.Pattern[str]:
@@ -38,7 +39,7 @@ class Numerals:
         self, origin: str, cells: Sequence[object] = (), phrases: Sequence[object] = (), currency: str | None = None
     ) -> None:
         self._origin, self._cells, self._phrases = origin, cells, phrases
-        signs = [symbol for symbol, codes in _SYMBOLS.items() if currency in codes.split()]
+        signs = [symbol for symbol, codes in SYMBOLS.items() if currency in codes.split()]
         self._money = re.compile("|".join(map(re.escape, [*signs, currency])) if currency else "$^")
 
     def number(self, cell: object, *, in_list: bool = False) -> object:
@@ -87,7 +88,8 @@ class Numerals:
         elif text.endswith("-"):
             text = "-" + text[:-1]
         sign, text = (text[0], text[1:].lstrip()) if text.startswith(("-", "+")) else ("", text)
-        percent, text = text.endswith("%"), text.removesuffix("%").rstrip()
+        unit = _SHARE.search(text)
+        percent, text = bool(unit), text[: unit.start()].rstrip() if unit else text
         readings = {}
         for mark, grammar in _GRAMMARS.items():
             if match := grammar.fullmatch(text):
@@ -96,11 +98,11 @@ class Numerals:
                     match["group"]
                     and _EITHER.match(text)
                     and not match["part"]
-                    and (percent or match["power"] or not grouped)
+                    and ((unit and unit[0] == "%") or match["power"] or not grouped)
                 ):
                     continue
                 digits = f"{sign}{re.sub(r'[^0-9]', '', match['whole'])}.{match['part'] or 0}"
-                power = int((match["power"] or "e0")[1:]) - 2 * percent
+                power = int((match["power"] or "e0")[1:]) - (0 if not unit else 2 if unit[0] == "%" else 4)
                 if digits.isascii() and match["whole"].isascii():
                     readings[mark] = (Percent if percent else float)(f"{digits}e{power}")
         return readings

@@ -3,7 +3,7 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -33,13 +33,19 @@ class Table:
     warnings: list[str]
     ends_abruptly: bool = False
     """The text does not end on a line break."""
+    above: Sequence[Row] = ()
+    """The rows before the header."""
 
     @property
     def titles(self) -> list[str]:
         return list(map(text_of, self.header.cells))
 
+    @property
+    def unit(self) -> str:
+        return "line" if len(self.origin) == 1 else "row"
+
     def place(self, row: Row) -> str:
-        return f"{self.name} {'line' if len(self.origin) == 1 else 'row'} {row.line}" if row.line else self.name
+        return f"{self.name} {self.unit} {row.line}" if row.line else self.name
 
     def rows(self) -> Iterator[Row]:
         """The rows, each as long as the header."""
@@ -155,7 +161,7 @@ def _table(
             warnings.append(f"{name}: row {row.line} is above the header, and was passed over")
     body = [row for row in rows[at + 1 :] if row.cells != header.cells and not _is_comment(row, origin)]
     check_size(name, len(body), 0, layout)
-    return Table(name, origin, header, body, digest, warnings, abrupt)
+    return Table(name, origin, header, body, digest, warnings, abrupt, rows[:at])
 
 
 def _is_comment(row: Row, origin: str) -> bool:

@@ -1,26 +1,31 @@
 """The rows of a trades table as checked terms, each with every problem that it has."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from ...finance import limits
 from ...finance.errors import InputError
 from ...finance.market import kept
-from ...finance.problems import Problem, shown, squashed
+from ...finance.problems import Problem, listed, shown
 from ...finance.trade import CHECKS, DEFAULTS, conflicts
-from .columns import REQUIRED, TERMS, Unpriced, classify
+from .columns import REQUIRED, classify, term_of
 from .dates import Dates, read_time
 from .grid import Layout, Percent, Row, text_of
 from .numerals import Numerals, split
+from .sides import Sizing
 from .table import Table
+from .totals import totals_among
+from .units import bare_sizes, scaled
 
-LAYOUT = Layout("trades", f"the columns {', '.join(REQUIRED)}", lambda title: squashed(title) in TERMS, limits.TRADES)
+LAYOUT = Layout("trades", f"the columns {', '.join(REQUIRED)}", lambda title: bool(term_of(title)), limits.TRADES)
 
 _NUMERIC = ("weights", "initial", "strike", "barrier", "quantity")
 _TIMES = ("start", "expiry", "observations")
 _NAMES = ("id", "underlyings", "model")
+_LARGEST_FRACTION, _HEAVIEST_FRACTIONS = 2.0, 20.0
+"""Hardly a strike or a barrier is at 2%, and weights of 2% or less add up to far more than 20."""
 _EXCEL_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)")
 
 
@@ -38,16 +43,23 @@ class Entry:
 
 
 class TradeTable:
-    def __init__(self, table: Table, currency: str | None, *, strict: bool = False) -> None:
-        self._table, self._currency = table, currency
-        self.columns = classify(table.titles, table.place(table.header), strict=strict)
+    def __init__(
+        self, table: Table, currency: str | None, *, strict: bool = False, extra_terms: Collection[str] = ()
+    ) -> None:
+        """`extra_terms` are titles that count as terms, under `strict` too, though they are not fields of `Trade`."""
+        self._table, self._currency, self._notes = table, currency, list[str]()
+        self._rows = self._without_totals(list(table.rows()))
+        place = table.place(table.header)
+        self.columns = classify(table.titles, self._texts_at, place, currency, strict=strict, extra_terms=extra_terms)
         self._term_at = {at: term for term, at in self.columns.terms.items()}
-        self._rows = list(table.rows())
         if not self._rows:
             raise InputError(f"{table.name} has a header but no trades")
-        numeric, times = self._texts(_NUMERIC), self._texts(_TIMES)
+        numeric, times = self._texts(_NUMERIC, self.columns.multipliers.values()), self._texts(_TIMES)
         phrases = [text for text in numeric if ";" in text] + [text for text in times if "y" in text.lower()]
         self._numerals = Numerals(table.origin, [text for text in numeric if ";" not in text], phrases, currency)
+        self._sizing = Sizing(self.columns.sides, self.columns.multipliers, self._numerals)
+        self._sizes_in_use = self._sizing.in_use(self._texts_at)
+        self._in_fractions = set(filter(self._is_in_fractions, self.columns.powers.keys() & self.columns.terms.keys()))
         self._dates = Dates(item for text in times for item in split(text))
         self._parsers: dict[str, Callable[[Any], object]] = {
             **dict.fromkeys(("weights", "initial", "barrier"), self._numerals.numbers),
@@ -64,15 +76,41 @@ class TradeTable:
     @property
     def warnings(self) -> list[str]:
         """Complete once the entries have been read."""
-        notes = [f"{self._table.name}: {note}" for note in sorted(self._dates.notes)]
+        notes = [f"{self._table.name}: {note}" for note in (*self._notes, *sorted(self._dates.notes))]
         return [*self._table.warnings, *self.columns.warnings, *notes]
 
     def entries(self) -> Iterator[Entry]:
         return map(self._entry, self._rows)
 
-    def _texts(self, terms: tuple[str, ...]) -> set[str]:
-        places = [at for term, at in self.columns.terms.items() if term in terms]
+    def _without_totals(self, rows: list[Row]) -> list[Row]:
+        terms = {term: at for at, title in enumerate(self._table.titles) if (term := term_of(title))}
+        totals = [row.line for row in totals_among(rows, terms, Numerals(self._table.origin, currency=self._currency))]
+        if totals:
+            self._notes.append(f"totals were passed over, on {self._table.unit} {listed(totals)}")
+        skipped = set(totals)
+        return [row for row in rows if row.line not in skipped]
+
+    def _texts(self, terms: tuple[str, ...], others: Iterable[int] = ()) -> set[str]:
+        places = [*(at for term, at in self.columns.terms.items() if term in terms), *others]
         return {cell for row in self._rows if not row.fault for at in places if isinstance(cell := row.cells[at], str)}
+
+    def _texts_at(self, at: int) -> set[str]:
+        return {text_of(row.cells[at]) for row in self._rows if not row.fault} - {""}
+
+    def _is_in_fractions(self, term: str) -> bool:
+        """Whether a column with % in its title holds 0.9 for 90%, as a spreadsheet saves what it shows as such."""
+        at, largest, heaviest = self.columns.terms[term], 0.0, 0.0
+        for row in self._rows:
+            numbers = kept(self._numerals.numbers, row.cells[at])
+            sizes = [] if isinstance(numbers, InputError) else bare_sizes(numbers)
+            largest, heaviest = max([largest, *sizes]), max(heaviest, sum(sizes))
+        if self.columns.powers[term] != -2 or not 0 < largest <= _LARGEST_FRACTION or heaviest > _HEAVIEST_FRACTIONS:
+            return False
+        self._notes.append(
+            f"column {self._table.titles[at]} has no number above {_LARGEST_FRACTION:g}, so they were read as "
+            "fractions, with 0.9 for 90%; if they are percentages, write % in each cell"
+        )
+        return True
 
     def _entry(self, row: Row) -> Entry:
         cells, columns = row.cells, self.columns
@@ -90,9 +128,9 @@ class TradeTable:
                 entry.problems.append(Problem(term, str(value)))
         entry.problems += conflicts(entry.terms)
         entry.problems += self._misreadings(cells, entry.terms)
-        for column in columns.unpriced:
-            if not self._is_harmless(column, cells[column.at]):
-                entry.problems.append(Problem(column.title, column.explain(text_of(cells[column.at]), self._currency)))
+        entry.problems += self._sizing.fold(cells, entry.terms)
+        entry.doubts += self._sizing.gaps(cells, entry.terms, self._sizes_in_use)
+        self._judge_tags(cells, entry)
         for at in columns.untitled:
             if cells[at] is not None:
                 entry.problems.append(Problem(str(at + 1), f"{shown(cells[at])} is under no header; add one"))
@@ -132,7 +170,8 @@ class TradeTable:
         return self._known[term, cell]
 
     def _read(self, term: str, cell: object) -> object:
-        return CHECKS[term](self._parsers[term](cell) if term in self._parsers else cell)
+        value = self._parsers[term](cell) if term in self._parsers else cell
+        return CHECKS[term](scaled(value, 0 if term in self._in_fractions else self.columns.powers.get(term, 0)))
 
     def _when(self, cell: object) -> object:
         return read_time(cell, self._numerals, self._dates)
@@ -152,7 +191,11 @@ class TradeTable:
         """Cells that are good numbers, but quite possibly not the ones that were meant."""
         for term in ("strike", "barrier"):
             cell = cells[self.columns.terms[term]] if terms.get(term) else None
-            is_percent = isinstance(cell, Percent) or (isinstance(cell, str) and "%" in cell)
+            has_unit = isinstance(cell, Percent) or (isinstance(cell, str) and bool(re.search("(?i)%|bp", cell)))
+            is_percent = has_unit or (term in self.columns.powers and terms.get(term) not in (None, 0, "floating"))
+            is_a_gap = terms.get("product") == "range" or min(terms.get("weights") or [0]) < 0
+            if is_percent and not has_unit and is_a_gap and term in self._in_fractions:
+                yield Problem(term, f"{shown(cell)} is ambiguous: it may be a fraction or a percentage; write its %")
             if is_percent and terms.get("initial", ()) is None:
                 text = "a percentage needs the initial prices that it is of; give initial, or write the level itself"
                 yield Problem(term, text)
@@ -162,10 +205,16 @@ class TradeTable:
                     term, f"{shown(cell)} is ambiguous: put ; between two barriers, or write one with no comma"
                 )
 
-    def _is_harmless(self, column: Unpriced, cell: object) -> bool:
-        if cell is None or column.is_harmless_text(text_of(cell), self._currency):
-            return True
-        return kept(self._numerals.number, cell) in column.harmless(self._currency)
+    def _judge_tags(self, cells: list[object], entry: Entry) -> None:
+        for column in self.columns.unpriced:
+            if (cell := cells[column.at]) is not None:
+                number = scaled(kept(self._numerals.number, cell), column.power)
+                entry.problems += filter(None, [column.problem(cell, number, self._currency)])
+        if self.columns.terms.keys() <= entry.terms.keys():  # or else there is no telling what the trade is
+            for remarks in self.columns.remarks:
+                if cells[remarks.at] is not None:
+                    for problem, is_sure in remarks.findings(cells[remarks.at], entry.terms):
+                        (entry.problems if is_sure else entry.doubts).append(problem)
 
 
 def _name(cell: object) -> str:

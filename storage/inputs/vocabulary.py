@@ -1,0 +1,145 @@
+"""The words of other systems' blotters: in titles, and in the cells that describe a trade.
+
+A title that is a field of `Trade` is a term, whatever is said of it here.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+def _all(names: str) -> frozenset[str]:
+    return frozenset(names.split())
+
+
+def _each(names: str, value: T) -> dict[str, T]:
+    return dict.fromkeys(names.split(), value)
+
+
+_OTHER_NAMES = {
+    "id": "tradeid dealid name trade reference ref",
+    "product": "producttype instrument instrumenttype type",
+    "basket": "baskettype rainbow",
+    "option": "optiontype callput putcall cp pc callorput right",
+    "underlyings": "asset assets ticker tickers symbol symbols underlier underliers",
+    "weights": "wt wts wgt weighting weightings basketweights allocation allocations",
+    "initial": "initialprice initialprices initiallevel initialfixing initialspot initialvalue referenceprice refprice",
+    "strike": "k strikeprice strikelevel exerciseprice",
+    "start": "startdate startdt effectivedate strikedate",
+    "expiry": "maturity maturitydate expiration expirationdate expirydate expires enddate tenor",
+    "observations": "obs nobs numobs numobservations observationdates fixingdates fixings schedule monitoring "
+    "frequency averagingdates",
+    "barrier": "barrierlevel",
+    "barrier_type": "barrierkind barrierstyle bartype knocktype",
+    "barrier_hit": "hit knocked knockedin knockedout breached touched",
+    "quantity": "qty qnty units size position contracts numcontracts shares lots amount volume",
+    "model": "modelname pricingmodel",
+}
+TERM_OF = {name: term for term, names in _OTHER_NAMES.items() for name in names.split()}
+"""Names under which other systems export our terms. Beside the term itself, such a column is only a tag."""
+
+SIZES = _all("position positions pos contracts lots units shares size holding holdings held options")
+"""Words that make a column of numbers the quantity, if there is no other."""
+LABELS = _all("id ref reference code key number no num line row date value pnl price")
+"""After one of those, words that make it something else, as in `Position ID`."""
+
+SIDES = _all("side buysell bs buyorsell longshort ls longorshort boughtsold direction sign")
+"""Titles under which every value must be a side."""
+LIKELY_SIDES = _all("action way dir position pos transaction trans txn buy sell long short")
+"""Words of titles under which B, S, L, +1 and -1 are sides, though other values may mean something else."""
+OTHER_PARTY = _all("client customer counterparty cpty cp ctpy their investor")
+OPINIONS = _all("rating recommendation view signal analyst term tenor horizon dated duration gamma vega delta")
+"""Words of titles under which `Sell` or `Short` says nothing of who holds the trade."""
+
+MULTIPLIERS = _all(
+    "multiplier mult multi contractmultiplier contractmult pricemultiplier optionmultiplier indexmultiplier "
+    "contractsize pointvalue ptvalue bigpointvalue valueperpoint sharespercontract unitspercontract"
+)
+
+ORDINARY = _all(
+    "desk trader book portfolio folder account fund strategy counterparty cpty client customer broker dealer issuer "
+    "sales salesperson owner user by entity region country sector industry exchange venue market bucket team "
+    "id ref reference isin cusip ticker symbol company underlying"
+)
+"""Last words of titles whose cells are names: a desk may be called Asian, and a trader Long."""
+TYPES = _all("type product style payoff structure kind instrument category class subtype feature features")
+"""Words of titles whose cells say what the trade is."""
+MARKET_DATA = _all("spot vol volatility rate dividendyield correlation valuationdate")
+
+_NO = ("no", "n", "false", "none", 0.0)
+NOT_PRICED: dict[str, tuple[object, ...]] = {
+    **_each("notional nominal principal cap floor payoff autocall lockout facevalue faceamount", ()),
+    **_each("barrier strike knockin knockout ki ko trigger paymentdate paydate", ()),
+    **_each("rebate coupon paymentlag", (0.0,)),
+    **_each("multiplier mult participation leverage gearing contractsize lotsize pointvalue tickvalue", (1.0,)),
+    **_each("payout cashamount payamount digitalamount conversionratio fxrate", (1.0,)),
+    **_each("american bermudan quanto callable earlyexercise", _NO),
+    **_each("isdigital isbinary isasian iscapped isfloored", _NO),
+    **_each("exercise style", ("european", "euro", "eu", "e")),
+    **_each("averaging averagetype avgtype", ("arithmetic",)),
+    **_each("currency ccy", ()),
+}
+"""Terms that would change a price, each with the values under which it does not. They count as a word of a title, as
+two neighbouring words, or as a whole title with a slip in it."""
+NOTE_TERMS: dict[str, tuple[object, ...]] = {
+    **_each("buffer airbag cushion protection protected guarantee guaranteed bonus memory lockin ratchet", _NO),
+    **_each("maxreturn maximumreturn minreturn minimumreturn maxredemption minredemption redemption", _NO),
+    **_each("calldate calllevel callstep callfrom callby callschedule callfrequency noncall calledon", _NO),
+    **_each("autocallable stepdown cpn coupons reset resets restrike cliquet dates", _NO),
+    **_each("putdate putlevel settlementlag paylag paymentdelay", _NO),
+    **_each("upside downside", (1.0,)),
+}
+"""More of the same, whose near neighbours are ordinary words, so that no slip is allowed for."""
+WHOLE_TITLES = {
+    **_each("cur curr crncy", "currency"),
+    **{word: f"is{word}" for word in ("digital", "binary", "asian", "capped", "floored")},
+    **_each("callpremium absolute target hurdle threshold script", "buffer"),
+    **_each("ratio parity scale scaling scalefactor scalingfactor pricefactor contractfactor", "multiplier"),
+}
+"""Titles that are treated as one of those terms, but mean something else within a longer title."""
+
+Terms = Mapping[str, Any]
+
+
+def _holds(term: str, part: str = "") -> Callable[[Terms], bool]:
+    return lambda terms: bool(terms.get(term)) and part in str(terms[term])
+
+
+def _has_several(terms: Terms) -> bool:
+    return len(terms.get("underlyings", ())) > 1
+
+
+def _never(terms: Terms) -> bool:
+    return False
+
+
+PRODUCTS: dict[str, Callable[[Terms], bool]] = {
+    **_each("call", _holds("option", "call")),
+    **_each("put", _holds("option", "put")),
+    **_each("digital binary cashornothing", _holds("option", "digital")),
+    **_each("asian averageprice averagerate averagestrike", _holds("product", "asian")),
+    **_each("lookback", _holds("product", "lookback")),
+    **_each("floatingstrike", _holds("strike", "floating")),
+    **_each("forwardstart forwardstarting", _holds("start")),
+    **_each("barrier", _holds("barrier")),
+    **_each("knockin ki downandin upandin downin upin", _holds("barrier_type", "_in")),
+    **_each("knockout ko downandout upandout downout upout turbo", _holds("barrier_type", "_out")),
+    **_each("worstof", _holds("basket", "worst")),
+    **_each("bestof", _holds("basket", "best")),
+    **_each("basket rainbow spread outperformance", _has_several),
+    **_each("american amer bermudan bermuda geometric quanto compo composite", _never),
+    **_each("autocall autocallable autocalls phoenix athena snowball reverseconvertible convertible callable", _never),
+    **_each("cliquet ratchet napoleon himalaya accumulator decumulator accrual tarf tarn twinwin sharkfin", _never),
+    **_each("onetouch notouch doublebarrier doubleknockout assetornothing parisian chooser compound shout", _never),
+    **_each("capped floored buffered straddle strangle collar butterfly condor callspread putspread", _never),
+    **_each("forward future futures swap swaption", _never),
+}
+"""Words for products, each with whether a row's terms are those of such a product."""
+FILLERS = _all(
+    "option options opt note notes certificate warrant style type exercise vanilla european plain exotic equity eq "
+    "index otc listed single double reverse variance volatility range risk and of on with y m w d yr long short"
+)
+"""Words that stand beside those in the name of a product, and do not make it a remark."""
+ENDED = _all("cancelled canceled terminated unwound void voided deleted closed closedout exercised called")
+"""Cells that say that a trade is no longer held."""
