@@ -1,0 +1,149 @@
+"""What a product writes its program with: the prices, past and future, and its payments.
+
+Times are in years from the valuation date. What is read of the past comes back as a float, so a product is written
+once, for its first day, and ages by itself.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .graph import FIRST, SECOND, TIE, Graph, Node, Value
+from .observables import Average, Basket, BasketKind, Extreme, Function, Level, Observable, Touch, TouchValue
+from .operations import ANYTHING
+from .outlook import Outlook
+from .program import Payment
+
+History = Callable[[Floats], Floats]
+"""Prices at times up to today, of shape (times, assets)."""
+
+
+class LookAhead(ValueError):
+    """A payment depends on prices after the date that fixes it."""
+
+
+class Builder(Graph):
+    def __init__(
+        self,
+        history: History,
+        outlook: Outlook,
+        due: Callable[[float], float] = float,
+        gross: float = 0.0,
+        elapsed: float = 0.0,
+    ) -> None:
+        """`due` gives the time of payment for a time of fixing. Theta lets a moment elapse, in which no date passes."""
+        super().__init__(gross)
+        self.history, self.outlook, self.due, self._elapsed = history, outlook, due, elapsed
+        self.payments: list[Payment[Value]] = []
+        """Those that are due today or later."""
+        self.reads_today = False
+        self._baskets: dict[object, Basket] = {}
+
+    def basket(self, kind: BasketKind, weights: Floats, assets: Ints | None = None, base: float = 0.0) -> Basket:
+        """Of all underlyings, unless `assets` names some. A `base` must be in the future, and no later than any read."""
+        assets = np.arange(len(weights)) if assets is None else assets
+        kind = kind if len(assets) > 1 else "sum"
+        if (key := (kind, weights.tobytes(), assets.tobytes(), base)) not in self._baskets:
+            self._baskets[key] = Basket(kind, assets, weights, base and base - self._elapsed)
+        return self._baskets[key]
+
+    def past_levels(self, basket: Basket, times: Floats) -> Floats:
+        """At those of the times that are not in the future."""
+        if not len(past := times[times <= 0]):
+            return past
+        weighted = self.history(past)[:, basket.assets] * basket.weights
+        if past[-1] == 0:
+            self.reads_today = True
+            if basket.kind != "sum":  # which asset leads today is a decision like any other
+                leads = weighted[-1] == basket.combine(weighted[-1])
+                self.decisions.extend(np.where(leads, TIE if leads.sum() > 1 else FIRST, SECOND).tolist())
+        return basket.combine(weighted)
+
+    def level(self, basket: Basket, time: float) -> Value:
+        if time <= 0:
+            return float(self.past_levels(basket, np.array([time]))[0])
+        if time - self._elapsed == basket.base:
+            return float(basket.combine(basket.weights))
+        level = Level(basket, time - self._elapsed)
+        return self.nodes[level] if level in self.nodes else self._read(level, level, time)
+
+    def average(self, basket: Basket, times: Floats, coefficients: Floats) -> Value:
+        """Σ coefficient × level, over rising times."""
+        past = self.past_levels(basket, times)
+        known = float(coefficients[: len(past)] @ past)
+        used = np.flatnonzero(coefficients[len(past) :]) + len(past)
+        if len(used) <= 1:
+            return sum((self.level(basket, float(times[at])) * float(coefficients[at]) for at in used), start=known)
+        average = Average(basket, times[used] - self._elapsed, coefficients[used])
+        return self._read((basket, times[used].tobytes(), average.coefficients.tobytes()), average, times[-1]) + known
+
+    def extreme(self, basket: Basket, times: Floats, side: float, *, continuous: bool = False) -> Value:
+        """The highest (`side` 1) or lowest (−1) level at rising times, of which there is at least one. If `continuous`,
+        also at every instant up to the last of them, from the first or from today."""
+        pick, past = self.maximum if side > 0 else self.minimum, self.past_levels(basket, times).tolist()
+        future, known = times[len(past) :], list[Value]()
+        if past:  # today's level moves with the spots, so it is compared on its own
+            earlier = (max if side > 0 else min)(past[:-1], default=-side * math.inf)
+            known.append(pick(earlier, past[-1]))
+        if continuous and len(times) > 1 and len(future):
+            window = np.array([max(times[0] - self._elapsed, 0.0), times[-1] - self._elapsed])
+            known.append(
+                self._read((basket, window.tobytes(), side, True), Extreme(basket, window, side, True), times[-1])
+            )
+        elif len(future) > 1:
+            extreme = Extreme(basket, future - self._elapsed, side)
+            known.append(self._read((basket, future.tobytes(), side), extreme, times[-1]))
+        elif len(future):
+            known.append(self.level(basket, float(future[0])))
+        return known[0] if len(known) == 1 else pick(known[1], known[0])
+
+    def touches(self, basket: Basket, times: Floats, lower: float, upper: float, *, continuous: bool = False) -> Value:
+        """The flag that the level is at or beyond a barrier at any of the times, as `extreme` takes them. Either
+        barrier may be infinite."""
+        past, future = times[times <= 0], times[times > 0]
+        if continuous and len(past) and len(future):
+            future = np.array([math.ulp(0.0), future[-1]])
+        touched: Value = 0.0
+        barriers = [lower, upper]
+        for some in (past, future):
+            for at, side in enumerate((-1.0, 1.0)):
+                if len(some) and math.isfinite(barriers[at]) and touched != 1:
+                    extreme = self.extreme(basket, some, side, continuous=continuous)
+                    flag = self.at_least(extreme, barriers[at]) if side > 0 else self.at_least(barriers[at], extreme)
+                    touched = self.either(touched, flag)
+                    if some is future and flag == 0:
+                        barriers[at] = side * math.inf
+        if not (continuous and len(future) > 1 and isinstance(touched, Node)):
+            return touched
+        window = np.array([0.0 if len(past) else future[0] - self._elapsed, future[-1] - self._elapsed])
+        flag = self._read((basket, window.tobytes(), *barriers), Touch(basket, window, *barriers), future[-1])
+        assert isinstance(flag, Node)
+        flag.is_flag = True
+        return flag
+
+    def function(self, function: Callable[[Floats], Floats], fingerprint: str, times: Floats) -> Value:
+        self.reads_today |= bool((times == 0).any())
+        past, future = self.history(times[times <= 0]), times[times > 0]
+        return self.observe(fingerprint, Function(function, fingerprint, past, future - self._elapsed), ANYTHING, 0.0)
+
+    def _read(self, key: object, observable: Observable, latest: float) -> Value:
+        return self.observe(key, observable, self.outlook.bounds(observable), float(latest))
+
+    def pay(self, amount: Value, time: float, label: str = "") -> None:
+        """An amount that is fixed at this time. What was due before today is gone."""
+        if isinstance(amount, Node) and amount.latest > time:
+            raise LookAhead(amount.latest)
+        if (due := self.due(time)) >= 0:
+            self.payments.append(Payment(amount, time, due and due - self._elapsed, label))
+
+    def pay_at_touch(self, amount: float, touched: Node, label: str = "") -> None:
+        """When the continuous barrier of this flag is first touched."""
+        assert isinstance(touch := touched.observable, Touch)
+        days = np.arange(math.floor(touch.times[0] * 365), math.ceil(touched.latest * 365) + 1) / 365
+        if self.due(touched.latest) == touched.latest:
+            days = days[:0]
+        due = np.array([self.due(day) for day in days.tolist()])
+        value = self._read((touch,), TouchValue(touch, days - self._elapsed, due - self._elapsed), touched.latest)
+        self.payments.append(Payment(value * amount, touched.latest, 0.0, label))
