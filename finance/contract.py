@@ -3,106 +3,79 @@
 Ids, asset names, dates and fixings are gone by now, so two trades that are the same bet have the same `key`.
 """
 
-import dataclasses
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal
+from functools import cached_property, partial
 
 import numpy as np
 
+from .analysis.growth import Growth, growth_of
+from .analysis.modes import Modes, modes_of
 from .arrays import Flags, Floats
 from .curve import ZeroCurve
-from .digest import digest
+from .digest import Spelling, digest
 from .models.base import Model
-
-
-@dataclass(frozen=True, eq=False)
-class Barrier:
-    """A barrier that has not been touched yet. Touching counts."""
-
-    levels: Floats
-    """One number watched on the basket's level or, if `per_asset`, one raw price for each asset."""
-    per_asset: bool
-    up: bool
-    knock_in: bool
-
-
-@dataclass(frozen=True)
-class Past:
-    """The levels already seen, today's among them."""
-
-    count: int = 0
-    total: float = 0.0
-    high: float = -math.inf
-    low: float = math.inf
-
-
-@dataclass(frozen=True, eq=False)
-class Payoff:
-    """Basket × product × option × barrier."""
-
-    product: Literal["european", "asian", "lookback", "range"]
-    basket: Literal["sum", "best", "worst"]
-    call: bool
-    digital: bool
-    weights: Floats
-    """Multiply raw prices: the trade's weights over its initial prices."""
-    strike: float | None
-    """None is a floating strike."""
-    barrier: Barrier | None = None
-    past: Past = Past()
-
-
-@dataclass(frozen=True, eq=False)
-class UserPayoff:
-    """A user's function from prices of shape (paths, observations, assets) to one undiscounted payoff per path."""
-
-    function: Callable[[Floats], Floats] = dataclasses.field(metadata={"in_key": False})
-    fingerprint: str
-    """Differs between functions that may give different payoffs, and is the same for one function in every run."""
-    past: Floats
-    """Prices at the observations up to today, of shape (observations, assets). They precede the simulated ones."""
+from .program.outlook import Outlook
+from .program.program import Program
 
 
 @dataclass(frozen=True, eq=False)
 class Contract:
-    payoff: Payoff | UserPayoff
+    program: Program
     model: Model
     spots: Floats
     dividend_yields: Floats
     curve: ZeroCurve
-    times: Floats
-    """The future times that matter, in years: positive, strictly rising, and ending on expiry."""
-    observed: Flags
-    """Which of `times` are observations. Expiry and a forward start need not be."""
-    start: float = 0.0
-    """A forward start, which is then one of `times`; otherwise 0. Lookbacks and ranges count the level there."""
-    continuous: bool = False
-    """Every instant from `start` to expiry is an observation; `times` holds just a forward start and expiry."""
+    scale: float
+    """The natural size of a price, such as the gross spot value of an option's basket, or 1 for a digital."""
+    terms: Spelling | None = None
+    """What stands for the program in the key, if its product has a spelling that stored runs rely on."""
+
+    @property
+    def times(self) -> Floats:
+        """The future times that the program names, in years: positive and strictly rising."""
+        return self.program.times
 
     @property
     def expiry(self) -> float:
+        """The last time at which prices matter. Payments may be due later."""
         return float(self.times[-1])
-
-    @property
-    def discount(self) -> float:
-        return self.curve.discount(self.expiry)
 
     def log_forwards(self, times: Floats) -> Floats:
         """Logarithms of the assets' forwards, of shape (times, assets)."""
         return np.log(self.spots) + self.curve.growth(times)[:, None] - times[:, None] * self.dividend_yields
 
-    @property
-    def scale(self) -> float:
-        """The natural size of a price: the gross spot value of the basket, or 1 for a digital or a user's payoff."""
-        if isinstance(self.payoff, UserPayoff) or self.payoff.digital:
-            return 1.0
-        gross = np.abs(self.payoff.weights) * self.spots
-        return float(gross.sum() if self.payoff.basket == "sum" else gross.max())
+    def discounts(self) -> Floats:
+        """One for each of the program's payments."""
+        return np.exp(-self.curve.growth([payment.due for payment in self.program.payments]))
+
+    def outlook(self) -> Outlook:
+        return outlook_of(self.spots, self.dividend_yields, self.curve, self.model.still)
+
+    @cached_property
+    def modes(self) -> Modes:
+        return modes_of(self.program, self.spots)
+
+    @cached_property
+    def growth(self) -> Growth:
+        return growth_of(self.program, self.outlook())
+
+    def spelling(self) -> Spelling:
+        payoff, *schedule = self.terms.fields if self.terms else (("program", self.program),)
+        market = ((name, getattr(self, name)) for name in ("model", "spots", "dividend_yields", "curve"))
+        return Spelling("Contract", (payoff, *market, *schedule))
 
     @cached_property
     def key(self) -> str:
         """A digest of every number in the contract. It also picks the contract's random numbers."""
         return digest(self)
+
+
+def outlook_of(spots: Floats, dividend_yields: Floats, curve: ZeroCurve, deterministic: Flags) -> Outlook:
+    forwards = partial(_forwards, spots, dividend_yields, curve)
+    return Outlook(forwards, curve.kinks, np.where(deterministic, 0.0, math.inf))
+
+
+def _forwards(spots: Floats, dividend_yields: Floats, curve: ZeroCurve, times: Floats) -> Floats:
+    """Exactly the spots where nothing grows."""
+    return spots * np.exp(curve.growth(times)[:, None] - times[:, None] * dividend_yields)

@@ -42,7 +42,7 @@ class Builder(Graph):
         self._baskets: dict[object, Basket] = {}
 
     def basket(self, kind: BasketKind, weights: Floats, assets: Ints | None = None, base: float = 0.0) -> Basket:
-        """Of all underlyings, unless `assets` names some. A `base` must be in the future, and no later than any read."""
+        """Of all underlyings, unless `assets` names some. A `base` is in the future, and not after any reading."""
         assets = np.arange(len(weights)) if assets is None else assets
         kind = kind if len(assets) > 1 else "sum"
         if (key := (kind, weights.tobytes(), assets.tobytes(), base)) not in self._baskets:
@@ -77,7 +77,8 @@ class Builder(Graph):
         if len(used) <= 1:
             return sum((self.level(basket, float(times[at])) * float(coefficients[at]) for at in used), start=known)
         average = Average(basket, times[used] - self._elapsed, coefficients[used])
-        return self._read((basket, times[used].tobytes(), average.coefficients.tobytes()), average, times[-1]) + known
+        key = basket, average.times.tobytes(), average.coefficients.tobytes()
+        return self._read(key, average, times[used[-1]]) + known
 
     def extreme(self, basket: Basket, times: Floats, side: float, *, continuous: bool = False) -> Value:
         """The highest (`side` 1) or lowest (−1) level at rising times, of which there is at least one. If `continuous`,
@@ -140,7 +141,8 @@ class Builder(Graph):
 
     def pay_at_touch(self, amount: float, touched: Node, label: str = "") -> None:
         """When the continuous barrier of this flag is first touched."""
-        assert isinstance(touch := touched.observable, Touch)
+        touch = touched.observable
+        assert isinstance(touch, Touch)
         days = np.arange(math.floor(touch.times[0] * 365), math.ceil(touched.latest * 365) + 1) / 365
         if self.due(touched.latest) == touched.latest:
             days = days[:0]

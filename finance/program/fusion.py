@@ -43,6 +43,8 @@ def fuse(builder: Builder) -> None:
         if (chain := _chain(node)) and (links.intersection(node.operands) or chain is not Op.ADD):
             parts = [(current(value), size) for value, size in _parts(node, links)]
             fused[node] = _summed(builder, parts) if chain is Op.ADD else _joined(builder, chain, parts)
+        elif node.op is Op.DIVIDE and (ratio := _ratio(builder, *map(current, node.operands))) is not None:
+            fused[node] = ratio
         elif any(operand in fused for operand in node.operands):
             fused[node] = builder.apply(node.op, *map(current, node.operands))
     builder.decisions[:] = decisions
@@ -78,6 +80,14 @@ def _level(value: Value) -> tuple[Basket, float] | None:
     if isinstance(value, Node) and isinstance(value.observable, Level):
         return value.observable.basket, value.latest
     return None
+
+
+def _ratio(builder: Builder, later: Value, earlier: Value) -> Value | None:
+    """One asset's return between two future dates, which has all the moments that a price has."""
+    end, start = _level(later), _level(earlier)
+    if not (end and start and end[0] is start[0] and len(end[0].assets) == 1 and end[1] > start[1]):
+        return None
+    return builder.level(builder.basket("sum", np.ones(1), end[0].assets, start[1]), end[1])
 
 
 def _summed(builder: Builder, parts: list[tuple[Value, float]]) -> Value:

@@ -1,6 +1,6 @@
 """A program's operations: what each does to numbers, and to intervals that bound them.
 
-A flag is 0 or 1. An undefined result is NaN, which spreads to all that depends on it, except through a branch not taken.
+A flag is 0 or 1. An undefined result is NaN, which spreads to all that reads it, except from a branch not taken.
 """
 
 import math

@@ -47,8 +47,8 @@ class Outlook:
     def bounds(self, observable: Observable) -> Interval:
         if isinstance(observable, Function):
             return ANYTHING
-        if not isinstance(observable, Level | Average | Extreme):
-            return 0.0, 1.0 if isinstance(observable, Touch) else math.inf
+        if not isinstance(observable, Level | Average | Extreme):  # no rate is below −1
+            return 0.0, 1.0 if isinstance(observable, Touch) else math.exp(observable.times[-1] + 1)
         if (always := self._at_any_time(observable.basket)) and not isinstance(observable, Average):
             return always
         if isinstance(observable, Extreme):
@@ -70,10 +70,15 @@ class Outlook:
             self._timeless[basket] = found
         return self._timeless[basket]
 
+    def relative_forwards(self, basket: Basket, times: Floats) -> Floats:
+        """The means of what the basket's weights multiply, of shape (times, its assets)."""
+        return self._forwards(times, basket.base)[:, basket.assets]
+
+    def _forwards(self, times: Floats, base: float) -> Floats:
+        return self.forwards(times) / (self.forwards(np.array([base])) if base else 1.0)
+
     def _levels(self, basket: Basket, times: Floats) -> tuple[Floats, Floats]:
-        forwards = self.forwards(times)
-        if basket.base:
-            forwards = forwards / self.forwards(np.array([basket.base]))
+        forwards = self._forwards(times, basket.base)
         with np.errstate(over="ignore"):
             spread = np.exp(np.sqrt(np.maximum(times - basket.base, _TINY))[:, None] * self.reach)
         low, high = np.maximum(forwards / spread, _TINY), forwards * spread

@@ -1,0 +1,229 @@
+"""A program as a sum of pieces: each is linear in the levels, and paid where some linear conditions hold.
+
+Such a sum can be integrated exactly along one normal. Not every program has this form, or a small enough one.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..program.observables import Average, Basket, Extreme, Level, Linear
+from ..program.operations import Op
+from ..program.program import Program, once
+from .terms import summands, terms_of
+
+_ONE = -1
+_Affine = dict[int, float]
+"""Coefficients by the instruction of an observable, and the constant under `_ONE`."""
+_Region = tuple[int, int]
+"""Bit masks of the boundaries whose condition holds, and of those whose condition fails."""
+_Sum = dict[_Region, _Affine]
+_EVERYWHERE: _Region = (0, 0)
+_MOST_SPLITS = 6
+"""A comparison of something that is itself in pieces doubles with each boundary that it depends on."""
+_MOST_DISJOINT = 4
+"""A longer conjunction is negated by subtraction, which is shorter but cancels digits in a far tail."""
+_WORK, _PIECES = 60, 8
+"""For each instruction. Beyond them, integrating costs more than it tends to gain."""
+
+
+class Boundary(NamedTuple):
+    """The condition that observable + constant is above 0."""
+
+    observable: Level | Average | Extreme
+    constant: float
+
+
+class Piece(NamedTuple):
+    payment: int
+    holds: int
+    fails: int
+    constant: float
+    terms: tuple[tuple[Linear, float], ...]
+
+
+class Pieces(NamedTuple):
+    boundaries: list[Boundary]
+    pieces: list[Piece]
+
+
+class _NotLinear(Exception):
+    pass
+
+
+@once
+def pieces_of(program: Program) -> Pieces | None:
+    if program.window or program.is_opaque:
+        return None
+    try:
+        return _Expansion(program).pieces()
+    except _NotLinear:
+        return None
+
+
+class _Expansion:
+    def __init__(self, program: Program) -> None:
+        self._program, self._work = program, _WORK * (len(program.ops) + 32)
+        self._sums: dict[int, _Sum] = {}
+        self._numbers: dict[tuple[tuple[int, float], ...], int] = {}
+
+    def pieces(self) -> Pieces:
+        program = self._program
+        if not {Op.POWER, Op.EXP, Op.LOG, Op.SQRT, Op.FLOOR}.isdisjoint(program.ops):
+            raise _NotLinear
+        for number, op in enumerate(program.ops):
+            if op is not Op.CONSTANT and not summands(program, number):
+                self._sums[number] = self._expand(number, op, program.operands[number])
+        pieces = [
+            Piece(place, *region, affine.get(_ONE, 0.0), self._terms(affine))
+            for place, payment in enumerate(program.payments)
+            for region, affine in self._linear(payment.amount).items()
+        ]
+        if len(pieces) > _PIECES * len(program.ops):
+            raise _NotLinear
+        return Pieces([self._boundary(dict(key)) for key in self._numbers], pieces)
+
+    def _expand(self, number: int, op: Op, operands: tuple[int, ...]) -> _Sum:
+        if op is Op.OBSERVE:
+            return {_EVERYWHERE: {number: 1.0}}
+        if op is Op.ABOVE:
+            return {region: {_ONE: 1.0} for region, _, sign in self._signs(self._linear(*operands)) if sign}
+        if op in (Op.MAXIMUM, Op.MINIMUM):
+            a, b = operands if self._program.constant(operands[0]) is None else operands[::-1]
+            return self._choice(a, b, larger=op is Op.MAXIMUM)
+        first, *rest = map(self._linear, operands)
+        if op is Op.NOT:
+            return self._negation(first)
+        if op is Op.WHERE:
+            otherwise = self._product(self._negation(first), rest[1]) if rest[1] else {}
+            return self._total([(self._product(first, rest[0]), 1.0), (otherwise, 1.0)])
+        if op is Op.DIVIDE:
+            raise _NotLinear
+        return self._product(first, rest[0])
+
+    def _choice(self, a: int, b: int, *, larger: bool) -> _Sum:
+        cells, limit = self._signs(self._linear(a, b)), self._program.constant(b)
+        if limit is None:
+            kept = {region: gap for region, gap, above in cells if above == larger}
+            return self._total([(self._linear(b), 1.0), (kept, 1.0)])
+        # Cell by cell, since a cap less the shortfall from it would cancel digits where little is paid.
+        return self._total(
+            ({region: gap | {_ONE: gap.get(_ONE, 0.0) + limit} if above == larger else {_ONE: limit}}, 1.0)
+            for region, gap, above in cells
+        )
+
+    def _linear(self, first: int, less: int | None = None) -> _Sum:
+        if less is None and first in self._sums:
+            return self._sums[first]
+        coefficients, constant = terms_of(self._program, first, less)
+        parts = [(self._sums[term], size) for term, size in coefficients.items()]
+        return self._total([({_EVERYWHERE: {_ONE: constant}}, 1.0), *parts])
+
+    def _total(self, parts: Iterable[tuple[_Sum, float]]) -> _Sum:
+        total: _Sum = {}
+        for part, factor in parts:
+            for region, affine in part.items():
+                self._spend(len(affine))
+                target = total.setdefault(region, {})
+                for term, size in affine.items():
+                    target[term] = target.get(term, 0.0) + factor * size
+        cleaned = {region: {term: size for term, size in affine.items() if size} for region, affine in total.items()}
+        return {region: affine for region, affine in cleaned.items() if affine}
+
+    def _spend(self, work: int) -> None:
+        self._work -= work
+        if self._work < 0:
+            raise _NotLinear
+
+    def _product(self, first: _Sum, second: _Sum) -> _Sum:
+        self._spend(len(first) * len(second))
+        parts = []
+        for (holds, fails), a in first.items():
+            for (also_holds, also_fails), b in second.items():
+                region = holds | also_holds, fails | also_fails
+                factor, affine = (a, b) if a.keys() == {_ONE} else (b, a)
+                if not region[0] & region[1]:
+                    if factor.keys() != {_ONE}:
+                        raise _NotLinear
+                    parts.append(({region: affine}, factor[_ONE]))
+        return self._total(parts)
+
+    def _negation(self, flag: _Sum) -> _Sum:
+        one: _Sum = {_EVERYWHERE: {_ONE: 1.0}}
+        if len(_bits(flag)) > _MOST_DISJOINT:
+            return self._total([(one, 1.0), (flag, -1.0)])
+        return {region: {_ONE: 1.0} for region, affine in self._cells(flag, _EVERYWHERE) if not affine.get(_ONE)}
+
+    def _cells(self, whole: _Sum, region: _Region) -> Iterator[tuple[_Region, _Affine]]:
+        """Disjoint regions that cover this one, in each of which the sum is one affine function."""
+        bits = _bits(whole)
+        if not bits:
+            yield region, whole.get(_EVERYWHERE, {})
+            return
+        if len(bits) > _MOST_SPLITS:
+            raise _NotLinear
+        for side in (0, 1):
+            bit, inner = bits[0], (region[0] | bits[0] * (1 - side), region[1] | bits[0] * side)
+            within = [({(key[0] & ~bit, key[1] & ~bit): part}, 1.0) for key, part in whole.items() if not key[1 - side] & bit]
+            yield from self._cells(self._total(within), inner)
+
+    def _signs(self, whole: _Sum) -> Iterator[tuple[_Region, _Affine, bool]]:
+        """The cells, split by whether the sum is above 0."""
+        for (holds, fails), affine in self._cells(whole, _EVERYWHERE):
+            if affine.keys() <= {_ONE}:
+                yield (holds, fails), affine, affine.get(_ONE, 0.0) > 0
+                continue
+            lead = affine[max(affine)]
+            key = tuple(sorted((term, size / lead) for term, size in affine.items()))
+            bit = 1 << self._numbers.setdefault(key, len(self._numbers))
+            for region, sign in (((holds | bit, fails), lead > 0), ((holds, fails | bit), lead < 0)):
+                if not region[0] & region[1]:
+                    yield region, affine, sign
+
+    def _terms(self, affine: _Affine) -> tuple[tuple[Linear, float], ...]:
+        terms = []
+        for number, size in affine.items():
+            if number != _ONE:
+                if not isinstance(observable := self._program.observables[number], Linear):
+                    raise _NotLinear
+                terms.append((observable, size))
+        return tuple(terms)
+
+    def _boundary(self, affine: _Affine) -> Boundary:
+        constant = affine.pop(_ONE, 0.0)
+        if len(affine) > 1:
+            return Boundary(_merged(self._terms(affine)), constant)
+        observable = self._program.observables[next(iter(affine))]
+        assert isinstance(observable, Level | Average | Extreme)
+        return Boundary(observable, constant)
+
+
+def _bits(whole: _Sum) -> list[int]:
+    """The boundaries that it depends on, or enough of them to show that there are too many."""
+    mask, bits = 0, list[int]()
+    for holds, fails in whole:
+        mask |= holds | fails
+    while mask and len(bits) <= _MOST_SPLITS:
+        bits.append(mask & -mask)
+        mask &= mask - 1
+    return bits
+
+
+def _merged(terms: tuple[tuple[Linear, float], ...]) -> Average:
+    """One observable for several, if all dates weight the same basket."""
+    baskets = list(dict.fromkeys(observable.basket for observable, _ in terms))
+    times = np.unique(np.concatenate([observable.times for observable, _ in terms]))
+    table = np.zeros((len(baskets), len(times)))
+    for observable, size in terms:
+        table[baskets.index(observable.basket), np.searchsorted(times, observable.times)] += size * observable.coefficients
+    if len(baskets) == 1:
+        return Average(baskets[0], times, table[0])
+    shares = table[:, -1]
+    coefficients = shares @ table / (shares @ shares or 1.0)
+    is_a_sum = all(basket.kind == "sum" and basket.base == baskets[0].base for basket in baskets)
+    if not is_a_sum or not np.allclose(np.outer(shares, coefficients), table, rtol=1e-13, atol=0):
+        raise _NotLinear
+    assets, places = np.unique(np.concatenate([basket.assets for basket in baskets]), return_inverse=True)
+    weights = np.bincount(places, np.concatenate([b.weights * share for b, share in zip(baskets, shares, strict=True)]))
+    return Average(Basket("sum", assets, weights, baskets[0].base), times, coefficients)
