@@ -3,8 +3,20 @@
 import dataclasses
 import hashlib
 import struct
+from typing import NamedTuple
 
 import numpy as np
+
+
+class Spelling(NamedTuple):
+    """Stands in a digest for a dataclass of this name, with these fields."""
+
+    name: str
+    fields: tuple[tuple[str, object], ...]
+
+    @classmethod
+    def of(cls, name: str, /, **fields: object) -> "Spelling":
+        return cls(name, tuple(fields.items()))
 
 
 def digest(value: object) -> str:
@@ -24,14 +36,22 @@ def canonical_bytes(value: object) -> bytes:
         return b"'%a" % value
     if value is None:
         return b"-"
-    if isinstance(value, tuple):
-        return b"(" + b"".join(map(canonical_bytes, value)) + b")"
-    if dataclasses.is_dataclass(value):
-        parts = [type(value).__name__.encode()]
-        for field in dataclasses.fields(value):
-            item = getattr(value, field.name)
-            at_default = not isinstance(item, np.ndarray) and item == field.default
-            if field.metadata.get("in_key", True) and not at_default:
-                parts += [field.name.encode(), canonical_bytes(item)]
-        return b"{" + b" ".join(parts) + b"}"
+    if spelling := _spelling(value):
+        parts = (part for name, item in spelling.fields for part in (name.encode(), canonical_bytes(item)))
+        return b"{" + b" ".join([spelling.name.encode(), *parts]) + b"}"
+    if isinstance(value, tuple | dict):
+        return b"(" + b"".join(map(canonical_bytes, value.items() if isinstance(value, dict) else value)) + b")"
     raise TypeError(f"{type(value).__name__} has no canonical spelling")
+
+
+def _spelling(value: object) -> Spelling | None:
+    if isinstance(value, Spelling) or hasattr(value, "spelling"):
+        return value if isinstance(value, Spelling) else value.spelling()
+    if not dataclasses.is_dataclass(value):
+        return None
+    kept = []
+    for field in dataclasses.fields(value):
+        item = getattr(value, field.name)
+        if field.metadata.get("in_key", True) and (isinstance(item, np.ndarray) or item != field.default):
+            kept.append((field.name, item))
+    return Spelling(type(value).__name__, tuple(kept))

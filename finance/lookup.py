@@ -61,12 +61,14 @@ class Lookup:
     def of(market: Market) -> "Lookup":
         return market._derived(Lookup)
 
-    def schedule(self, start: date | None, expiry: When, observations: Observations | None) -> Schedule:
-        key = (start, expiry, observations)
+    def schedule(
+        self, start: date | None, expiry: When, observations: Observations | None, *, unpaid: bool = False
+    ) -> Schedule:
+        key = (start, expiry, observations, unpaid and isinstance(expiry, date) and expiry < self.calendar.today)
         if key not in self._schedules:
             if len(self._schedules) > _MOST_SCHEDULES:
                 self._schedules.clear()
-            self._schedules[key] = build_schedule(start, expiry, observations, self.calendar)
+            self._schedules[key] = build_schedule(start, expiry, observations, self.calendar, unpaid=unpaid)
         return self._schedules[key]
 
     def underlyings(self, written: tuple[str, ...]) -> Underlyings:

@@ -47,13 +47,23 @@ class Calendar:
         days = np.arange(first, last + 1)
         return days[np.is_busday(self._origin + days, busdaycal=self._week)]
 
+    def lagged(self, time: float, days: int) -> float:
+        """So many business days after a time in years, at the same hour."""
+        day = math.floor((time + _INSTANT) * 365)
+        later = np.busday_offset(self._origin + day, days, roll="backward", busdaycal=self._week)
+        hour = time - day / 365
+        return int((later - self._origin).astype(np.int64)) / 365 + hour * (hour > _INSTANT)
+
     def fixing_days(self, days: Ints) -> Ints:
         """A past day that is not a business day has the previous business day's fixing."""
         rolled = np.busday_offset(self._origin + days, 0, roll="backward", busdaycal=self._week)
         return np.where(days < 0, (rolled - self._origin).astype(np.int64), days)
 
 
-def build_schedule(start: date | None, expiry: When, observations: Observations | None, days: Calendar) -> Schedule:
+def build_schedule(
+    start: date | None, expiry: When, observations: Observations | None, days: Calendar, *, unpaid: bool = False
+) -> Schedule:
+    """Past expiry the observations are left out, unless the trade is still `unpaid`."""
     expiry = _dated(expiry, start, days, "expiry")
     if isinstance(observations, tuple):
         observations = _dated_list(observations, start, expiry, days)
@@ -68,8 +78,10 @@ def build_schedule(start: date | None, expiry: When, observations: Observations 
 
     if isinstance(observations, tuple):
         times = _listed(observations, start, expiry, end, days.today)
-    elif observations is None or observations == 1 or end < 0 or (start is None and end == 0):
+    elif observations is None or observations == 1 or (end < 0 and not unpaid) or (start is None and end == 0):
         times = np.array([end])
+    elif start is None and end < 0:
+        raise TermsError(Problem("start", "a value is required, since the payment rests on observations that are past"))
     elif isinstance(observations, int):
         times = _evenly_spaced(observations, None if start is None else first, end)
     else:

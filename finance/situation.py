@@ -1,7 +1,7 @@
 """One trade in its market, and what is left of it when the market moves. Greeks and scenarios both start here."""
 
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from .book import Certain
 from .contract import Contract
 from .curve import ZeroCurve
 from .errors import InputError
-from .lookup import Lookup
 from .market import Market
 from .models import build_model
 from .models.base import Model
@@ -18,7 +17,8 @@ from .models.correlation import stated_matrix
 from .models.local_vol import LocalVol
 from .models.spec import CorrelationMatrix
 from .models.volatility import has_volatility, with_volatility
-from .resolve import Setting, resolve_in
+from .program.builder import Builder
+from .resolve import resolve_in, setting_of, written
 from .trade import Trade
 
 
@@ -26,13 +26,16 @@ class Situation:
     """Of a trade that resolves, and has not expired."""
 
     def __init__(self, trade: Trade, market: Market) -> None:
-        lookup = Lookup.of(market)
-        underlyings, self.model_name = lookup.underlyings(trade.underlyings), lookup.model_name(trade.model)
-        schedule = lookup.schedule(trade.start, trade.expiry, trade.observations)
-        self.assets, self.spots = underlyings.names, underlyings.spots
-        self.model, self.expiry = lookup.model(self.model_name, self.assets), schedule.expiry
-        self._trade, self._spec = trade, lookup.spec(self.model_name)
-        self._setting = Setting(lookup, schedule, underlyings, self.model, lookup.curve)
+        self._trade, self._setting = trade, setting_of(trade, market)
+        lookup, schedule, underlyings, self.model, *_ = self._setting
+        self.assets, self.spots, self.model_name = underlyings.names, underlyings.spots, lookup.model_name(trade.model)
+        self._spec = lookup.spec(self.model_name)
+        self.expiry = max([schedule.expiry, *(payment.due for payment in self._written.payments)])
+        """The last time that matters."""
+
+    @cached_property
+    def _written(self) -> Builder:
+        return written(self._trade, self._setting)[0]
 
     @property
     def has_volatility(self) -> bool:
@@ -49,8 +52,7 @@ class Situation:
     @property
     def watches_today(self) -> bool:
         """Whether today's spot enters the payoff itself: as an observation, or as the level at the start."""
-        schedule, extremes = self._setting.schedule, self._trade.product in ("lookback", "range")
-        return bool((schedule.observations == 0).any()) or (extremes and schedule.start == 0)
+        return self._written.reads_today
 
     @property
     def quiet_years(self) -> float:
@@ -61,7 +63,7 @@ class Situation:
     @property
     def _future(self) -> Floats:
         schedule = self._setting.schedule
-        times = np.union1d(schedule.observations, [schedule.start, schedule.expiry])
+        times = np.union1d(schedule.observations, [schedule.start, schedule.expiry, *self._written.dates])
         return times[times > 0]
 
     def moved(
@@ -75,7 +77,7 @@ class Situation:
         """`vols` scales each asset's volatility and then adds to it. An invalid model raises `InputError`."""
         setting, spec = self._setting, self._spec
         if spots is not None:
-            setting = setting._replace(underlyings=replace(setting.underlyings, spots=spots))
+            setting = setting._replace(spots=spots)
         if vols is not None:
             spec = with_volatility(spec, self.model.law, self.assets, *vols)
         if correlations is not None:
@@ -89,12 +91,7 @@ class Situation:
     def aged(self, years: float) -> Contract | Certain:
         """A moment later, short of `quiet_years`. Spots stay, and what is given by date keeps its date: the trade's
         schedule, the forward rates and a local volatility surface."""
-        schedule, curve, model = self._setting.schedule, self.curve, self.model
-        changes: dict[str, Any] = {
-            "start": schedule.start - years * (schedule.start > 0),
-            "expiry": schedule.expiry - years,
-            "observations": schedule.observations - years * (schedule.observations > 0),
-        }
+        curve, model = self.curve, self.model
         if curve.kinks:
             times = np.union1d(self._future, [kink for kink in curve.kinks if kink > 2 * years])
             rates = (curve.growth(times) - curve.rates[0] * years) / (times - years)
@@ -104,6 +101,4 @@ class Situation:
             model = Model(
                 model.kind, model.digest, replace(law, surfaces=tuple(map(surfaces.__getitem__, law.surfaces)))
             )
-        return resolve_in(
-            self._trade, self._setting._replace(schedule=replace(schedule, **changes), curve=curve, model=model)
-        )
+        return resolve_in(self._trade, self._setting._replace(elapsed=years, curve=curve, model=model))

@@ -33,7 +33,7 @@ class Trade(Record):
     """
 
     id: str
-    product: Literal["european", "asian", "lookback", "range"] = "european"
+    product: Literal["european", "asian", "geometric_asian", "lookback", "range"] = "european"
     basket: Literal["sum", "best", "worst"] = "sum"
     option: Literal["call", "put", "digital_call", "digital_put"] | None = None
     underlyings: tuple[str, ...]
@@ -44,8 +44,14 @@ class Trade(Record):
     expiry: When
     observations: Observations | None = None
     barrier: tuple[float, ...] | None = None
-    barrier_type: Literal["down_out", "up_out", "down_in", "up_in"] | None = None
+    barrier_type: Literal["down_out", "up_out", "down_in", "up_in", "double_out", "double_in"] | None = None
     barrier_hit: bool | None = None
+    upper_barrier: float | None = None
+    rebate: float | None = None
+    rebate_at: Literal["hit", "expiry"] | None = None
+    cap: float | None = None
+    payment_date: date | None = None
+    payment_lag: int = 0
     quantity: float = 1.0
     model: str | None = None
     payoff: Callable[[Floats], Floats] | None = None
@@ -107,7 +113,7 @@ def _function(value: object) -> object:
 
 CHECKS: dict[str, Callable[[Any], Any]] = {
     "id": values.name,
-    "product": values.one_of("european", "asian", "lookback", "range"),
+    "product": values.one_of("european", "asian", "geometric_asian", "lookback", "range"),
     "basket": values.one_of("sum", "best", "worst", bestof="best", worstof="worst"),
     "option": values.optional(values.one_of("call", "put", "digital_call", "digital_put", c="call", p="put")),
     "underlyings": _underlyings,
@@ -120,11 +126,17 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "barrier": values.optional(_numbers),
     "barrier_type": values.optional(
         values.one_of(
-            *("down_out", "up_out", "down_in", "up_in"),
+            *("down_out", "up_out", "down_in", "up_in", "double_out", "double_in"),
             **{f"{side}and{knock}": f"{side}_{knock}" for side in ("down", "up") for knock in ("in", "out")},
         )
     ),
     "barrier_hit": values.optional(values.yes_or_no),
+    "upper_barrier": values.optional(values.number),
+    "rebate": values.optional(values.number),
+    "rebate_at": values.optional(values.one_of("hit", "expiry")),
+    "cap": values.optional(values.positive),
+    "payment_date": values.optional(values.day),
+    "payment_lag": lambda days: int(values.number(days)),
     "quantity": values.number,
     "model": values.optional(values.name),
     "payoff": values.optional(_function),
@@ -178,7 +190,7 @@ def _strike_is_given(strike: object, payoff: object) -> str | None:
 
 @_rule
 def _strike_can_float(strike: object, product: str) -> str | None:
-    if strike == "floating" and product not in ("asian", "lookback"):
+    if strike == "floating" and product not in ("asian", "geometric_asian", "lookback"):
         return f"only an asian or a lookback has a floating strike, and the product is {product}"
     return None
 
@@ -223,7 +235,7 @@ def _path_is_observed(observations: Observations | None, product: str, barrier: 
 
 @_rule
 def _average_is_discrete(observations: Observations | None, product: str, payoff: object) -> str | None:
-    if observations == "continuous" and (product == "asian" or payoff):
+    if observations == "continuous" and (product.endswith("asian") or payoff):
         return f"{'a payoff function' if payoff else 'an asian'} is never continuous; use daily, a count or dates"
     return None
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from ..finance import limits
 from ..finance.audit import audit
 from ..finance.book import Book, Certain, Failure, Position
+from ..finance.cautions import cautions
 from ..finance.contract import Contract
 from ..finance.errors import InputError
 from ..finance.fingerprint import fingerprint
@@ -16,7 +17,7 @@ from ..finance.lookup import Lookup
 from ..finance.market import Market, kept
 from ..finance.plausibility import market_doubts, trade_doubts
 from ..finance.problems import Problem, TermsError, listed, shown
-from ..finance.resolve import cautions, mismatches, resolve
+from ..finance.resolve import mismatches, resolve
 from ..finance.trade import Trade
 from .inputs.columns import tag_name
 from .inputs.market import read_market

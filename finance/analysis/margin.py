@@ -93,7 +93,9 @@ class _Margins:
     def _observe(self, number: int) -> Value:
         observable, known = self._program.observables[number], self._program.bounds[number]
         if isinstance(observable, Touch | TouchValue):
-            return self.graph.above(self._toward(getattr(observable, "touch", observable)), 0.0)
+            return self.graph.above(
+                self._toward(observable if isinstance(observable, Touch) else observable.touch), 0.0
+            )
         if isinstance(observable, Extreme) and observable.continuous:
             return self._on_grid(observable, known)
         return self.graph.observe(number, observable, known, 0.0)

@@ -165,7 +165,9 @@ class _Expansion:
             raise _NotLinear
         for side in (0, 1):
             bit, inner = bits[0], (region[0] | bits[0] * (1 - side), region[1] | bits[0] * side)
-            within = [({(key[0] & ~bit, key[1] & ~bit): part}, 1.0) for key, part in whole.items() if not key[1 - side] & bit]
+            within = [
+                ({(key[0] & ~bit, key[1] & ~bit): part}, 1.0) for key, part in whole.items() if not key[1 - side] & bit
+            ]
             yield from self._cells(self._total(within), inner)
 
     def _signs(self, whole: _Sum) -> Iterator[tuple[_Region, _Affine, bool]]:
@@ -216,7 +218,9 @@ def _merged(terms: tuple[tuple[Linear, float], ...]) -> Average:
     times = np.unique(np.concatenate([observable.times for observable, _ in terms]))
     table = np.zeros((len(baskets), len(times)))
     for observable, size in terms:
-        table[baskets.index(observable.basket), np.searchsorted(times, observable.times)] += size * observable.coefficients
+        table[baskets.index(observable.basket), np.searchsorted(times, observable.times)] += (
+            size * observable.coefficients
+        )
     if len(baskets) == 1:
         return Average(baskets[0], times, table[0])
     shares = table[:, -1]
@@ -226,4 +230,4 @@ def _merged(terms: tuple[tuple[Linear, float], ...]) -> Average:
         raise _NotLinear
     assets, places = np.unique(np.concatenate([basket.assets for basket in baskets]), return_inverse=True)
     weights = np.bincount(places, np.concatenate([b.weights * share for b, share in zip(baskets, shares, strict=True)]))
-    return Average(Basket("sum", assets, weights, baskets[0].base), times, coefficients)
+    return Average(Basket("sum", assets, weights.astype(np.float64), baskets[0].base), times, coefficients)

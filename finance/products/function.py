@@ -27,7 +27,9 @@ def function(trade: Trade, setting: Setting, builder: Builder) -> Summary:
         except Exception as error:
             raise TermsError(Problem("payoff", f"the function raised {type(error).__name__}: {error}")) from error
         if paid.shape != (1,) or not np.isfinite(paid).all():
-            raise TermsError(Problem("payoff", f"for one path the function must return one finite number, not {paid!r}"))
+            raise TermsError(
+                Problem("payoff", f"for one path the function must return one finite number, not {paid!r}")
+            )
         amount = float(paid[0])
     builder.pay(amount, expiry, "payoff")
     return Summary(1.0, function_terms(trade, setting, identity, past), "its payoff is already known")

@@ -41,6 +41,12 @@ class Builder(Graph):
         self.reads_today = False
         self._baskets: dict[object, Basket] = {}
 
+    @property
+    def dates(self) -> list[float]:
+        """The last time of each reading so far, and the times of the payments."""
+        readings = [node.latest for node in self.nodes.values() if node.observable is not None]
+        return readings + [time for payment in self.payments for time in (payment.fixed, payment.due)]
+
     def basket(self, kind: BasketKind, weights: Floats, assets: Ints | None = None, base: float = 0.0) -> Basket:
         """Of all underlyings, unless `assets` names some. A `base` is in the future, and not after any reading."""
         assets = np.arange(len(weights)) if assets is None else assets
@@ -139,13 +145,13 @@ class Builder(Graph):
         if (due := self.due(time)) >= 0:
             self.payments.append(Payment(amount, time, due and due - self._elapsed, label))
 
-    def pay_at_touch(self, amount: float, touched: Node, label: str = "") -> None:
-        """When the continuous barrier of this flag is first touched."""
-        touch = touched.observable
-        assert isinstance(touch, Touch)
-        days = np.arange(math.floor(touch.times[0] * 365), math.ceil(touched.latest * 365) + 1) / 365
-        if self.due(touched.latest) == touched.latest:
-            days = days[:0]
+    def pay_at_touch(
+        self, amount: float, basket: Basket, times: Floats, lower: float, upper: float, label: str
+    ) -> None:
+        """When a continuous barrier is first touched, from the first of two times, which is not past, to the second."""
+        start, end = float(times[0]), float(times[-1])
+        days = np.arange(math.floor(start * 365), math.ceil(end * 365) + 1) / 365 if self.due(end) != end else times[:0]
         due = np.array([self.due(day) for day in days.tolist()])
-        value = self._read((touch,), TouchValue(touch, days - self._elapsed, due - self._elapsed), touched.latest)
-        self.payments.append(Payment(value * amount, touched.latest, 0.0, label))
+        touch = Touch(basket, np.array([max(start - self._elapsed, 0.0), end - self._elapsed]), lower, upper)
+        value = self._read(touch, TouchValue(touch, days - self._elapsed, due - self._elapsed), end)
+        self.payments.append(Payment(value * amount, end, 0.0, label))

@@ -48,7 +48,7 @@ def fuse(builder: Builder) -> None:
         elif any(operand in fused for operand in node.operands):
             fused[node] = builder.apply(node.op, *map(current, node.operands))
     builder.decisions[:] = decisions
-    builder.payments[:] = [Payment(current(amount), *rest) for amount, *rest in builder.payments]
+    builder.payments[:] = [Payment(current(payment.amount), *payment[1:]) for payment in builder.payments]
 
 
 def _chain(node: Node) -> Op | None:

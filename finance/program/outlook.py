@@ -85,7 +85,10 @@ class Outlook:
         for limit in self.limits:
             other = limit.basket
             if other.base == basket.base and other.is_any_asset(limit.side) and other.weights.min() > 0:
-                cells, prices = np.ix_(limit.holds_at(times), other.assets), limit.threshold / other.weights
+                cells, prices = (
+                    (np.flatnonzero(limit.holds_at(times))[:, None], other.assets),
+                    limit.threshold / other.weights,
+                )
                 bound, pick = (high, np.minimum) if limit.side > 0 else (low, np.maximum)
                 bound[cells] = pick(bound[cells], prices)
         low, high = _combined(basket, low[:, basket.assets], high[:, basket.assets])

@@ -120,7 +120,7 @@ def finished(payments: Sequence[Payment[Value]], decisions: bytes = b"") -> Prog
             observables[len(rows)] = node.observable
         numbers[node] = len(rows)
         rows.append((node.op, operands, node.bounds, node.site))
-    numbered = tuple(Payment(number_of(amount), *rest) for amount, *rest in payments)
+    numbered = tuple(Payment(number_of(payment.amount), *payment[1:]) for payment in payments)
     ops, every_operand, known, sites = zip(*rows, strict=True) if rows else ((),) * 4
     return Program(ops, every_operand, known, sites, observables, numbered, decisions)
 

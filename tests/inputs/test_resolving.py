@@ -11,8 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from tiltwise.finance import InputError, Market, Trade
 from tiltwise.finance.book import Certain
+from tiltwise.finance.cautions import cautions
 from tiltwise.finance.contract import Contract, Past
-from tiltwise.finance.resolve import cautions, resolve
+from tiltwise.finance.resolve import resolve
 
 TODAY = date(2026, 12, 21)
 SPOTS, YIELDS = {"A": 100.0, "B": 50.0}, {"A": 0.02, "B": 0.3}
