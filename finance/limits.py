@@ -15,3 +15,16 @@ BOOK_CORRELATIONS = 100_000_000
 """The entries of all the different matrices that a book's trades need."""
 YEARS = 100
 MAGNITUDE = 1e30
+PAYMENT_LAG = 260
+"""In business days: a year."""
+
+SCRIPT_CHARACTERS = 32_000
+SCRIPT_DEPTH = 100
+"""Of statements and expressions within one another. It keeps every walk of a script inside Python's stack."""
+SCRIPT_VECTOR = OBSERVATIONS
+SCRIPT_TURNS = 1_000_000
+"""The length of a loop, times those of the loops around it."""
+SCRIPT_STEPS = 2_000_000
+"""Expressions and items of vectors that are worked out in unrolling one trade: a few seconds' worth."""
+SCRIPT_OPERATIONS = 200_000
+"""Those of the steps that depend on the path, and so are done again for each."""
