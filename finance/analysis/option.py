@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
 from ..program.observables import Average, Basket, Extreme, Level, Linear, Touch
 from ..program.operations import Op
 from ..program.program import Program, once
@@ -142,3 +143,22 @@ def _driver(condition: _Condition) -> Driver:
     fixed = every.min() * every.max() > 0
     threshold = -constant / float(every.sum()) if fixed else None
     return Driver(readings[0].observable.basket, directions, threshold, bool(pulls) and fixed)
+
+
+@once
+def control_of(program: Program) -> Linear | None:
+    """A sum of prices that moves with the payments. Its mean is known, so it can serve as a control variate."""
+    shape = option_shape(program)
+    if shape and shape.linear:
+        return shape.linear if shape.linear.basket.kind == "sum" else None
+    baskets = [shape.strike.basket] if shape else program.baskets
+    return next((Level(basket, float(program.times[-1])) for basket in baskets if basket.kind == "sum"), None)
+
+
+def exposures(program: Program, spots: Floats) -> Floats:
+    """Roughly how much each asset matters to the payments."""
+    shape = option_shape(program)
+    if shape:
+        return np.abs(shape.strike.basket.holdings(spots))
+    shares = (np.abs(basket.holdings(spots)) / (basket.size(spots) or 1.0) for basket in program.baskets)
+    return sum(shares, start=np.full(len(spots), float(program.is_opaque)))

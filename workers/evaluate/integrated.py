@@ -1,0 +1,176 @@
+"""Programs with one normal, y, integrated exactly.
+
+Each condition changes at a root in y. Between the roots the payments are constants and prices, whose means there are
+sums of normal tails.
+"""
+
+import math
+from collections import defaultdict
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...finance.analysis.pieces import Boundary, Pieces, pieces_of
+from ...finance.arrays import Floats, Ints
+from ...finance.contract import Contract
+from ...finance.models.base import Dynamics
+from ...finance.program.observables import Average, Basket, Extreme, Level, Linear
+from ..draws import Draws, Layout
+from ..kernels.integrals import FAR, LEFT, RIGHT, find_crossings, integrate_steps, integrate_terms, normal_mass
+from ..paths.base import Grid, Paths
+from .base import Evaluator, Outcome, as_slice
+from .dated import Dated
+from .direction import led_baskets, orientations, side_of
+from .exponents import Exponents, root_of
+from .intervals import Crossing, Interval, Intervals
+
+
+class _Root(NamedTuple):
+    """Narrows an edge to the root of a sum over some dates of a basket."""
+
+    edge: int
+    pick: np.ufunc
+    dates: slice | Ints
+    sizes: Floats
+    constant: float
+
+
+class _Share:
+    """What there is to do for one basket."""
+
+    def __init__(self, exponents: Exponents) -> None:
+        self.exponents, self.roots = exponents, list[_Root]()
+        self.watches: list[tuple[tuple[int, int, int, int], float]] = []
+        """For `find_crossings`."""
+        self.terms: dict[tuple[int, int, int], list[float]] = defaultdict(lambda: [0.0, 0.0])
+        """For `integrate_terms`."""
+
+    def dates(self, item: Level | Average | Extreme) -> list[int]:
+        return list(map(self.exponents.dates.__getitem__, _times(item)))
+
+    def add(self, item: Linear, interval: Interval, size: float, *, control: bool = False) -> None:
+        shares = [1.0] if isinstance(item, Level) else item.coefficients.tolist()
+        for date, share in zip(self.dates(item), shares, strict=True):
+            self.terms[date, *interval][control] += size * share
+
+    @cached_property
+    def watched(self) -> tuple[Floats, Ints, Floats]:
+        places, limits = zip(*self.watches, strict=True)
+        return np.log(self.exponents.weights), np.array(places), np.array(limits)
+
+    @cached_property
+    def paid(self) -> tuple[Ints, Floats]:
+        return np.array(list(self.terms)), np.array(list(self.terms.values()))
+
+
+def _times(item: Level | Average | Extreme) -> list[float]:
+    return [item.time] if isinstance(item, Level) else list(item.times.tolist())
+
+
+class Integrated(Evaluator):
+    def __init__(self, contract: Contract, model: Dynamics, grid: Grid, layout: Layout) -> None:
+        super().__init__(contract)
+        program, self._plain = contract.program, (contract, grid.times)
+        pieces = pieces_of(program)
+        assert pieces and grid.direction
+        signs = orientations(program, model, grid.direction.slopes)
+        assert signs is not None
+        self._shares = self._share_out(pieces, led_baskets(program), grid.times)
+        self._starts = [-FAR, FAR]
+        """Of the edges that are found: each only moves inward from its start."""
+        crossings = list(map(self._crossing, pieces.boundaries, signs))
+        intervals = Intervals(crossings, len(self._starts))
+        heights, first = self._lay_out(pieces, intervals, contract.discounts().tolist())
+        self._merges = np.array(intervals.merges, dtype=np.int64).reshape(-1, 3)
+        self._steps, self._heights = np.array(list(heights), dtype=np.int64).reshape(-1, 2), np.array([*heights.values()])
+        only = len(pieces.pieces) == 1
+        self._region = first[0] if only and len(first) == 1 else (LEFT, RIGHT)
+        self._height = float(self._heights[0]) if only and not pieces.pieces[0].terms else None
+        self._least = 0.0 if all(program.bounds[payment.amount][0] >= 0 for payment in program.payments) else -math.inf
+        self._spare = layout.claim(1, delay=8)
+
+    def _share_out(self, pieces: Pieces, led: frozenset[Basket], grid: Floats) -> dict[Basket, _Share]:
+        times: dict[Basket, set[float]] = defaultdict(set)
+        read = [item for item, _ in pieces.boundaries] + [item for piece in pieces.pieces for item, _ in piece.terms]
+        for item in read + ([self.control] if self.control else []):
+            times[item.basket].update(_times(item))
+        return {basket: _Share(Exponents(basket, times[basket], grid, is_led=basket in led)) for basket in times}
+
+    def _new_edge(self, start: float) -> int:
+        self._starts.append(start)
+        return len(self._starts) - 1
+
+    def _crossing(self, boundary: Boundary, sign: float) -> Crossing:
+        item, constant = boundary
+        share = self._shares[item.basket]
+        side = side_of(item)
+        if not side and not isinstance(item, Average) and len(share.exponents.weights) < len(item.basket.weights):
+            side = item.side if isinstance(item, Extreme) else 1.0
+        if side:
+            lower = self._new_edge(-FAR) if sign * side <= 0 else LEFT
+            upper = self._new_edge(FAR) if sign * side >= 0 else RIGHT
+            limit = math.log(max(-constant, 1e-300))
+            share.watches += [((date, lower, upper, int(side)), limit) for date in share.dates(item)]
+            return Crossing(lower, upper, side < 0)
+        earliest = not isinstance(item, Extreme) or item.side * sign > 0
+        edge, pick = (self._new_edge(FAR), np.minimum) if earliest else (self._new_edge(-FAR), np.maximum)
+        sizes, dates = sign * share.exponents.weights, share.dates(item)
+        if isinstance(item, Average):
+            sizes = np.outer(item.coefficients, sizes).ravel()
+        groups = [as_slice(np.array(dates))] if isinstance(item, Average) else [slice(at, at + 1) for at in dates]
+        share.roots += [_Root(edge, pick, group, sizes, sign * constant) for group in groups]
+        return Crossing(edge, RIGHT, sign > 0)
+
+    def _lay_out(
+        self, pieces: Pieces, intervals: Intervals, discounts: list[float]
+    ) -> tuple[dict[Interval, float], list[Interval]]:
+        """Deals the prices that are paid out to their baskets. Returns the constants, and where the first piece pays."""
+        heights: dict[Interval, float] = defaultdict(float)
+        beside: Interval = LEFT, RIGHT
+        for payment, holds, fails, constant, terms in pieces.pieces:
+            for interval in intervals.where(holds, fails):
+                heights[interval] += discounts[payment] * constant
+                for item, size in terms:
+                    self._shares[item.basket].add(item, interval, discounts[payment] * size)
+                    beside = interval if item is self.control else beside
+        if self.control:  # it costs nothing beside a payment of the same prices
+            self._shares[self.control.basket].add(self.control, beside, 1.0, control=True)
+        return heights, intervals.where(*pieces.pieces[0][1:3]) if pieces.pieces else []
+
+    def evaluate(self, paths: Paths, draws: Draws, squares: bool) -> Outcome:
+        count, found = len(draws), len(self._starts)
+        edges = np.empty((found + len(self._merges), count))
+        edges[:found] = np.array(self._starts)[:, None]
+        exponents = [(share, *share.exponents.of(paths)) for share in self._shares.values()]
+        for share, a, b in exponents:
+            if share.watches:
+                find_crossings(edges, a, b, *share.watched)
+            for edge, pick, dates, sizes, constant in share.roots:
+                root = root_of(a[dates].reshape(-1, count), b[dates].reshape(-1, count), sizes, constant)
+                pick(edges[edge], root, out=edges[edge])
+        value, control = np.zeros((2, count))
+        integrate_steps(value, edges, found, self._merges, self._steps, self._heights)
+        for share, a, b in exponents:
+            if share.terms:
+                integrate_terms(value, control, a, b, share.exponents.weights, edges, *share.paid)
+        np.maximum(value, self._least, out=value)
+        square = self._square(paths, draws, edges) if squares and self._height is None else None
+        return Outcome(value, control if self.control else None, square if self._height is None else self._height * value)
+
+    @cached_property
+    def _dated(self) -> Dated:
+        return Dated(*self._plain)
+
+    def _square(self, paths: Paths, draws: Draws, edges: Floats) -> Floats:
+        """From the plain payoff at one y, drawn from where it may pay."""
+        from scipy.special import ndtr, ndtri
+
+        assert paths.slopes is not None
+        low, high, mass = edges[self._region[0]], edges[self._region[1]], np.empty(len(draws))
+        normal_mass(mass, low, high)
+        flip = np.where(low > 0, -1.0, 1.0)
+        below = ndtr(np.minimum(flip * low, flip * high)) + draws.uniform(self._spare)[0] * mass
+        y = np.where(mass > 0, flip * ndtri(np.clip(below, 1e-320, 1 - 1e-16)), 0.0)
+        plain = self._dated.evaluate(paths._replace(logs=paths.logs + paths.slopes * y), draws, False)
+        return mass * plain.value**2
