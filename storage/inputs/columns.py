@@ -110,7 +110,8 @@ def _read_as_size(
     columns: Columns, at: int, title: str, texts: Collection[str], currency: str | None, strict: bool
 ) -> bool:
     """Takes note of a multiplier or of what may be a side, and says whether the column is read as one."""
-    if squashed(title) in vocabulary.MULTIPLIERS:
+    name = re.sub(rf"(?i)\((?:x|shares|units|{re.escape(currency or 'x')})\)", "", title)
+    if squashed(name) in vocabulary.MULTIPLIERS:
         columns.multipliers[title] = at
         columns.problems += filter(None, [unit_fault(title, currency, may_be_a_share=False)])
         return True
@@ -118,7 +119,7 @@ def _read_as_size(
     if side is None or (strict and not side.is_titled):
         return False
     columns.sides.append(side)
-    if side.is_plain and not side.is_titled and any(side.sign(text) == -1 for text in texts):
+    if side.is_plain and (side.if_yes or not side.is_titled) and any(side.sign(text) == -1 for text in texts):
         columns.warnings.append(f"column {shown(title)} was read as the side; if it is not, name it tag.{title}")
     return side.is_plain
 
@@ -131,7 +132,7 @@ def _watch(columns: Columns, at: int, title: str, texts: Collection[str], curren
     if not is_ordinary(title):
         if currency and holds_currencies(title, texts):
             columns.unpriced.append(Unpriced(at, title, "currency"))
-        columns.remarks.append(Remarks(at, title, any(word in vocabulary.TYPES for word in words(title))))
+        columns.remarks.append(Remarks(at, title))
     if Title.of(title).key in vocabulary.MARKET_DATA:
         columns.warnings.append(f"column {title} only passes through; prices use the market file's")
     elif any(map(is_figure, texts)):

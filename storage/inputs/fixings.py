@@ -157,6 +157,9 @@ def _judge_other_columns(
             continue
         elif holds_currencies(title, (text_of(row.cells[at]) for row in rows)):
             columns.currencies.append(at)
+            if not currency and (named := sorted({text_of(row.cells[at]) for row in rows} - {""})):
+                text = f"its prices are in {listed(named)}, which cannot be checked: the market states no currency"
+                findings.warnings.append(f"{table.name}: {text}")
         elif not (_is_adjusted(title) or squashed(title) in _QUOTES or set(words(title)[-1:]) & set(_QUOTES)):
             unused.append(title)
     if unused and findings.strict:

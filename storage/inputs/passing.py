@@ -12,6 +12,7 @@ from . import vocabulary
 from .dates import is_date
 from .grid import text_of
 from .numerals import split
+from .sides import is_yes, tells_of_a_sale
 from .units import Title, is_foreign, words
 
 _FIGURE = re.compile(r"[^\w]*(?:[A-Z]{3} ?)?\d[\d.,' \xa0\u202f]*(?:e[-+]?\d+)?\W*(?:k|mm?|bn|bps?|x|y|[A-Z]{3})?\W*")
@@ -66,13 +67,30 @@ class Remarks:
 
     at: int
     title: str
-    is_a_type: bool
-    """Whether the title says that the cells name the product."""
+
+    @cached_property
+    def _words(self) -> set[str]:
+        return set(words(self.title))
+
+    @cached_property
+    def _flagged(self) -> str:
+        """The product that a yes stands for, under a title such as `Is Lookback`."""
+        name = " ".join(word for word in words(self.title) if word not in vocabulary.FLAGS)
+        products, others, *_ = _reading(name)
+        return name if products and not others else ""
+
+    @cached_property
+    def _letters(self) -> dict[str, str]:
+        is_an_option = vocabulary.TERM_OF.get(squashed(self.title)) == "option"
+        return {"c": "call", "p": "put"} if is_an_option else {}
 
     def findings(self, cell: object, terms: vocabulary.Terms) -> Iterator[tuple[Problem, bool]]:
         """Each with whether it is sure enough to fail the trade. A word within a sentence is not."""
         text = ";".join(map(text_of, cell)) if isinstance(cell, tuple) else text_of(cell)
-        products, others, is_schedule, has_ended = _reading(text)
+        meant = self._flagged if self._flagged and is_yes(text) else self._letters.get(text.casefold(), text)
+        products, others, is_schedule, has_ended = _reading(meant)
+        if terms.get("quantity", 0) > 0 and self._words.isdisjoint(vocabulary.OPINIONS) and tells_of_a_sale(text):
+            yield Problem(self.title, f"it says {shown(text)}, but the trade is valued as a purchase"), False
         if is_schedule:
             fault = f"{shown(text)} is a schedule that is not priced; remove it {_remedy(self.title)}"
             yield Problem(self.title, fault), True
@@ -80,10 +98,11 @@ class Remarks:
             yield Problem(self.title, f"it says {shown(text)}, but the trade is valued like any other"), False
         if unmet := [product for product in products if not vocabulary.PRODUCTS[product](terms)]:
             names = {word for name in terms.get("underlyings", ()) for word in words(name)}
-            if self.is_a_type or others <= names:
-                fault = f"{shown(text)} is not priced by this row's terms, which are not those of its {unmet[0]!r}"
+            is_a_name = others <= names or not self._words.isdisjoint(vocabulary.TYPES)
+            if is_a_name and self._words.isdisjoint(vocabulary.PURPOSES):
+                fault = f"{shown(text)} stands for a product ({unmet[0]}) that is not priced by this row's terms"
                 yield Problem(self.title, f"{fault}; correct them {_remedy(self.title)}"), True
-            elif set(unmet) - {"call", "put", "forward", "future", "spread", "basket"}:  # which are everyday words
+            elif set(unmet) - vocabulary.EVERYDAY:
                 yield Problem(self.title, f"{shown(text)} names a product that this row's terms do not price"), False
 
 

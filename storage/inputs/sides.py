@@ -49,37 +49,54 @@ class Side:
     """Whether the title alone says what it is."""
     has_marks: bool = True
     is_theirs: bool = False
+    if_yes: int = 0
+    """The sign of a yes, under a title such as `Is Short`."""
 
     def sign(self, text: str) -> int | None:
+        if self.if_yes:
+            return self.if_yes if is_yes(text) else -self.if_yes
         return _worded(text) or (_marked(text) if self.has_marks else None)
 
 
 def side_column(at: int, title: str, texts: Collection[str]) -> Side | None:
     """Judged by its title and by all of its different values."""
     key, parts = squashed(title), set(words(title))
-    is_titled = key in vocabulary.SIDES or any(
-        word in vocabulary.SIDES for word in (*parts - {"bs", "ls"}, *re.findall("buysell|longshort", key))
-    )
-    if not is_titled and (is_ordinary(title) or not parts.isdisjoint(vocabulary.OPINIONS)):
+    if key in vocabulary.SIDES:
+        return Side(at, title, is_plain=True, is_titled=True)
+    flagged = _worded(" ".join(parts - vocabulary.FLAGS))
+    if flagged and all(is_yes(text) is not None for text in texts):
+        return Side(at, title, is_plain=True, is_titled=True, if_yes=flagged)
+    is_likely = not parts.isdisjoint(vocabulary.LIKELY_SIDES)
+    if (is_ordinary(title) and not is_likely) or not (vocabulary.OPINIONS | vocabulary.PURPOSES).isdisjoint(
+        {key, *parts}
+    ):
         return None
     worded = {text for text in texts if _worded(text)}
-    marks = {text.casefold() for text in texts if text not in worded and _marked(text)}
-    is_whole = all(text in worded or text.casefold() in marks for text in texts)
+    marks = {text.casefold() for text in texts if _marked(text)}
     if not parts.isdisjoint(vocabulary.OTHER_PARTY):
-        return Side(at, title, is_plain=False, is_theirs=True) if is_titled or worded else None
-    if key in vocabulary.SIDES or (is_titled and (worded or marks)):
-        is_plain = parts.isdisjoint(vocabulary.OPINIONS)
-        return Side(at, title, is_plain, is_titled=is_plain)
+        return Side(at, title, is_plain=False, is_theirs=True) if worded or (is_likely and marks) else None
+    is_whole = all(text in worded or text.casefold() in marks for text in texts)
+    # A position of 1 or -1 may as well be a size.
+    is_a_size = any(map(str.isdigit, "".join(marks))) and not parts.isdisjoint(vocabulary.SIZES)
+    is_titled = is_likely and parts <= vocabulary.LIKELY_SIDES | vocabulary.BESIDE_SIDES and not is_a_size
     has_a_sale = any(_marked(mark) == -1 for mark in marks - {"-"})
-    is_likely = not parts.isdisjoint(vocabulary.LIKELY_SIDES)
-    if is_whole and (worded or has_a_sale or (is_likely and marks & {"b", "l"})):
-        # A position of 1 or -1 may as well be a size.
-        is_a_size = any(map(str.isdigit, "".join(marks))) and not parts.isdisjoint(vocabulary.SIZES)
-        is_titled = is_likely and not is_a_size
+    if is_whole and (worded or has_a_sale or (is_titled and marks - {"-"})):
         return Side(at, title, bool(worded) or is_titled, is_titled)
-    if worded or (is_likely and "s" in marks):
+    if worded or (is_likely and has_a_sale and not is_a_size):
         return Side(at, title, is_plain=False, has_marks=is_likely)
     return None
+
+
+def is_yes(text: str) -> bool | None:
+    answer = kept(values.yes_or_no, "yes" if text in ("x", "X") else text)
+    return None if isinstance(answer, InputError) else answer
+
+
+@lru_cache(maxsize=10_000)
+def tells_of_a_sale(text: str) -> bool:
+    """Whether a remark begins like `Sold 10 calls`, and not like `short dated`."""
+    first, *rest = words(text[:40]) or [""]
+    return _WORDS.get(first) == -1 and vocabulary.OPINIONS.isdisjoint(rest[:1])
 
 
 def is_ordinary(title: str) -> bool:
@@ -118,9 +135,9 @@ class Sizing:
             if sign is None:
                 fault = f"{cell} is not a side; write buy or sell {remedy}" * side.is_plain
             elif side.is_theirs:
-                if not stated and sign * signed > 0:
+                if not stated and signed > 0:
                     fault = (
-                        f"{cell} may be the other party's side, and so the opposite of ours; give a side of ours, "
+                        f"{cell} may be our side or the other party's; add a column side, "
                         f"or sign the quantity and name the column tag.{side.title}"
                     )
             elif side.is_plain and sign != stated[0][1]:
@@ -156,7 +173,7 @@ class Sizing:
     def gaps(self, cells: Sequence[object], terms: dict[str, Any], in_use: Collection[int]) -> Iterator[Problem]:
         """Empty cells in the columns that are `in_use`, as under a side that was typed only once."""
         for side in self.sides:
-            if side.at in in_use and cells[side.at] is None and terms.get("quantity", 0) > 0:
+            if side.at in in_use and cells[side.at] is None and not side.if_yes and terms.get("quantity", 0) > 0:
                 yield Problem(side.title, "it is empty, so the trade was taken for a purchase")
         for title, at in self.multipliers.items():
             if at in in_use and cells[at] is None:

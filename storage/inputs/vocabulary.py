@@ -21,7 +21,7 @@ _OTHER_NAMES = {
     "id": "tradeid dealid name trade reference ref",
     "product": "producttype instrument instrumenttype type",
     "basket": "baskettype rainbow",
-    "option": "optiontype callput putcall cp pc callorput right",
+    "option": "optiontype opttype callput putcall cp pc callorput right",
     "underlyings": "asset assets ticker tickers symbol symbols underlier underliers",
     "weights": "wt wts wgt weighting weightings basketweights allocation allocations",
     "initial": "initialprice initialprices initiallevel initialfixing initialspot initialvalue referenceprice refprice",
@@ -44,25 +44,33 @@ SIZES = _all("position positions pos contracts lots units shares size holding ho
 LABELS = _all("id ref reference code key number no num line row date value pnl price")
 """After one of those, words that make it something else, as in `Position ID`."""
 
-SIDES = _all("side buysell bs buyorsell longshort ls longorshort boughtsold direction sign")
+SIDES = _all("side buysell bs buyorsell longshort ls longorshort boughtsold direction sign sense")
 """Titles under which every value must be a side."""
-LIKELY_SIDES = _all("action way dir position pos transaction trans txn buy sell long short")
-"""Words of titles under which B, S, L, +1 and -1 are sides, though other values may mean something else."""
+LIKELY_SIDES = SIDES | _all("action way dir position pos transaction trans txn buy sell long short sgn s")
+"""Words of titles under which B, S, L, +1 and -1 are sides, if the other words are among the following."""
+BESIDE_SIDES = _all(
+    "trade deal order leg option our my book trader net qty quantity type code ind indicator flag or b l"
+)
+FLAGS = _all("is has flag ind indicator")
+"""Words of titles under which a cell says yes or no to the rest of the title."""
 OTHER_PARTY = _all("client customer counterparty cpty cp ctpy their investor")
-OPINIONS = _all("rating recommendation view signal analyst term tenor horizon dated duration gamma vega delta")
+OPINIONS = _all("rating recommendation view signal analyst term tenor horizon dated gamma vega delta hedge pnl")
 """Words of titles under which `Sell` or `Short` says nothing of who holds the trade."""
 
 MULTIPLIERS = _all(
     "multiplier mult multi contractmultiplier contractmult pricemultiplier optionmultiplier indexmultiplier "
-    "contractsize pointvalue ptvalue bigpointvalue valueperpoint sharespercontract unitspercontract"
+    "contractsize pointvalue ptvalue bigpointvalue valueperpoint sharespercontract unitspercontract "
+    "unitsperlot sharesperlot"
 )
 
 ORDINARY = _all(
-    "desk trader book portfolio folder account fund strategy counterparty cpty client customer broker dealer issuer "
+    "desk trader book portfolio folder account fund counterparty cpty client customer broker dealer issuer "
     "sales salesperson owner user by entity region country sector industry exchange venue market bucket team "
-    "id ref reference isin cusip ticker symbol company underlying"
+    "id ref reference isin cusip ticker symbol company underlying segment premium margin pool"
 )
 """Last words of titles whose cells are names: a desk may be called Asian, and a trader Long."""
+PURPOSES = _all("strategy hedge hedges purpose theme")
+"""Words of titles whose cells may name a larger whole, of which the trade is one leg."""
 TYPES = _all("type product style payoff structure kind instrument category class subtype feature features")
 """Words of titles whose cells say what the trade is."""
 MARKET_DATA = _all("spot vol volatility rate dividendyield correlation valuationdate")
@@ -87,14 +95,16 @@ NOTE_TERMS: dict[str, tuple[object, ...]] = {
     **_each("maxreturn maximumreturn minreturn minimumreturn maxredemption minredemption redemption", _NO),
     **_each("calldate calllevel callstep callfrom callby callschedule callfrequency noncall calledon", _NO),
     **_each("autocallable stepdown cpn coupons reset resets restrike cliquet dates", _NO),
+    **_each("ceiling maxgain lowerbound upperbound firstcall breakdate avgstart partrate", _NO),
     **_each("putdate putlevel settlementlag paylag paymentdelay", _NO),
     **_each("upside downside", (1.0,)),
 }
 """More of the same, whose near neighbours are ordinary words, so that no slip is allowed for."""
 WHOLE_TITLES = {
     **_each("cur curr crncy", "currency"),
+    **_each("ae ea", "exercise"),
     **{word: f"is{word}" for word in ("digital", "binary", "asian", "capped", "floored")},
-    **_each("callpremium absolute target hurdle threshold script", "buffer"),
+    **_each("callpremium absolute target hurdle threshold knock script", "buffer"),
     **_each("ratio parity scale scaling scalefactor scalingfactor pricefactor contractfactor", "multiplier"),
 }
 """Titles that are treated as one of those terms, but mean something else within a longer title."""
@@ -133,12 +143,14 @@ PRODUCTS: dict[str, Callable[[Terms], bool]] = {
     **_each("cliquet ratchet napoleon himalaya accumulator decumulator accrual tarf tarn twinwin sharkfin", _never),
     **_each("onetouch notouch doublebarrier doubleknockout assetornothing parisian chooser compound shout", _never),
     **_each("capped floored buffered straddle strangle collar butterfly condor callspread putspread", _never),
-    **_each("forward future futures swap swaption", _never),
+    **_each("forward future futures swap swaption bond riskreversal discountcertificate bonuscertificate", _never),
 }
 """Words for products, each with whether a row's terms are those of such a product."""
+EVERYDAY = _all("call put forward future futures spread basket bond swap")
+"""Those of them that mean nothing in a sentence."""
 FILLERS = _all(
     "option options opt note notes certificate warrant style type exercise vanilla european plain exotic equity eq "
-    "index otc listed single double reverse variance volatility range risk and of on with y m w d yr long short"
+    "index otc listed single double reverse variance volatility range and of on with y m w d yr long short"
 )
 """Words that stand beside those in the name of a product, and do not make it a remark."""
 ENDED = _all("cancelled canceled terminated unwound void voided deleted closed closedout exercised called")

@@ -41,6 +41,8 @@ def fault(book, at=0):
         ("Type", "Purchase", "Sale"),
         ("Trans Code", "BTO", "STO"),
         ("Geschäft", "Kauf", "Verkauf"),
+        ("Is Short", "FALSE", "TRUE"),
+        ("Long?", "1", "0"),
         ("Leg", "Long Call", "Short Call"),
     ],
 )
@@ -59,7 +61,9 @@ def test_a_side_signs_the_quantity_once(title, bought, sold, read, bets):
         ([{"Flag": "S"}, {"Flag": "B"}], "may mean a sale"),
         ([{"phi": "-1"}], "may mean a sale"),
         ([{"Event": "Sold"}, {"Event": "Novation"}], "may mean a sale"),
-        ([{"Client Side": "Buy"}], "the other party's side"),
+        ([{"Client Side": "Buy"}], "or the other party's"),
+        ([{"Customer B/S": "S"}], "or the other party's"),
+        ([{"Corporate Action": "S"}], "may mean a sale"),
         ([{"Mult": "0"}], "above 0"),
         ([{"Mult": "x100"}], "not a finite number"),
         ([{"Mult": "100", "Point Value": "50"}], "keep one multiplier"),
@@ -70,7 +74,7 @@ def test_a_side_or_a_multiplier_that_is_not_plain_fails_its_row(rows, cause, rea
     assert cause in fault(read(blotter(*rows)))
 
 
-@pytest.mark.parametrize("title", ["Mult", "multiplier", "Point Value", "Contract Size", "Shares per Contract"])
+@pytest.mark.parametrize("title", ["Mult", "multiplier", "Point Value (USD)", "Contract Size", "Shares per Contract"])
 def test_a_multiplier_is_folded_into_the_quantity(title, read, bets):
     book = read(blotter({title: "1,000", "side": "S"}, {title: "", "side": ""}))
     assert [quantity for _, quantity, _ in bets(book)] == [-10_000, 10]
@@ -106,6 +110,7 @@ def test_a_size_under_another_title_is_refused_unless_there_is_a_quantity(title,
         *[("Class 2", "Down-and-Out"), ("Description", "ACME 1y American call"), ("Template", "Variance Swap")],
         *[("buffer", "0.1"), ("Max Return (%)", "20"), ("call_dates", "0.5y"), ("Capital Protection", "90%")],
         *[("Reviews", "2027-03-01;2027-06-01"), ("memory", "yes"), ("Participation (%)", "1"), ("Paid in", "EUR")],
+        *[("Is Lookback", "Y"), ("Right", "P"), ("A/E", "A")],
     ],
 )
 def test_a_term_under_any_title_fails_its_row(title, cell, read):
@@ -128,13 +133,21 @@ def test_a_description_that_fits_the_terms_passes(read, bets):
 
 def test_ordinary_columns_raise_no_alarm(read, bets):
     names = {"Desk": "Asian", "Trader": "Long", "Book": "Autocallables", "Counterparty": "American Express"}
-    names |= {"Booked By": "S", "Rating": "Sell", "Strategy": "Collar", "Comment": "client will call back"}
+    names |= {"Booked By": "S", "Rating": "Sell", "Hedge Action": "Sell", "Comment": "client will call back"}
     names |= {"Status": "Live", "Participation (%)": "100", "buffer": "0", "Sector": "Digital", "Term": "Short"}
     book = read(blotter(names))
     assert (bets(book), book.warnings, book.positions[0].warnings) == (bets(read(blotter({}))), (), ())
 
 
-@pytest.mark.parametrize(("title", "cell"), [("Comment", "hedges the autocall book"), ("Status", "Cancelled")])
+@pytest.mark.parametrize(
+    ("title", "cell"),
+    [
+        ("Comment", "hedges the autocall book"),
+        ("Status", "Cancelled"),
+        ("Strategy", "Collar"),
+        ("Notes", "Sold 10 to Ann"),
+    ],
+)
 def test_a_remark_that_casts_doubt_is_a_warning(title, cell, read, bets):
     book = read(blotter({title: cell}, {title: cell}))
     assert len(bets(book)) == 2

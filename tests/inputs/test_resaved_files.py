@@ -172,6 +172,14 @@ def test_excel_shows_leading_zeros_and_merged_cells_as_its_user_sees_them(read):
     assert [(p.id, p.quantity) for p in read(saved(workbook)).positions] == [("007", -5), ("8", -5)]
 
 
+def test_merged_cells_end_where_their_range_does(read):
+    sizes = [-5, None, 7, None, None, None]
+    workbook = workbook_of(*([at, "call", "ACME", 100, "1y", size] for at, size in enumerate(sizes)))
+    for cells in ("F4:F6", "F2:F3", "B2:B7"):
+        workbook.active.merge_cells(cells)
+    assert [position.trade.quantity for position in read(saved(workbook)).positions] == [-5, -5, 7, 7, 7, 1]
+
+
 def test_two_sheets_of_trades_are_refused_unless_one_is_named(read):
     workbook = workbook_of(["a", "call", "ACME", 100, "1y"])
     second = workbook.copy_worksheet(workbook.active)

@@ -79,6 +79,12 @@ def test_a_fixing_for_a_day_off_is_not_passed_over_in_silence(saturday, warned, 
     assert ["2026-12-19 (ACME)" in warning for warning in book.warnings] == [True] * warned
 
 
+def test_a_currency_that_cannot_be_checked_draws_a_warning(read, market_text):
+    market = market_text.replace('currency = "USD"', 'fixings = "f.csv"')
+    (warning,) = read(market=market, f_csv="date,asset,price,ccy\n2026-12-18,ACME,99,EUR\n").warnings
+    assert "EUR" in warning
+
+
 def test_fixings_in_another_unit_draw_a_warning(fixed):
     (warning,) = fixed("date,ACME\n2026-12-17,10000\n2026-12-18,11000\n").warnings
     assert "11000 against 100" in warning
