@@ -2,17 +2,14 @@
 
 import hashlib
 from dataclasses import dataclass, field
-from functools import cache, cached_property
-from importlib.resources import as_file, files
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..finance.arrays import Floats, Ints
 from .kernels import random
+from .sobol import SOBOL_DIMENSIONS, sobol_tables
 
-SOBOL_DIMENSIONS = 1024
-"""Further dimensions are pseudo-random."""
 _NO_POINT = 2**32 - 1
 """The counter of a replicate's shift. No run has so many points."""
 
@@ -20,34 +17,6 @@ _NO_POINT = 2**32 - 1
 def stream_key(*names: object) -> int:
     """Streams with different names are independent."""
     return int.from_bytes(hashlib.blake2b(repr(names).encode(), digest_size=8).digest(), "little", signed=True)
-
-
-@cache
-def sobol_tables() -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
-    """Direction numbers and the first run of points, each with its leading digit in the lowest bit.
-
-    The polynomials and first numbers are Joe and Kuo's, read from SciPy's copy.
-    """
-    with as_file(files("scipy") / "stats" / "_sobol_direction_numbers.npz") as path, np.load(path) as stored:
-        polynomials, first = stored["poly"][:SOBOL_DIMENSIONS], stored["vinit"][:SOBOL_DIMENSIONS]
-    degrees = np.frexp(polynomials)[1] - 1
-    rows = np.arange(SOBOL_DIMENSIONS)
-    odd = np.zeros((SOBOL_DIMENSIONS, 32), dtype=np.int64)
-    for bit in range(32):
-        following = odd[rows, bit - degrees]
-        for back in range(1, min(bit, degrees.max()) + 1):
-            present = (back <= degrees) * (polynomials >> np.maximum(degrees - back, 0)) & 1
-            following = following ^ (present * odd[:, bit - back] << back)
-        odd[:, bit] = np.where(bit < degrees, first[:, min(bit, first.shape[1] - 1)], following)
-        odd[0, bit] = 1
-    fractions = odd << (31 - np.arange(32))
-    directions = np.zeros(odd.shape, dtype=np.uint32)
-    for bit in range(32):
-        directions |= ((fractions >> (31 - bit) & 1) << bit).astype(np.uint32)
-    runs = np.zeros((SOBOL_DIMENSIONS, random.RUN), dtype=np.uint32)
-    for bit in range(8):
-        runs[:, 1 << bit : 2 << bit] = runs[:, : 1 << bit] ^ directions[:, bit, None]
-    return directions, runs
 
 
 @dataclass(eq=False)

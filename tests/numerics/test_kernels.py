@@ -7,10 +7,11 @@ from scipy import optimize, special, stats
 from tiltwise.finance.models.meixner import Meixner
 from tiltwise.finance.models.subordinated import NormalInverseGaussian
 from tiltwise.finance.models.tempered import Cgmy
-from tiltwise.workers.draws import SOBOL_DIMENSIONS, Draws, Layout, sobol_tables
+from tiltwise.workers.draws import Draws, Layout
 from tiltwise.workers.kernels import elementary, jumps, payoffs, random, steps
 from tiltwise.workers.kernels.jit import ready
 from tiltwise.workers.paths import quantiles
+from tiltwise.workers.sobol import SOBOL_DIMENSIONS, direction_numbers, sobol_tables
 
 SCORES = np.linspace(-6, 6, 241) + 0.0037
 
@@ -78,11 +79,22 @@ def test_sobol_direction_numbers_are_scipys():
         np.testing.assert_array_equal((directions[:, bit, None] >> digits & 1) @ 0.5 ** (digits + 1), wanted)
 
 
-def uniforms(rows, replicates, points, *, sobol, key=7):
+@pytest.mark.parametrize("fault", ["missing", "empty", "other names", "other numbers"])
+def test_direction_numbers_do_not_rest_on_scipys_private_file(tmp_path, fault):
+    path, ones = tmp_path / "numbers.npz", np.ones((SOBOL_DIMENSIONS, 18), dtype=np.int64)
+    if fault == "empty":
+        path.touch()
+    elif fault != "missing":
+        np.savez(path, **({"poly": 3 * ones[:, 0], "vinit": ones} if fault == "other numbers" else {"table": ones}))
+    np.testing.assert_array_equal(direction_numbers(path), sobol_tables()[0])
+
+
+def uniforms(rows, replicates, points, *, sobol, key=7, shifted=False):
     layout = Layout(sobol)
     claim = layout.claim(rows)
     layout.deal()
-    return Draws(key, replicates, points).uniform(claim).reshape(rows, len(replicates), len(points))
+    draws = Draws(key, replicates, points)
+    return (draws.shifted_uniform if shifted else draws.uniform)(claim).reshape(rows, len(replicates), len(points))
 
 
 @pytest.mark.parametrize("points", [range(1024), range(2**20, 2**20 + 1024)])
@@ -94,19 +106,32 @@ def test_scrambled_points_stay_stratified(points):
         assert (np.sort(boxes) == np.arange(1024)).all()
 
 
-@pytest.mark.parametrize("sobol", [True, False])
-def test_each_point_is_uniform_and_its_coordinates_independent(sobol):
-    values = np.concatenate([uniforms(9, range(32), range(3, 4), sobol=sobol, key=key) for key in range(256)], axis=1)
+def test_shifted_replicates_do_not_agree_on_a_step_at_the_edge_of_a_cell():
+    """Each end of the interval is off by a share of a point that has a variance of 1/6, wherever it lies."""
+    points = {"rows": 64, "replicates": range(32), "points": range(256), "sobol": True}
+    plain, shifted = ((uniforms(**points, shifted=shifted) < 0.25).sum(axis=2) for shifted in (False, True))
+    assert (plain == 64).all()
+    assert shifted.var(axis=1, ddof=1).mean() == pytest.approx(1 / 3, abs=0.05)  # 2,048 counts know it to 0.011
+
+
+every_stream = pytest.mark.parametrize(
+    "stream", [{"sobol": False}, {"sobol": True}, {"sobol": True, "shifted": True}], ids=str
+)
+
+
+@every_stream
+def test_each_point_is_uniform_and_its_coordinates_independent(stream):
+    values = np.concatenate([uniforms(9, range(32), range(3, 4), key=key, **stream) for key in range(256)], axis=1)
     values = values[:, :, 0]
     assert min(stats.kstest(row, "uniform").pvalue for row in values) > 1e-6
     with_neighbours = np.concatenate([values, np.roll(values, 1, axis=1)])
     assert np.abs(np.corrcoef(with_neighbours) - np.eye(18)).max() < 5 / np.sqrt(values.shape[1])
 
 
-@pytest.mark.parametrize("sobol", [True, False])
-def test_numbers_do_not_depend_on_how_the_paths_are_cut(sobol):
-    whole = uniforms(5, range(4), range(700), sobol=sobol)
-    np.testing.assert_array_equal(uniforms(5, range(2, 4), range(250, 601), sobol=sobol), whole[:, 2:, 250:601])
+@every_stream
+def test_numbers_do_not_depend_on_how_the_paths_are_cut(stream):
+    whole = uniforms(5, range(4), range(700), **stream)
+    np.testing.assert_array_equal(uniforms(5, range(2, 4), range(250, 601), **stream), whole[:, 2:, 250:601])
 
 
 @pytest.mark.parametrize("mean", [1e-4, 0.7, 30.0, 82.0, 900.0, 50_000.0])
