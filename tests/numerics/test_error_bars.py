@@ -75,20 +75,24 @@ def test_seldom_jumps_are_not_lost_where_their_tilt_is_not_fitted(client, method
         for number in range(8)
     }
     rows = priced(client, book, market(models), method=method, tilt="drift", **limit)
-    assert_none({key: disagreement(row, exact[key[0]], statuses=("ok", "imprecise")) for key, row in rows.items()})
+    statuses = ("imprecise",) if method == "plain" else ("ok",)  # only a plain run cannot make the jumps common
+    assert_none({key: disagreement(row, exact[key[0]], statuses=statuses) for key, row in rows.items()})
 
 
 @pytest.mark.parametrize(
-    ("tilt", "jumps", "terms"),
+    ("tilt", "jumps", "terms", "least_ok"),
     [
-        ("jumps", (0.08, -0.44, 0.14), {"option": "call", "strike": 104.5, "expiry": 0.003}),
-        ("all", (2.5, 0.42, 0.15), {"option": "put", "strike": 95, "expiry": 0.022}),
+        ("jumps", (0.08, -0.44, 0.14), {"option": "call", "strike": 104.5, "expiry": 0.003}, 28),
+        ("all", (2.5, 0.42, 0.15), {"option": "put", "strike": 95, "expiry": 0.022}, 40),
     ],
     ids=["the diffusion is held still", "jumps lead away but for their tail"],
 )
-def test_a_route_that_few_paths_take_is_allowed_for(client, tilt, jumps, terms):
+def test_a_route_that_few_paths_take_is_allowed_for(client, tilt, jumps, terms, least_ok):
+    """With the diffusion held still, about one pilot in eight finds no way to pay, and its row says so."""
     model = {"kind": "merton", "vol": 0.2, **dict(zip(("jump_intensity", "jump_mean", "jump_std"), jumps, strict=True))}
     exact = fourier.price(model, spot=SPOTS["A"], rate=RATE, dividend_yield=YIELDS["A"], **terms)
     book = {number: terms | {"strike": terms["strike"] + 1e-10 * number} for number in range(40)}
     rows = priced(client, book, market({"only": model}), tilt=tilt, paths=8192)
-    assert_none({key: disagreement(row, exact) for key, row in rows.items() if row["status"] != "imprecise"})
+    trusted = {key: row for key, row in rows.items() if row["status"] != "imprecise"}
+    assert len(trusted) >= least_ok
+    assert_none({key: disagreement(row, exact) for key, row in trusted.items()})

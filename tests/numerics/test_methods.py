@@ -10,6 +10,12 @@ PUT = {"option": "put", "strike": 80}
 STEPPED = PUT | {"observations": 4, "barrier": [1e4], "barrier_type": "up_out"}
 NAMES = ["black-scholes", "merton-common", "kou", "vg-common", "nig-tails", "meixner", "cgmy-clock", "bns-leverage"]
 TODAY = market(MODELS)
+LEAST_GAINS = {
+    "auto": dict(zip(NAMES, (1e12, 250, 200, 60, 2000, 14, 20, 120), strict=True)),
+    "saa": dict(zip(NAMES, (17, 7.5, 6.5, 7.5, 11, 8, 8.5, 7), strict=True)),
+}
+"""On `STEPPED`. Those of `auto` are half of what it reaches, since 32 replicates know a variance only to a quarter.
+The others are nine tenths."""
 
 
 def exact(name):
@@ -27,8 +33,9 @@ def test_every_method_and_tilt_finds_the_price(client, method, tilt):
     book = {name: STEPPED | {"model": name} for name in NAMES}
     rows = priced(client, book, TODAY, method=method, tilt=tilt, paths=2**15)
     assert_none({name: disagreement(rows[name], exact(name)) for name in NAMES})
-    if method in ("saa", "sa") and tilt == "all":
-        assert min(row["variance_ratio"] for row in rows.values()) > 2
+    if method in ("auto", "saa", "sa") and tilt == "all":
+        least = LEAST_GAINS["auto" if method == "auto" else "saa"]
+        assert_none({name: row["variance_ratio"] < least[name] and row["variance_ratio"] for name, row in rows.items()})
 
 
 def test_reusing_the_pilot_suits_only_gaussian_models(client):

@@ -137,22 +137,25 @@ def paths():
 every_kind = pytest.mark.parametrize("cases", [one_asset, short_expiries, several_modes, sums, paths])
 
 
-def check(client, cases, excused, **options):
+def check(client, cases, statuses, **options):
     cases = {str(terms): (terms, wanted) for terms, wanted in cases()}
     book = {key: terms for key, (terms, _) in cases.items()}
     rows = priced(client, book, market(MODELS), abs_error=0, **options)
-    trusted = [key for key, row in rows.items() if row["status"] not in excused]
-    assert_none({key: disagreement(rows[key], cases[key][1]) for key in trusted})
+    assert_none({key: disagreement(row, cases[key][1], statuses=statuses) for key, row in rows.items()})
+    return rows
 
 
 @every_kind
 def test_rare_prices_reach_one_percent(client, cases):
-    check(client, cases, (), rel_error=0.01, max_paths=2**22)
+    check(client, cases, ("ok",), rel_error=0.01, max_paths=2**22)
 
 
 @every_kind
-def test_saa_on_few_paths_is_right_or_else_imprecise(client, cases):
-    check(client, cases, ("imprecise",), method="saa", rel_error=0.02, max_paths=2**17)
+def test_saa_on_few_paths_is_right_and_mostly_precise(client, cases):
+    """A row that runs out of paths must still have a true error bar, and a useful one."""
+    rows = check(client, cases, ("ok", "imprecise"), method="saa", rel_error=0.02, max_paths=2**17)
+    assert_none({key: row["std_error"] > 0.2 * row["price"] and row["message"] for key, row in rows.items()})
+    assert sum(row["status"] == "ok" for row in rows.values()) >= 2 / 3 * len(rows)
 
 
 @pytest.mark.parametrize("method", ["auto", "saa"])

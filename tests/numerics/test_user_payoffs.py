@@ -51,7 +51,7 @@ def test_functions_are_priced_right(client, method):
     book = {key: terms for key, (terms, _) in every.items()}
     rows = priced(client, book, TODAY, method=method, rel_error=5e-3, abs_error=0, max_paths=2**22)
     assert_none({key: disagreement(rows[key], wanted) for key, (_, wanted) in every.items()})
-    assert rows["black-scholes strangle 55 190"]["variance_ratio"] > 20
+    assert rows["black-scholes strangle 55 190"]["variance_ratio"] > {"auto": 40_000, "saa": 550}[method]
 
 
 def test_a_function_that_misbehaves_fails_alone(client):
