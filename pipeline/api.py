@@ -1,9 +1,6 @@
 """`price`: from a trades file and a market file to results."""
 
-import dataclasses
 import datetime
-import hashlib
-import json
 import logging
 import os
 import tempfile
@@ -21,12 +18,15 @@ from ..storage.run import RunFolder
 from . import options
 from .cluster import connect, preflight
 from .estimate import Estimate
+from .identity import Identity
 from .lines import line_of
 from .progress import Progress
+from .provenance import Figure, provenance, reuse_warnings
 from .recall import recall
 from .results import Results, result_files
-from .revaluation import tabulate
+from .revaluation import Line, tabulate
 from .settings import Method, Settings, Tilt
+from .software import versions
 from .terminal import visible
 
 if TYPE_CHECKING:
@@ -63,6 +63,7 @@ def price(
     expect_date: datetime.date | str | None = None,
     strict: bool = False,
     overwrite: bool = False,
+    reprice: bool = False,
     greeks: bool = False,
     scenarios: ScenarioSource | None = None,
     quiet: bool = False,
@@ -71,6 +72,7 @@ def price(
 
     With `out`, the results are also written to that folder, and the same call again resumes it. Without it, the
     samples go to a temporary folder, which workers on other machines cannot see: give those a `store` that they can.
+    `reprice` prices everything again, in place of reusing the figures that the folder holds.
     `client` is a Dask client to run on, and stays open. Without one, a cluster is started for the call.
 
     `scenarios` is a TOML file, or its tables as dictionaries. Neither they nor `greeks` change any price.
@@ -96,6 +98,8 @@ def price(
     with clock.timing("reading"):
         book = _read(trades, market, options.expected_date(expect_date), strict=strict)
         shocks = None if scenarios is None else read_scenarios(scenarios, book.market)
+        from_files = all(isinstance(source, str | os.PathLike) for source in (trades, market))
+        identity = Identity(book, settings, from_files=from_files)
     today = book.market.valuation_date
     folder = None if out is None else options.out_folder(out, today)
     with ExitStack() as stack:
@@ -105,7 +109,14 @@ def price(
         store = None if store is None else options.dated("--store", store, today)
         run = stack.enter_context(
             RunFolder(
-                path, identity=_identity(book, settings), overwrite=overwrite, store=store, temporary=folder is None
+                path,
+                identity=identity.parts,
+                aliases=identity.aliases,
+                recognises=identity.recognises,
+                overwrite=overwrite,
+                reprice=versions() if reprice else None,
+                store=store,
+                temporary=folder is None,
             )
         )
 
@@ -120,7 +131,10 @@ def price(
 
         estimates, risk, worker_seconds = _simulate(book, settings, run, where, clock, risk_of, quiet=quiet)
         tables = {"greeks": risk.greeks(), "scenarios": risk.scenarios()} if risk else {}
-        warnings = _warned([*(shocks.warnings if shocks else ()), *(risk.warnings if risk else ())])
+        lines = [line_of(position, estimates) for position in book.positions]
+        origins = provenance(run.journal, [*_prices(lines), *(risk.figures if risk else ())])
+        cautions = [*(shocks.warnings if shocks else ()), *(risk.warnings if risk else ())]
+        warnings = _warned([*reuse_warnings(origins), *cautions])
         about = {
             "valuation_date": today.isoformat(),
             "currency": book.market.currency,
@@ -128,8 +142,8 @@ def price(
             "inputs": book.hashes | ({"scenarios": shocks.digest} if shocks else {}),
             "timings": clock.seconds(),
             "worker_seconds": worker_seconds,
+            **origins,
         }
-        lines = [line_of(position, estimates) for position in book.positions]
         revaluation = tabulate(lines, tag_columns=book.tag_columns, settings=settings, about=about, **tables)
         if folder is not None:
             run.publish(result_files(revaluation))
@@ -172,18 +186,10 @@ def _warned(warnings: list[str]) -> list[str]:
     return warnings
 
 
-def _identity(book: Book, settings: Settings) -> dict[str, Any]:
-    """What decides the numbers. A file saved again in another form, order or with other tags is the same run."""
-    rows = []
-    for position in book.positions:
-        outcome = position.outcome
-        bet = outcome.key if isinstance(outcome, Contract) else outcome.price if isinstance(outcome, Certain) else None
-        rows.append(json.dumps([position.id, position.quantity, bet]))
-    return {
-        "valuation_date": book.market.valuation_date.isoformat(),
-        "trades or market": hashlib.sha256("\n".join(sorted(rows)).encode()).hexdigest(),
-        **{name: value for name, value in dataclasses.asdict(settings).items() if value is not None},
-    }
+def _prices(lines: Iterable[Line]) -> Iterator[Figure]:
+    for line in lines:
+        if line.status != "failed":
+            yield Figure("prices", line.id, ("estimate", line.key) if line.key else None)
 
 
 def _simulate(

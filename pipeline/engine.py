@@ -12,7 +12,7 @@ from ..workers.design import Choices, Design, design_for
 from ..workers.jobs import JobError, one_blas_thread
 from .estimate import Estimate
 from .progress import Progress
-from .recall import recall
+from .recall import keep, recall
 from .runner import Runner
 from .settings import Settings
 from .stages.case import Case
@@ -51,7 +51,7 @@ def value_contracts(
             estimates[key] = Estimate(status="failed", message=str(outcome), seconds=seconds)
         else:
             estimates[key] = dataclasses.replace(outcome, seconds=seconds)
-            journal.put("estimate", key, vars(estimates[key]))
+            keep(journal, "estimate", key, vars(estimates[key]))
         progress.finish(key, estimates[key])
 
     unpriced = []

@@ -2,10 +2,7 @@
 
 import dataclasses
 import datetime
-import functools
-import importlib.metadata
 import math
-import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +10,7 @@ from typing import Any
 from ..storage.results import RESULTS_FORMAT, Table
 from .estimate import Estimate
 from .settings import Settings
+from .software import versions
 from .totals import Holding, book_sums, combined_error
 
 STATUSES = ("ok", "expired", "imprecise", "failed")
@@ -39,7 +37,6 @@ SCENARIO_COLUMNS: Mapping[str, type] = {
     "std_error": float,
     "message": str,
 }
-_PACKAGES = ("tiltwise", "numpy", "scipy", "numba", "dask", "distributed", "zarr")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +84,7 @@ def tabulate(
         **_totals(lines),
         **about,
         "settings": dataclasses.asdict(settings),
-        "versions": dict(_versions()),
+        "versions": dict(versions()),
         "finished": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
     }
     holdings = {line.id: Holding(line.quantity or 0.0, line.key) for line in lines if line.status != "failed"}
@@ -139,8 +136,3 @@ def _totals(lines: Sequence[Line]) -> dict[str, Any]:
         "counts": counts,
         "paths": sum({line.key: line.estimate.paths for line in lines}.values()),
     }
-
-
-@functools.cache
-def _versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: importlib.metadata.version(name) for name in _PACKAGES}}

@@ -24,6 +24,7 @@ class Journal:
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
         self._records: dict[str, dict[str, bytes]] = {}
+        self._new: set[tuple[str, str]] = set()
         self._synced = time.monotonic()
         self._unsynced = False
         try:
@@ -43,12 +44,23 @@ class Journal:
         record = self._records.get(kind, {}).get(key)
         return None if record is None else json.loads(record)[2]
 
+    def is_new(self, kind: str, key: str) -> bool:
+        """Whether this run put it, rather than an earlier one."""
+        return (kind, key) in self._new
+
+    def kinds(self) -> list[str]:
+        return list(self._records)
+
+    def keys(self, kind: str) -> list[str]:
+        return list(self._records.get(kind, ()))
+
     def values(self, kind: str) -> Iterator[Any]:
         return (json.loads(record)[2] for record in self._records.get(kind, {}).values())
 
     def put(self, kind: str, key: str, value: Any) -> None:
         record = json.dumps([kind, key, value], separators=(",", ":")).encode()
         records = self._records.setdefault(kind, {})
+        self._new.add((kind, key))
         if records.get(key) == record:
             return
         line = b"\n%08x %s\n" % (zlib.crc32(record), record)
@@ -60,6 +72,13 @@ class Journal:
         records[key] = record
         self._unsynced = True
         self.flush()
+
+    def clear(self) -> None:
+        try:
+            self._file.truncate(0)
+        except OSError as error:
+            raise cannot_write(self.path, error) from None
+        self._records, self._new = {}, set()
 
     def flush(self) -> None:
         """Force new records to the disk, unless that was done within the last second. Cheap to call often."""

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import TracebackType
@@ -24,6 +24,7 @@ CHECKPOINT_FILE = "checkpoint.log"
 PROGRESS_FILE = "progress.json"
 DEFAULT_STORE = "samples.zarr"
 
+_REPRICING = ("run", "repricing")
 _RESULTS = ("results.csv", "results.parquet", "summary.json", "report.html", "greeks.csv", "scenarios.csv")
 
 
@@ -32,6 +33,12 @@ class RunFolder:
 
     `identity` is any JSON object that holds everything the prices depend on. Only files with a run's own names are
     ever replaced or deleted, and only in a folder that a run has claimed.
+
+    A folder of another identity is resumed all the same if `recognises` says so, given the folder and its run.json,
+    where `aliases` are kept for that purpose.
+
+    `reprice` names the software that is to price everything again. All earlier work is then dropped, unless it is
+    that of the same software's repricing, cut short.
     """
 
     journal: Journal
@@ -42,7 +49,10 @@ class RunFolder:
         path: str | os.PathLike[str],
         *,
         identity: Mapping[str, Any],
+        aliases: Sequence[str] = (),
+        recognises: Callable[[Path, Mapping[str, Any]], bool] = lambda folder, run: False,
         overwrite: bool = False,
+        reprice: Mapping[str, str] | None = None,
         store: str | os.PathLike[str] | None = None,
         temporary: bool = False,
     ) -> None:
@@ -54,7 +64,8 @@ class RunFolder:
         text = json.dumps(identity, sort_keys=True, default=str)
         self._identity = json.loads(text)
         self._inputs = hashlib.sha256(text.encode()).hexdigest()
-        self._overwrite = overwrite
+        self._aliases, self._recognises = list(aliases), recognises
+        self._overwrite, self._reprice = overwrite, reprice
         self._store = None if store is None else store_url(store)
         if self._store == store_url(self.path / DEFAULT_STORE):
             self._store = None
@@ -67,7 +78,10 @@ class RunFolder:
                 stack.enter_context(hold(self.path))
                 owner = self._claim()
                 self.journal = stack.enter_context(Journal(self.path / CHECKPOINT_FILE))
-                self.samples = stack.enter_context(self._open_samples(owner))
+                if afresh := self._reprice not in (None, self.journal.get(*_REPRICING)):
+                    self.journal.clear()
+                self._mark(self._reprice)
+                self.samples = stack.enter_context(self._open_samples(owner, afresh=afresh))
             except OSError as error:
                 raise cannot_write(self.path, error) from None
             self._stack = stack.pop_all()
@@ -84,6 +98,11 @@ class RunFolder:
             publish(self.path, files, self._inputs)
         except OSError as error:
             raise cannot_write(self.path, error) from None
+        self._mark(None)
+
+    def _mark(self, repricing: Mapping[str, str] | None) -> None:
+        if self.journal.get(*_REPRICING) != repricing:
+            self.journal.put(*_REPRICING, repricing)
 
     def _refuse_foreign(self) -> None:
         if self.path.exists() and not self.path.is_dir():
@@ -104,8 +123,10 @@ class RunFolder:
         checkpoint = self.path / CHECKPOINT_FILE
         complete_publishing(self.path)
         has_work = bool(published(self.path)) or (checkpoint.exists() and checkpoint.stat().st_size > 0)
-        self.resumed = has_work and run.get("inputs") == self._inputs
-        if has_work and not self.resumed:
+        self.resumed = has_work and (run.get("identity") == self._identity or self._recognises(self.path, run))
+        if self.resumed:
+            self._inputs = str(run.get("inputs"))  # its samples and results are labelled with that
+        elif has_work:
             if not self._overwrite:
                 raise InputError(
                     f"{self.path} holds a run {self._difference(run)}. Choose another --out, or add --overwrite."
@@ -123,13 +144,14 @@ class RunFolder:
             "id": owner,
             "inputs": self._inputs,
             "identity": self._identity,
+            "aliases": self._aliases,
             "store": self._store,
         }
         if claim != run:
             write_whole(self.path / RUN_FILE, json.dumps(claim, indent=2).encode(), durable=not self.temporary)
         return owner
 
-    def _open_samples(self, owner: str) -> SampleStore:
+    def _open_samples(self, owner: str, *, afresh: bool) -> SampleStore:
         url = self._store or store_url(self.path / DEFAULT_STORE)
         if self._store is None:
             try:
@@ -141,7 +163,13 @@ class RunFolder:
         overwrite = self._overwrite or self._store is None
         indexed = not self.temporary or self._store is not None
         return SampleStore(
-            url, journal=self.journal, owner=owner, inputs=self._inputs, overwrite=overwrite, indexed=indexed
+            url,
+            journal=self.journal,
+            owner=owner,
+            inputs=self._inputs,
+            overwrite=overwrite,
+            indexed=indexed,
+            afresh=afresh,
         )
 
     def _difference(self, run: Mapping[str, Any]) -> str:

@@ -96,9 +96,9 @@ class Samples:
 class SampleStore:
     """The driver's side of the store. Opening it again resumes it.
 
-    `owner` names the run and `inputs` what it prices: samples of other inputs are dropped, and another owner's store
-    is refused unless `overwrite` is set. The `journal` keeps the index across a kill. Only readers after the run
-    need that index, so a store that will be deleted need not be `indexed`.
+    `owner` names the run and `inputs` what it prices: samples of other inputs are dropped, as all are with `afresh`,
+    and another owner's store is refused unless `overwrite` is set. The `journal` keeps the index across a kill. Only
+    readers after the run need that index, so a store that will be deleted need not be `indexed`.
     """
 
     def __init__(
@@ -110,6 +110,7 @@ class SampleStore:
         inputs: str = "",
         overwrite: bool = False,
         indexed: bool = True,
+        afresh: bool = False,
     ) -> None:
         self.url = store_url(url)
         self.reader = Samples(self.url)
@@ -120,7 +121,7 @@ class SampleStore:
         self._objects = open_objects(self.url, brief=True)
         found = check_store(self.url, owner, overwrite=overwrite)
         size = _stored_size(self._objects) if found else None
-        if size is not None and (found.get("owner"), found.get("inputs")) == (owner, inputs):
+        if size is not None and not afresh and (found.get("owner"), found.get("inputs")) == (owner, inputs):
             self._label = found
         else:
             self._label = {"owner": owner, "inputs": inputs, "birth": os.urandom(6).hex()}

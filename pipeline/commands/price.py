@@ -56,6 +56,7 @@ def price(
     ] = None,
     strict: Strict = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that had other inputs.")] = False,
+    reprice: Annotated[bool, typer.Option("--reprice", help="Price again what DIR already holds.")] = False,
     greeks: Annotated[
         bool, typer.Option("--greeks", help="Write greeks.csv, with errors.", rich_help_panel="Risk")
     ] = False,
@@ -90,6 +91,7 @@ def price(
             expect_date=expect_date,
             strict=strict,
             overwrite=overwrite,
+            reprice=reprice,
             greeks=greeks,
             scenarios=scenarios,
             quiet=quiet,
@@ -103,6 +105,8 @@ def price(
 
 
 def _show(results: "Results") -> None:
+    from ..provenance import reuse_note
+
     rows, summary = results.to_records(), results.summary
     troubled = [row for status in ("failed", "imprecise") for row in rows if row["status"] == status]
     for row in troubled[:MOST_PROBLEMS]:
@@ -111,6 +115,8 @@ def _show(results: "Results") -> None:
         note(f"and {len(troubled) - MOST_PROBLEMS:,} more, which results.csv lists")
     if warned := sum(bool(row["message"]) for row in rows if row["status"] == "ok" and row["paths"]):
         note(f"See the message of {counted(warned, 'priced trade')} in results.csv.", style="yellow")
+    if reused := reuse_note(summary):
+        note(reused)
     note(f"Results are in {results.folder}; open report.html there.")
 
     _show_trades(rows)

@@ -12,7 +12,8 @@ from ...workers.design import Design
 from ...workers.tally import REPLICATES
 from ..engine import REFINEMENTS, design_of
 from ..settings import Settings
-from ..stages.case import RECIPES, Case
+from ..software import METHOD_VERSION, partial_kind
+from ..stages.case import Case
 from ..stages.planner import Recipe, plan
 from ..tracker import Tracker
 from ..work import Work
@@ -58,7 +59,9 @@ def planned(case: Case) -> Work[Basis]:
 
 
 def basis_of_price(contract: Contract, run: Run) -> Work[Basis]:
-    used = [refinement for refinement in REFINEMENTS if run.journal.get(RECIPES, f"{contract.key} {refinement}")]
+    """On the finest grid that the price needed, by whichever method it was drawn."""
+    kinds = [partial_kind("recipe", method + 1) for method in range(METHOD_VERSION)]
+    used = [level for level in REFINEMENTS if any(run.journal.get(kind, f"{contract.key} {level}") for kind in kinds)]
     return planned(run.case(design_of(contract, run.settings, max(used, default=1))))
 
 

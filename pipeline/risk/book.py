@@ -20,6 +20,8 @@ from ...workers.jobs import JobError, one_blas_thread
 from ..estimate import Estimate
 from ..lines import line_of
 from ..progress import Progress
+from ..provenance import Figure
+from ..recall import keep, method_of
 from ..revaluation import GREEK_COLUMNS, SCENARIO_COLUMNS
 from ..runner import Runner
 from ..work import Work
@@ -54,6 +56,9 @@ class _Held:
         moved = (situation.moved(spots=situation.spots * (1 + move * spread)) for move in (-0.2, -1e-6, 1e-6, 0.2))
         return f"{key} {digest(tuple(moved))}"
 
+    def key_under(self, shocked: Contract) -> str:
+        return f"{self.key} {shocked.key}"
+
     def under(self, scenario: Scenario) -> Contract | Shocked:
         """The contract to simulate, or the answer if that takes no simulation."""
         try:
@@ -83,6 +88,8 @@ class BookRisk:
         """How many positions have been reached, and the unfinished tasks of each."""
         self.warnings: list[str] = []
         """Of rows that lack a number or need a caution. Making the tables adds to them."""
+        self.figures: list[Figure] = []
+        """Those in the tables, likewise."""
 
     @property
     def is_finished(self) -> bool:
@@ -105,8 +112,8 @@ class BookRisk:
     def _tasks(self) -> Iterator[_Task]:
         seen: set[tuple[str, str]] = set()
 
-        def is_new(kind: str, key: str) -> bool:
-            new = (kind, key) not in seen and self._run.journal.get(kind, key) is None
+        def is_new(held: _Held, kind: str, key: str) -> bool:
+            new = (kind, key) not in seen and self._kept(held, kind, key) is None
             seen.add((kind, key))
             return new
 
@@ -119,11 +126,18 @@ class BookRisk:
             self._begun = number + 1
             if not held:
                 continue
-            if self._greeks and isinstance(held.outcome, Contract) and is_new("greeks", held.greeks_key):
+            if self._greeks and isinstance(held.outcome, Contract) and is_new(held, "greeks", held.greeks_key):
                 yield task(self._find_greeks(held, held.outcome), number, "greeks", [held.greeks_key])
-            shocked = (own for own in map(held.under, self._scenarios.values()) if isinstance(own, Contract))
-            if wanted := {key: own for own in shocked if is_new("scenario", key := f"{held.key} {own.key}")}:
+            shocked = (moved for moved in map(held.under, self._scenarios.values()) if isinstance(moved, Contract))
+            if wanted := {key: moved for moved in shocked if is_new(held, "scenario", key := held.key_under(moved))}:
                 yield task(self._find_shocked(held, wanted), number, "scenario", list(wanted))
+
+    def _kept(self, held: _Held, kind: str, key: str) -> Any:
+        """A finished figure, unless its price was lost and a later method has drawn that again, on other paths."""
+        journal = self._run.journal
+        if (stored := journal.get(kind, key)) is None or isinstance(held.outcome, Certain):
+            return stored
+        return stored if method_of(journal, kind, key) >= method_of(journal, "estimate", held.key) else None
 
     def _end(self, number: int, kind: str, keys: list[str], failure: JobError | None, seconds: float) -> None:
         self._open[number] -= 1
@@ -135,8 +149,11 @@ class BookRisk:
     def _find_greeks(self, held: _Held, contract: Contract) -> Work[None]:
         greeks = yield from greeks_of(held.situation, contract, held.estimate, self._run)
         places = {asset: place for place, asset in enumerate(held.situation.assets)}  # a contract knows no names
-        self._run.journal.put(
-            "greeks", held.greeks_key, [(name, places.get(own), *rest) for name, own, *rest in greeks]
+        keep(
+            self._run.journal,
+            "greeks",
+            held.greeks_key,
+            [(name, places.get(own), *rest) for name, own, *rest in greeks],
         )
 
     def _find_shocked(self, held: _Held, contracts: Mapping[str, Contract]) -> Work[None]:
@@ -145,7 +162,7 @@ class BookRisk:
             base = yield from base_of(held.outcome, held.estimate, self._run)
         for key, contract in contracts.items():
             try:
-                self._run.journal.put("scenario", key, (yield from shocked_price(contract, base, self._run)))
+                keep(self._run.journal, "scenario", key, (yield from shocked_price(contract, base, self._run)))
             except (JobError, ArithmeticError) as error:
                 self._failures["scenario", key] = str(error)
 
@@ -161,9 +178,11 @@ class BookRisk:
     def _greeks_of(self, position: Position, held: _Held) -> list[Greek]:
         if isinstance(held.outcome, Certain):
             greeks = list(exact_greeks(held.situation, held.outcome))
-        elif (stored := self._run.journal.get("greeks", held.greeks_key)) is not None:
+            self.figures.append(Figure("greeks", position.id, None))
+        elif (stored := self._kept(held, "greeks", held.greeks_key)) is not None:
             assets = held.situation.assets
             greeks = [Greek(name, "" if place is None else assets[place], *rest) for name, place, *rest in stored]
+            self.figures.append(Figure("greeks", position.id, ("greeks", held.greeks_key)))
         else:
             self.warnings.append(f"{position.id} has no Greeks: {self._failures['greeks', held.greeks_key]}")
             return self._blanks(position)
@@ -186,7 +205,7 @@ class BookRisk:
         for line, held in zip(self._lines, self._held, strict=True):
             for name, scenario in self._scenarios.items():
                 if held:
-                    price, error, message = self._shocked(held, scenario)
+                    price, error, message = self._shocked(held, scenario, [line.id, name])
                 else:
                     price, error, message = Shocked(0.0, 0.0) if line.expired else Shocked(message="the trade failed")
                 change = None if price is None else price - (line.estimate.price or 0.0)
@@ -195,14 +214,17 @@ class BookRisk:
                     self.warnings.append(f"{line.id} in scenario {name}: {message}")
         return Table(SCENARIO_COLUMNS, rows)
 
-    def _shocked(self, held: _Held, scenario: Scenario) -> Shocked:
-        shocked = held.under(scenario)
+    def _shocked(self, held: _Held, scenario: Scenario, name: list[str]) -> Shocked:
+        shocked, key = held.under(scenario), None
         if isinstance(shocked, Contract):
-            key = "scenario", f"{held.key} {shocked.key}"
-            stored = self._run.journal.get(*key)
+            key = "scenario", held.key_under(shocked)
+            stored = self._kept(held, *key)
             shocked = Shocked(*stored) if stored else Shocked(message=self._failures[key])
+        elif isinstance(held.outcome, Contract) and shocked == Shocked(held.estimate.price, 0.0):  # it is unmoved
+            key = "estimate", held.key
         if shocked.price is None:
             return shocked
         if not math.isfinite(shocked.price + (shocked.std_error or 0.0)):
             return Shocked(message="the price or its error is not a finite number; check the size of the shock")
+        self.figures.append(Figure("scenarios", name, key))
         return shocked._replace(message=" | ".join(filter(None, (shocked.message, scenario.caution(held.situation)))))

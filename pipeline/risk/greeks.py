@@ -20,6 +20,7 @@ from ...workers.mixture import Mixture
 from ...workers.risk.changes import Bumped, Changes, sum_changes
 from ...workers.tally import REPLICATES
 from ..estimate import Estimate
+from ..software import partial_kind
 from ..stages.planner import job_cost
 from ..work import Request, Work
 from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
@@ -27,6 +28,7 @@ from .factors import Factor, factors_of
 from .ladders import Ladder, Texture, first_step, ladder_of, spreads_of, texture_of
 from .stencils import NARROW, Greek, weights
 
+_CHANGES = partial_kind("changes")
 _LEAST_PATHS, _LEAST_SECONDS = (2**12, 2**16), 0.005
 """A payoff that is not smooth gets as many paths as take this modelled time for each asset, within these limits."""
 _MOST_PATHS = 2**22
@@ -162,7 +164,7 @@ def _changes(basis: Basis, bumps: list[Bumped], points: int, tangent: bool) -> W
     shards = case.shards(recipe.stream, range(points), _SHARD_SECONDS / (effort * case.design.cost))
     markets = digest(tuple(bumps)) if len(shards) > 1 else ""
     names = [f"{case.key} {markets} {shard.replicates} {shard.points}" for shard in shards]
-    kept: list[Any] = [case.journal.get("changes", name) for name in names]
+    kept: list[Any] = [case.journal.get(_CHANGES, name) for name in names]
     parts = {number: Changes(*map(np.array, own)) for number, own in enumerate(kept) if own}
     missing = [number for number in range(len(shards)) if number not in parts]
     jobs = [
@@ -177,7 +179,7 @@ def _changes(basis: Basis, bumps: list[Bumped], points: int, tangent: bool) -> W
     def each(number: int, own: Changes) -> None:
         parts[missing[number]] = own
         if len(shards) > 1 and jobs[number].cost >= _WORTH_KEEPING:
-            case.journal.put("changes", names[missing[number]], [own.sums.tolist(), own.sizes.tolist()])
+            case.journal.put(_CHANGES, names[missing[number]], [own.sums.tolist(), own.sizes.tolist()])
 
     if jobs:
         yield Request("price", jobs, each=each)

@@ -18,6 +18,8 @@ from ...workers.risk.alike import can_draw, design_like, keeps_direction, mixtur
 from ...workers.tally import VALUE, WEIGHT, Tally
 from ..engine import REFINEMENTS, design_of
 from ..estimate import Estimate
+from ..recall import method_of
+from ..software import METHOD_VERSION
 from ..stages.case import Case
 from ..stages.errors import PRECISION, controlled, is_tame
 from ..stages.rounds import price_in_rounds
@@ -54,13 +56,17 @@ class Base(NamedTuple):
     basis: Basis
     estimate: Estimate
     replicates: Floats
+    offset: float = 0.0
+    """The published price less that of these paths. They differ if an earlier method drew the published one."""
 
 
 def base_of(contract: Contract, estimate: Estimate, run: Run) -> Work[Base]:
     """The price's own paths once more, for their replicates."""
     case, recipe = basis = yield from basis_of_price(contract, run)
     drawn = yield from _draw(Basis(beside(case, "again", case.design, estimate.paths), recipe))
-    return Base(basis, estimate, drawn.replicates)
+    if method_of(run.journal, "estimate", contract.key) == METHOD_VERSION:
+        return Base(basis, estimate, drawn.replicates)
+    return Base(basis, drawn.estimate, drawn.replicates, (estimate.price or 0.0) - (drawn.estimate.price or 0.0))
 
 
 def shocked_price(contract: Contract, base: Base | None, run: Run) -> Work[Shocked]:
@@ -77,7 +83,17 @@ def shocked_price(contract: Contract, base: Base | None, run: Run) -> Work[Shock
             drawn = yield from _draw(Basis(beside(case, f"like {contract.key}", design, base.estimate.paths), like))
     if drawn is None or not _is_sound(drawn.estimate, base) or _has_become_rare(contract, drawn.estimate, base):
         drawn = yield from _afresh(contract, case)
-    return Shocked(drawn.estimate.price, _paired_error(drawn, base), drawn.estimate.message)
+    return _rebased(Shocked(drawn.estimate.price, _paired_error(drawn, base), drawn.estimate.message), base)
+
+
+def _rebased(shocked: Shocked, base: Base) -> Shocked:
+    """A change is taken from the published price, so the offset must move the shocked price too, or the noise would
+    not cancel. A price that has shrunk takes only its share, which keeps its sign, and the rest counts as error."""
+    if not base.offset or shocked.price is None:
+        return shocked
+    share = min(abs(shocked.price / base.estimate.price), 1.0) if base.estimate.price else 1.0
+    error = math.hypot(shocked.std_error or 0.0, (1 - share) * base.offset)
+    return shocked._replace(price=shocked.price + share * base.offset, std_error=error)
 
 
 def _afresh(contract: Contract, origin: Case) -> Work[_Drawn]:

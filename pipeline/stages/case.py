@@ -8,11 +8,10 @@ from ...workers.design import Design
 from ...workers.draws import stream_key
 from ...workers.tally import REPLICATES, Shard
 from ..settings import Settings
+from ..software import partial_kind
 from ..tracker import Tracker
 
-RECIPES, TALLIES = "recipe.1", "tally.1"
-"""Kinds of checkpoint for unfinished work. Raise the number with any change to what they mean, such as the order of
-the statistics or of the random numbers: a resumed run then does that work again, rather than mix old with new."""
+RECIPES, TALLIES = partial_kind("recipe"), partial_kind("tally")
 _SHARD_SECONDS = 0.12
 
 

@@ -36,12 +36,12 @@ def test_a_long_trades_greeks_resume_from_its_finished_shards(client, tmp_path):
     options = {"out": tmp_path, "greeks": True, "paths": 2**18}
     calm = run(client, {"jumps": BOOK["jumps"]}, **options)
     lines = (tmp_path / CHECKPOINT_FILE).read_bytes().splitlines()
-    shards = [line for line in lines if b'["changes"' in line]
+    shards = [line for line in lines if b'["changes' in line]
     assert len(shards) > 1
     kept = [line for line in lines if b'["greeks"' not in line and line != shards[0]]
     (tmp_path / CHECKPOINT_FILE).write_bytes(b"\n".join(kept))
     assert run(client, {"jumps": BOOK["jumps"]}, **options).to_records("greeks") == calm.to_records("greeks")
-    assert (tmp_path / CHECKPOINT_FILE).read_bytes().count(b'["changes"') == len(shards)
+    assert (tmp_path / CHECKPOINT_FILE).read_bytes().count(b'["changes') == len(shards)
 
 
 def test_a_trades_risk_depends_neither_on_the_book_nor_on_other_scenarios(client):
