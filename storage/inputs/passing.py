@@ -16,6 +16,10 @@ from .sides import is_yes, tells_of_a_sale
 from .units import Title, is_foreign, words
 
 _FIGURE = re.compile(r"[^\w]*(?:[A-Z]{3} ?)?\d[\d.,' \xa0\u202f]*(?:e[-+]?\d+)?\W*(?:k|mm?|bn|bps?|x|y|[A-Z]{3})?\W*")
+_LIKE_A_TIME = re.compile(
+    r"(?i)\.?\d|(?:mon|tue|wed|thu|fri|sat|sun|jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)\D*\d"
+)
+"""Spares most remarks the slow reading of a date."""
 _LONGEST_NAME = 3
 """In words, as in `down and out`."""
 
@@ -26,8 +30,9 @@ def is_figure(text: str) -> bool:
 
 
 def _is_time(text: str) -> bool:
-    has_digits = any(map(str.isdigit, text))
-    return has_digits and bool(is_date(text) or re.fullmatch(r"[\d.,]+ ?[yY]", text) or kept(tenor_of, text))
+    return bool(_LIKE_A_TIME.match(text)) and bool(
+        is_date(text) or re.fullmatch(r"[\d.,]+ ?[yY]", text) or kept(tenor_of, text)
+    )
 
 
 def _remedy(title: str) -> str:
