@@ -37,6 +37,7 @@ class Position:
     """As the user wrote it. Only in a failed row can it be empty or repeated."""
     quantity: float | None
     """None only in a failed row whose quantity could not be read."""
+    notional: float = 1.0
     outcome: Contract | Certain | Failure
     place: str = ""
     """Such as "trades.csv line 7"."""
@@ -45,6 +46,11 @@ class Position:
     tags: Mapping[str, str] = field(default_factory=dict)
     """The pass-through columns, under their names in the results."""
     warnings: tuple[str, ...] = ()
+
+    @property
+    def size(self) -> float:
+        """What its price is multiplied by."""
+        return (self.quantity or 0.0) * self.notional
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from .models.base import Dynamics, Model
 from .models.spec import CorrelationMatrix, ModelSpec
 from .problems import Problem, TermsError, listed, shown, squashed, suggestion
 from .schedule import Calendar, Schedule, build_schedule
-from .trade import Observations
+from .terms import Observations
 from .values import When
 
 _MOST_SCHEDULES = 500
@@ -156,6 +156,12 @@ class Lookup:
             self._roots.add(id(root))
             self.correlations += root.size
         return model
+
+    def known_prices(self, underlyings: Underlyings, times: Floats) -> Floats:
+        """At times before today, of shape (times, assets). NaN stands for a fixing that is missing or unusable."""
+        days = self.calendar.fixing_days(np.rint(times * 365).astype(np.int64)).tolist() if len(times) else []
+        found = [map(self._fixings.get(name, {}).get, days) for name in underlyings.names]
+        return np.array([[price if isinstance(price, float) else np.nan for price in prices] for prices in found]).T
 
     def prices(self, underlyings: Underlyings, times: Floats, column: str, remedy: str = "") -> Floats:
         """Prices at times up to today, of shape (times, assets)."""

@@ -9,6 +9,7 @@ from .errors import InputError
 from .lookup import Lookup
 from .market import Market
 from .problems import Problem, TermsError, listed, shown
+from .script.columns import is_relative, script_of
 from .trade import Trade
 
 _HIGH_RATE = 0.2
@@ -103,7 +104,8 @@ def trade_doubts(trade: Trade, market: Market) -> Iterator[Problem]:
         return
     if trade.initial and (far := [pair for pair in zip(trade.initial, spots, strict=True) if _is_far(*pair)]):
         yield Problem("initial", "{:g} is far from the spot, {:g}; are they in the same unit?".format(*far[0]))
-    if not trade.initial and trade.option is None:
+    script = script_of(vars(trade))
+    if is_relative(script) if script else not trade.initial and trade.option is None:
         return
     prices = [1.0] * len(spots) if trade.initial else spots
     weights = trade.weights or [1 / len(spots) if trade.basket == "sum" else 1.0] * len(spots)
@@ -112,9 +114,11 @@ def trade_doubts(trade: Trade, market: Market) -> Iterator[Problem]:
     may_be_small = min(weights) < 0  # a difference of prices
     if isinstance(trade.strike, float):
         yield from _scale_doubts("strike", trade.strike, span, trade, may_be_small or trade.product == "range")
+    if trade.upper_barrier is not None:
+        yield from _scale_doubts("upper_barrier", trade.upper_barrier, span, trade, may_be_small)
     if trade.barrier and len(trade.barrier) == 1:
         yield from _scale_doubts("barrier", trade.barrier[0], span, trade, may_be_small)
-    elif trade.barrier:
+    elif trade.barrier and not script:
         for barrier, price in zip(trade.barrier, prices, strict=True):
             if doubts := list(_scale_doubts("barrier", barrier, (price, price), trade, False)):
                 yield from doubts

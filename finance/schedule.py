@@ -11,10 +11,10 @@ from .arrays import Floats, Ints
 from .market import years_until
 from .problems import Problem, TermsError
 from .tenor import Tenor, months_after
-from .trade import Observations
+from .terms import Observations
 from .values import When
 
-_INSTANT = 1e-11
+INSTANT = 1e-11
 """Times closer than this, in years, are one time written in two ways."""
 
 
@@ -49,10 +49,10 @@ class Calendar:
 
     def lagged(self, time: float, days: int) -> float:
         """So many business days after a time in years, at the same hour."""
-        day = math.floor((time + _INSTANT) * 365)
+        day = math.floor((time + INSTANT) * 365)
         later = np.busday_offset(self._origin + day, days, roll="backward", busdaycal=self._week)
         hour = time - day / 365
-        return int((later - self._origin).astype(np.int64)) / 365 + hour * (hour > _INSTANT)
+        return int((later - self._origin).astype(np.int64)) / 365 + hour * (hour > INSTANT)
 
     def fixing_days(self, days: Ints) -> Ints:
         """A past day that is not a business day has the previous business day's fixing."""
@@ -85,7 +85,7 @@ def build_schedule(
     elif isinstance(observations, int):
         times = _evenly_spaced(observations, None if start is None else first, end)
     else:
-        before_expiry = _named(observations, first, math.ceil((end - _INSTANT) * 365) - 1, days)
+        before_expiry = _named(observations, first, math.ceil((end - INSTANT) * 365) - 1, days)
         times = np.append(before_expiry / 365, end)
     if len(times) > limits.OBSERVATIONS:
         raise TermsError(Problem("observations", f"there are {len(times):,}; the limit is {limits.OBSERVATIONS:,}"))
@@ -115,13 +115,13 @@ def _spelt(time: When) -> str:
 def _listed(observations: tuple[When, ...], start: date | None, expiry: When, end: float, today: date) -> Floats:
     ordered = sorted(observations, key=lambda time: years_until(time, today))
     times = np.array([years_until(time, today) for time in ordered])
-    times[np.abs(times - end) < _INSTANT] = end
+    times[np.abs(times - end) < INSTANT] = end
     problems = []
     if times[-1] > end:
         problems.append(f"{_spelt(ordered[-1])} is after expiry, {_spelt(expiry)}")
     if start is not None and times[0] < years_until(start, today):
         problems.append(f"{_spelt(ordered[0])} is before start, {start}")
-    if len(repeats := np.flatnonzero(np.diff(times) < _INSTANT)):
+    if len(repeats := np.flatnonzero(np.diff(times) < INSTANT)):
         problems.append(f"{_spelt(ordered[repeats[0]])} is listed twice")
     if problems:
         raise TermsError(*(Problem("observations", text) for text in problems))

@@ -208,12 +208,12 @@ def _simulate(
     weights: dict[str, float] = {}
     certain_value = 0.0
     for position in book.positions:
-        outcome, quantity = position.outcome, position.quantity or 0.0
+        outcome, size = position.outcome, position.size
         if isinstance(outcome, Contract):
             contracts[outcome.key], keys[position.id] = outcome, outcome.key
-            weights[outcome.key] = weights.get(outcome.key, 0.0) + quantity
+            weights[outcome.key] = weights.get(outcome.key, 0.0) + size
         elif isinstance(outcome, Certain):
-            certain_value += quantity * outcome.price
+            certain_value += size * outcome.price
     run.samples.name_trades(keys)
     finished = {key: estimate for key in contracts if (estimate := recall(run.journal, key))}
     if len(finished) == len(contracts) and ((risk := risk_of(finished)) is None or risk.is_finished):

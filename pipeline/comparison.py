@@ -40,7 +40,7 @@ def moves(before: Sequence[Row], after: Sequence[Row]) -> list[Move]:
 def error_of_total_change(before: Sequence[Row], after: Sequence[Row]) -> float:
     """Rows with the very same price and error are one estimate, in one run or across both, so their errors cancel."""
     return combined_error(
-        ((row["price"], row["std_error"]), sign * row["quantity"] * row["std_error"])
+        ((row["price"], row["std_error"]), sign * _size(row) * row["std_error"])
         for sign, rows in ((-1, before), (1, after))
         for row in rows
         if row["status"] != "failed"
@@ -49,6 +49,12 @@ def error_of_total_change(before: Sequence[Row], after: Sequence[Row]) -> float:
 
 def exceeds_noise(change: float, std_error: float) -> bool:
     return abs(change) > NOISE_LIMIT * std_error
+
+
+def _size(row: Row) -> float:
+    """Earlier results have no notional, though they may have passed a column of that name through as text."""
+    notional = row.get("notional")
+    return float(row["quantity"] * (notional if isinstance(notional, float) else 1.0))
 
 
 def _by_id(rows: Sequence[Row]) -> dict[tuple[str, int], Row]:
@@ -72,12 +78,12 @@ def _move(trade: str, old: Row | None, new: Row | None) -> Move | None:
     if old["status"] == "failed":
         return Move(trade, "recovered", before, after)
     if old["price"] == new["price"]:  # one estimate, so its error is the same in both runs
-        error = abs(new["quantity"] - old["quantity"]) * new["std_error"]
+        error = abs(_size(new) - _size(old)) * new["std_error"]
     else:
-        error = math.hypot(old["quantity"] * old["std_error"], new["quantity"] * new["std_error"])
+        error = math.hypot(_size(old) * old["std_error"], _size(new) * new["std_error"])
     if new["status"] == "expired" and old["status"] != "expired":
         return Move(trade, "expired", before, after, error)
-    if old["quantity"] != new["quantity"]:
+    if _size(old) != _size(new):
         return Move(trade, "resized", before, after, error)
     if old["price"] == new["price"]:
         return None

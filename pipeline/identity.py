@@ -19,6 +19,7 @@ from ..finance.digest import digest
 from ..finance.fingerprint import fingerprint
 from ..finance.lookup import Lookup
 from ..finance.market import Market
+from ..finance.script.source import Script
 from ..finance.trade import DEFAULTS
 from .first_release import is_same_book
 from .settings import Settings
@@ -86,9 +87,12 @@ class _Inputs:
             for name, value in vars(trade).items()
             if name not in _NOT_TERMS and (name not in DEFAULTS or value != DEFAULTS[name])
         }
+        if isinstance(trade.script, Script):
+            terms["script"] = trade.script.digest
         if isinstance(outcome, Certain) and outcome.expired:
             return _hashed(terms)
-        times = (time for value in terms.values() for time in (value if isinstance(value, tuple) else (value,)))
+        values = (*terms.values(), *trade.script_terms.values())
+        times = (time for value in values for time in (value if isinstance(value, tuple) else (value,)))
         first = min((time for time in times if isinstance(time, datetime.date)), default=datetime.date.max)
         return _hashed([terms, self._setting(trade.model, trade.underlyings, min(first, self._market.valuation_date))])
 
@@ -115,7 +119,9 @@ class _Inputs:
 
 
 def _book_digest(rows: Iterable[tuple[Position, str | None]]) -> str:
-    return _hashed(sorted(json.dumps([position.id, position.quantity, bet]) for position, bet in rows))
+    return _hashed(
+        sorted(json.dumps([position.id, position.quantity and position.size, bet]) for position, bet in rows)
+    )
 
 
 _spelt = json.JSONEncoder(sort_keys=True, default=str).encode

@@ -25,7 +25,13 @@ def line_of(position: Position, estimates: Mapping[str, Estimate]) -> Line:
         estimate = dataclasses.replace(estimate, message=message)
     expired = isinstance(outcome, Certain) and outcome.expired
     return Line(
-        id=position.id, quantity=position.quantity, estimate=estimate, key=key, expired=expired, tags=position.tags
+        id=position.id,
+        quantity=position.quantity,
+        notional=position.notional,
+        estimate=estimate,
+        key=key,
+        expired=expired,
+        tags=position.tags,
     )
 
 

@@ -25,7 +25,7 @@ _LOG_SECONDS = 10.0
 class Progress(Tracker):
     """The engine's calls only note a number or two. `tick` shows them, a few times a second at most.
 
-    `weights` gives each contract's summed quantity, `names` a trade id to call it by, and `certain_value` the value
+    `weights` gives each contract's summed size, `names` a trade id to call it by, and `certain_value` the value
     of the trades that need no simulation. Nothing here can change a price or fail a run.
     """
 

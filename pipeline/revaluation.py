@@ -27,6 +27,7 @@ RESULT_COLUMNS: Mapping[str, type] = {
     "variance_ratio": float,
     "message": str,
     "recipe": str,
+    "notional": float,
 }
 GREEK_COLUMNS: Mapping[str, type] = {"id": str, "greek": str, "factor": str, "value": float, "std_error": float}
 SCENARIO_COLUMNS: Mapping[str, type] = {
@@ -45,12 +46,17 @@ class Line:
 
     id: str
     quantity: float | None
+    notional: float = 1.0
     estimate: Estimate
     """Its message is complete, with the trade's place and warnings."""
     key: str | None = None
     """Of the contract, if it was simulated."""
     expired: bool = False
     tags: Mapping[str, str] = dataclasses.field(default_factory=dict)
+
+    @property
+    def size(self) -> float:
+        return (self.quantity or 0.0) * self.notional
 
     @property
     def status(self) -> str:
@@ -87,7 +93,7 @@ def tabulate(
         "versions": dict(versions()),
         "finished": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
     }
-    holdings = {line.id: Holding(line.quantity or 0.0, line.key) for line in lines if line.status != "failed"}
+    holdings = {line.id: Holding(line.size, line.key) for line in lines if line.status != "failed"}
     if greeks is not None:
         summary["greeks"] = book_sums(greeks, holdings, by=("greek", "factor"), of="value")
     if scenarios is not None:
@@ -114,19 +120,19 @@ def _cells(line: Line) -> tuple[Any, ...]:
     price, reach = estimate.price, estimate.half_width
     low = high = value = None
     if price is not None and reach is not None and quantity is not None:
-        low, high, value = price - reach, price + reach, quantity * price + 0.0
+        low, high, value = price - reach, price + reach, line.size * price + 0.0
     effort = (estimate.paths, estimate.variance_ratio, estimate.message, estimate.recipe)
-    return (line.id, line.status, price, estimate.std_error, low, high, quantity, value, *effort)
+    return (line.id, line.status, price, estimate.std_error, low, high, quantity, value, *effort, line.notional)
 
 
 def _totals(lines: Sequence[Line]) -> dict[str, Any]:
     counts = dict.fromkeys(STATUSES, 0)
     for line in lines:
         counts[line.status] += 1
-    priced = [(line.key, line.quantity or 0.0, line.estimate) for line in lines if line.status != "failed"]
-    value = math.fsum(quantity * (estimate.price or 0.0) for _, quantity, estimate in priced) + 0.0
-    reach = combined_error((key, quantity * (estimate.half_width or 0.0)) for key, quantity, estimate in priced)
-    error = combined_error((key, quantity * (estimate.std_error or 0.0)) for key, quantity, estimate in priced)
+    priced = [(line.key, line.size, line.estimate) for line in lines if line.status != "failed"]
+    value = math.fsum(size * (estimate.price or 0.0) for _, size, estimate in priced) + 0.0
+    reach = combined_error((key, size * (estimate.half_width or 0.0)) for key, size, estimate in priced)
+    error = combined_error((key, size * (estimate.std_error or 0.0)) for key, size, estimate in priced)
     return {
         "total_value": None if counts["failed"] else value,
         "priced_value": value,

@@ -11,7 +11,8 @@ from ..storage.results import Table
 class Holding(NamedTuple):
     """How much of which contract a trade is."""
 
-    quantity: float
+    size: float
+    """Quantity × notional."""
     key: str | None
     """None where the value is certain."""
 
@@ -28,7 +29,7 @@ def combined_error(terms: Iterable[tuple[Hashable, float]]) -> float:
 
 
 def book_sums(table: Table, holdings: Mapping[str, Holding], *, by: tuple[str, ...], of: str) -> list[dict[str, Any]]:
-    """Quantity × the column `of`, summed over the trades for each combination of the columns `by`.
+    """Size × the column `of`, summed over the trades for each combination of the columns `by`.
 
     A row without a number is left out of its sum, and counted as `failed`.
     """
@@ -39,9 +40,9 @@ def book_sums(table: Table, holdings: Mapping[str, Holding], *, by: tuple[str, .
     sums = []
     for names, rows in groups.items():
         terms = [(holdings[trade], value, error or 0.0) for trade, value, error in rows if value is not None]
-        total = math.fsum(held.quantity * value for held, value, _ in terms)
+        total = math.fsum(held.size * value for held, value, _ in terms)
         # One contract has an estimate for each of its assets, so the key alone does not name the source.
-        total_error = combined_error(((held.key, value), held.quantity * error) for held, value, error in terms)
+        total_error = combined_error(((held.key, value), held.size * error) for held, value, error in terms)
         numbers = {of: total, "std_error": total_error} if terms else {of: None, "std_error": None}
         sums.append({**dict(zip(by, names, strict=True)), **numbers, "failed": len(rows) - len(terms)})
     return sums

@@ -18,10 +18,12 @@ from ..finance.market import Market, kept
 from ..finance.plausibility import market_doubts, trade_doubts
 from ..finance.problems import Problem, TermsError, listed, shown
 from ..finance.resolve import mismatches, resolve
-from ..finance.trade import Trade
-from .inputs.columns import tag_name
+from ..finance.rules import conflicts
+from ..finance.trade import DEFAULTS, Trade
+from .inputs.columns import RARE, tag_name
 from .inputs.market import read_market
 from .inputs.market_tables import Findings
+from .inputs.scripts import Scripts
 from .inputs.table import frame_table, read_table
 from .inputs.trades import LAYOUT, Entry, TradeTable
 
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 
 Trades: TypeAlias = "str | os.PathLike[str] | Trade | Iterable[Trade] | DataFrame"
 MarketSource: TypeAlias = str | os.PathLike[str] | Market
+_LATER_TERMS = (*RARE, "script_terms")
 
 
 def read_book(trades: Trades, market: MarketSource, *, strict: bool = False) -> Book:
@@ -69,25 +72,28 @@ def _market(source: MarketSource, strict: bool) -> tuple[Market, Findings]:
 
 
 def _entries(source: Trades, currency: str | None, findings: Findings) -> list[Entry]:
+    table, scripts = None, Scripts(Path())
     if isinstance(source, (str, os.PathLike)):
-        table = read_table(Path(source), LAYOUT)
+        table, scripts = read_table(Path(source), LAYOUT), Scripts(Path(source).expanduser().parent)
     elif hasattr(source, "columns") and hasattr(source, "isna"):
         table = frame_table(source, LAYOUT)
-    else:
-        entries = _built_in_code([source] if isinstance(source, Trade) else source)
+    if table is None:
+        entries = _built_in_code([source] if isinstance(source, Trade) else source, scripts)
         functions = {id(entry.terms["payoff"]): entry.terms["payoff"] for entry in entries}
         prints = {key: kept(fingerprint, function) for key, function in functions.items()}
-        terms = [entry.terms | {"payoff": prints[id(entry.terms["payoff"])]} for entry in entries]
+        terms = [_stated(entry.terms) | {"payoff": prints[id(entry.terms["payoff"])]} for entry in entries]
         findings.hashes["trades"] = _digest(terms)
-        return entries
-    reader = TradeTable(table, currency, strict=findings.strict)
-    entries = list(reader.entries())
-    findings.hashes["trades"] = table.digest
-    findings.warnings += reader.warnings
+    else:
+        reader = TradeTable(table, currency, scripts, strict=findings.strict)
+        entries = list(reader.entries())
+        findings.hashes["trades"] = table.digest
+        findings.warnings += reader.warnings
+    findings.hashes |= scripts.hashes
+    findings.warnings += scripts.warnings
     return entries
 
 
-def _built_in_code(trades: object) -> list[Entry]:
+def _built_in_code(trades: object, scripts: Scripts) -> list[Entry]:
     if not isinstance(trades, Iterable):
         raise InputError(f"the trades must be a path, a DataFrame or Trade objects, not a {type(trades).__name__}")
     entries = []
@@ -97,7 +103,12 @@ def _built_in_code(trades: object) -> list[Entry]:
         if count > limits.TRADES:
             raise InputError(f"there are more than {limits.TRADES:,} trades, which is the limit; split the book")
         tags = {tag_name(name): text for name, text in trade.tags.items()}
-        entries.append(Entry(f"trade {count}", trade.id, dict(trade) | {"tags": tags}))
+        entries.append(entry := Entry(f"trade {count}", trade.id, dict(trade) | {"tags": tags}))
+        if isinstance(trade.script, str):
+            script = entry.terms["script"] = scripts.read(trade.script)
+            entry.problems = (
+                [Problem("script", str(script))] if isinstance(script, InputError) else conflicts(entry.terms)
+            )
     if not entries:
         raise InputError("there are no trades")
     return entries
@@ -114,6 +125,11 @@ def _within_limits(positions: Iterable[Position], market: Market) -> Iterator[Po
                 f"the book's baskets have more than {limits.BOOK_CORRELATIONS:,} correlations in all; split it"
             )
         yield position
+
+
+def _stated(terms: Mapping[str, object]) -> dict[str, object]:
+    """So that the hash of trades built in code is the same in every release, unless they use a later term."""
+    return {name: value for name, value in terms.items() if name not in _LATER_TERMS or value != DEFAULTS[name]}
 
 
 def _digest(value: object) -> str:
@@ -166,6 +182,7 @@ def _position(entry: Entry, market: Market, places: Mapping[tuple[str, ...], str
     return Position(
         id=entry.id,
         quantity=entry.terms.get("quantity"),
+        notional=1.0 if entry.terms.get("notional") is None else entry.terms["notional"],
         outcome=outcome,
         place=entry.place,
         trade=trade,

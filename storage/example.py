@@ -6,12 +6,14 @@ from pathlib import Path
 
 from ..finance.errors import InputError
 
+_KINDS = (".csv", ".toml", ".script")
+
 
 def write_example(folder: str | os.PathLike[str]) -> None:
     """Write all of the files or, if that would replace one of the user's own, none."""
     target = Path(folder)
     sources = resources.files("tiltwise.examples").iterdir()
-    files = {target / source.name: source.read_bytes() for source in sources if source.name.endswith((".csv", ".toml"))}
+    files = {target / source.name: source.read_bytes() for source in sources if source.name.endswith(_KINDS)}
     try:
         present = [path for path in files if os.path.lexists(path)]
         if changed := sorted(path.name for path in present if not path.is_file() or path.read_bytes() != files[path]):

@@ -1,12 +1,15 @@
 """The table of products. Each writes a trade's program, and nothing else knows it by name."""
 
+from ..script.shipped import SHIPPED
+from ..terms import OPTIONS
 from ..trade import Trade
 from .base import Product
 from .function import function
 from .option import option
+from .scripted import scripted
 
-PRODUCTS: dict[str, Product] = dict.fromkeys(("european", "asian", "geometric_asian", "lookback", "range"), option)
+PRODUCTS: dict[str, Product] = dict.fromkeys(OPTIONS, option) | dict.fromkeys(SHIPPED, scripted)
 
 
 def product_of(trade: Trade) -> Product:
-    return function if trade.payoff is not None else PRODUCTS[trade.product]
+    return function if trade.payoff is not None else scripted if trade.script else PRODUCTS[trade.product]

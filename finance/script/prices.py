@@ -44,7 +44,9 @@ class Prices(Vector):
 
     def item(self, at: int) -> Item:
         at %= len(self)
-        return self.weighting.builder.level(self.weighting.of_asset(at), self.time) if self.weighting.factors[at] else 0.0
+        return (
+            self.weighting.builder.level(self.weighting.of_asset(at), self.time) if self.weighting.factors[at] else 0.0
+        )
 
     @cached_property
     def items(self) -> Sequence[Item]:
@@ -79,7 +81,12 @@ class Readings:
     performances, and is asked only if one is read."""
 
     def __init__(
-        self, builder: Builder, basket: Basket, times: Floats, past: Floats, striking: Callable[[], tuple[Floats, float]]
+        self,
+        builder: Builder,
+        basket: Basket,
+        times: Floats,
+        past: Floats,
+        striking: Callable[[], tuple[Floats, float]],
     ) -> None:
         self._builder, self._basket, self._striking = builder, basket, striking
         self._past = dict(zip(times.tolist(), past, strict=True))

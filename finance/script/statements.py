@@ -146,7 +146,9 @@ class _Statements(Expressions):
         count, turns = self._turns(node.iter)
         outer, loop = self._loop, _Loop(self._loop.turns * count)
         if loop.turns > limits.SCRIPT_TURNS:
-            raise Fault(f"this makes {loop.turns:g} turns, with any loops around it; the limit is {limits.SCRIPT_TURNS:,}")
+            raise Fault(
+                f"this makes {loop.turns:g} turns, with any loops around it; the limit is {limits.SCRIPT_TURNS:,}"
+            )
         self._loop, stops = loop, self._stops
         running: Value = 1.0
         broken: list[tuple[Value, Value]] = []
@@ -206,7 +208,9 @@ class _Statements(Expressions):
         if called(call) == "pay":
             self._pay(self.value(call.args[0]), self.value(call.args[1]), text)
         elif (holds := self.flag(call.args[0])) != 1:
-            raise Fault("require checks terms, and cannot depend on prices to come" if isinstance(holds, Node) else text)
+            raise Fault(
+                "require checks terms, and cannot depend on prices to come" if isinstance(holds, Node) else text
+            )
         return 1.0
 
     def _pay(self, amount: Thing, day: Thing, label: str) -> None:

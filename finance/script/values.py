@@ -82,12 +82,20 @@ class Budget:
 
 
 def kind(thing: Thing) -> str:
-    return "a date" if isinstance(thing, Date) else f"a vector of {len(thing)}" if isinstance(thing, Vector) else "a number"
+    return (
+        "a date"
+        if isinstance(thing, Date)
+        else f"a vector of {len(thing)}"
+        if isinstance(thing, Vector)
+        else "a number"
+    )
 
 
 def number(thing: Thing, role: str) -> Value:
     if isinstance(thing, Date | Vector):
-        remedy = "years(s, t) and level(t) make numbers of dates" if isinstance(thing, Date) else "take an item, or a sum"
+        remedy = (
+            "years(s, t) and level(t) make numbers of dates" if isinstance(thing, Date) else "take an item, or a sum"
+        )
         raise Fault(f"{role} must be a number, not {kind(thing)}; {remedy}")
     return thing
 
@@ -128,7 +136,9 @@ def choose(graph: Graph, budget: Budget, flag: Value, a: Thing, b: Thing) -> Thi
     if not (isinstance(a, Vector) and isinstance(b, Vector) and len(a) == len(b)):
         raise Fault(f"is {kind(a)} on some paths and {kind(b)} on others")
     budget.steps += len(a)
-    return Vector([choose_item(graph, flag, x, y) for x, y in zip(a.items, b.items, strict=True)], a.origins | b.origins)
+    return Vector(
+        [choose_item(graph, flag, x, y) for x, y in zip(a.items, b.items, strict=True)], a.origins | b.origins
+    )
 
 
 def possible_times(graph: Graph, budget: Budget, day: Date) -> list[tuple[float, Value]]:

@@ -99,6 +99,7 @@ function showTrades() {
     numberColumn("Price", by("price"), precise),
     numberColumn("Std error", by("std_error"), rough),
     numberColumn("Quantity", by("quantity"), plain),
+    ...(trades.some((trade) => trade.notional !== 1) ? [numberColumn("Notional", by("notional"), plain)] : []),
     numberColumn("Value", by("value"), money),
     numberColumn("Paths", by("paths"), (n) => (n ? compact(n) : "")),
     numberColumn("Gain", by("variance_ratio"), gain),

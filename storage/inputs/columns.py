@@ -10,19 +10,25 @@ from itertools import pairwise
 
 from ...finance.errors import InputError
 from ...finance.problems import listed, shown, squashed
-from ...finance.trade import CHECKS
+from ...finance.terms import CHECKS
 from . import vocabulary
 from .passing import Remarks, Unpriced, is_figure
 from .sides import Side, is_ordinary, side_column
 from .units import Title, holds_currencies, unit_fault, words
 
-TERMS = {squashed(term): term for term in CHECKS if term not in ("payoff", "tags")}
+TERMS = {squashed(term): term for term in CHECKS if term not in ("payoff", "tags", "script_terms")}
 REQUIRED = ("id", "option", "underlyings", "strike", "expiry")
-SHARES = ("weights", "strike", "barrier")
+_OF_OPTIONS = ("option", "strike")
+"""Those of them that a book with scripts can do without."""
+LEVELS = ("weights", "strike", "barrier", "upper_barrier")
+SHARES = (*LEVELS, "cap", "rebate")
 """The terms whose titles may have a unit such as % or bp."""
+RARE = ("upper_barrier", "rebate", "rebate_at", "cap", "payment_date", "payment_lag", "notional", "script")
+"""A title that only resembles one of these fails the rows that fill it, and not the whole file."""
+_USUAL = {key: term for key, term in TERMS.items() if term not in RARE}
 RESULT_COLUMNS = (
     *("id", "status", "price", "std_error", "ci_low", "ci_high", "quantity", "value"),
-    *("paths", "variance_ratio", "recipe", "message"),
+    *("paths", "variance_ratio", "recipe", "message", "notional"),
 )
 
 
@@ -58,14 +64,17 @@ def classify(
     currency: str | None,
     *,
     strict: bool = False,
-    extra_terms: Collection[str] = (),
+    extra_terms: Collection[str] | None = None,
 ) -> Columns:
-    """`texts_at` gives a column's different cells. `extra_terms` are neither judged nor passed through."""
-    columns, extras = Columns(), {squashed(name): name for name in extra_terms}
+    """`texts_at` gives a column's different cells. `extra_terms`, of a book with scripts, are neither judged nor
+    passed through."""
+    columns, extras = Columns(), {squashed(name): name for name in extra_terms or ()}
     present = {term for title in titles if (term := term_of(title))}
     meant = set()
     for at, title in enumerate(titles):
         bare = Title.of(title)
+        if bare.key != squashed(title) and squashed(title) in extras:  # the unit is part of the name that is read
+            bare = Title(title)
         if not title:  # an untitled first column is a row number, unless it holds sides
             columns.untitled += [at] if at or side_column(at, title, texts_at(at)) else []
         elif not is_tag(title) and (term := TERMS.get(bare.key) or extras.get(bare.key)):
@@ -87,7 +96,8 @@ def classify(
                 columns.problems.append(not_read(title))
             else:
                 _watch(columns, at, title, texts_at(at), currency)
-    if missing := [term for term in REQUIRED if term not in present | meant]:
+    spared = () if extra_terms is None else _OF_OPTIONS
+    if missing := [term for term in REQUIRED if term not in present | meant and term not in spared]:
         columns.problems.append(f"there is no column for {listed(missing)}")
     if columns.problems:
         raise InputError("\n".join(f"{place}: {problem}" for problem in columns.problems))
@@ -127,7 +137,7 @@ def _read_as_size(
 def _watch(columns: Columns, at: int, title: str, texts: Collection[str], currency: str | None) -> None:
     """Decides what would show that a column which passes through should not."""
     if term := _unpriced_term(title):
-        columns.unpriced.append(Unpriced(at, title, term))
+        columns.unpriced.append(Unpriced(at, title, term, TERMS.get(term)))
         return
     if not is_ordinary(title):
         if currency and holds_currencies(title, texts):
@@ -150,10 +160,10 @@ def tag_name(title: str) -> str:
 
 def _intended_term(title: str, present: Collection[str], texts: Collection[str]) -> str | None:
     name = Title.of(title).name
-    if close := misspelling_of(squashed(name), TERMS):
+    if close := misspelling_of(squashed(name), _USUAL):
         return TERMS[close]
     name = re.sub(r"\(.*\)|\[.*\]|\.\d+$", "", name)  # "Strike (USD)", or pandas' "strike.1"
-    if squashed(name) in TERMS:
+    if squashed(name) in _USUAL:
         return TERMS[squashed(name)]
     term, parts = vocabulary.TERM_OF.get(squashed(name)), words(title)
     is_a_size = any(word in vocabulary.SIZES for word in parts) and parts[-1] not in vocabulary.LABELS

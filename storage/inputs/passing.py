@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 
 from ...finance.market import kept
 from ...finance.problems import Problem, shown, squashed
+from ...finance.rules import is_scripted
 from ...finance.tenor import tenor_of
 from . import vocabulary
 from .dates import is_date
@@ -35,6 +36,10 @@ def _is_time(text: str) -> bool:
     )
 
 
+def changes_nothing(term: str, value: object) -> bool:
+    return value in (vocabulary.NOT_PRICED.get(term) or vocabulary.NOTE_TERMS.get(term, ()))
+
+
 def _remedy(title: str) -> str:
     return f"or, if it is only a note, name the column tag.{title}"
 
@@ -46,6 +51,8 @@ class Unpriced:
     at: int
     title: str
     term: str
+    ours: str | None = None
+    """The title under which it would be priced."""
 
     @cached_property
     def power(self) -> int:
@@ -59,11 +66,11 @@ class Unpriced:
             market = f"is in {currency}" if currency else "states no currency"
             fault = f"the trade's currency is {shown(text)} and the market {market}; price each currency on its own"
             return Problem(self.title, fault)
-        harmless = vocabulary.NOT_PRICED.get(self.term) or vocabulary.NOTE_TERMS.get(self.term, ())
-        if text.casefold() in harmless or number in harmless:
+        if changes_nothing(self.term, text.casefold()) or changes_nothing(self.term, number):
             return None
         fault = f"{shown(text)} is a term that is not priced, and leaving it out would give a wrong price"
-        return Problem(self.title, f"{fault}; remove the value {_remedy(self.title)}")
+        rename = f"if it is the trade's {self.ours}, name the column so; else " if self.ours else ""
+        return Problem(self.title, f"{fault}; {rename}remove the value {_remedy(self.title)}")
 
 
 @dataclass(frozen=True)
@@ -101,7 +108,8 @@ class Remarks:
             yield Problem(self.title, fault), True
         if has_ended:
             yield Problem(self.title, f"it says {shown(text)}, but the trade is valued like any other"), False
-        if unmet := [product for product in products if not vocabulary.PRODUCTS[product](terms)]:
+        unmet = [product for product in products if not vocabulary.PRODUCTS[product](terms)]
+        if unmet and not is_scripted(terms):  # a script may be any product
             names = {word for name in terms.get("underlyings", ()) for word in words(name)}
             is_a_name = others <= names or not self._words.isdisjoint(vocabulary.TYPES)
             if is_a_name and self._words.isdisjoint(vocabulary.PURPOSES):

@@ -1,19 +1,24 @@
 """The rows of a trades table as checked terms, each with every problem that it has."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from ...finance import limits
 from ...finance.errors import InputError
 from ...finance.market import kept
-from ...finance.problems import Problem, listed, shown
-from ...finance.trade import CHECKS, DEFAULTS, conflicts
-from .columns import REQUIRED, classify, term_of
+from ...finance.problems import Problem, listed, shown, squashed
+from ...finance.rules import conflicts
+from ...finance.script.columns import is_relative, is_schedule, keys_read, script_of
+from ...finance.terms import CHECKS, script_term
+from ...finance.trade import DEFAULTS
+from .columns import LEVELS, REQUIRED, classify, term_of
 from .dates import Dates, read_time
 from .grid import Layout, Percent, Row, text_of
 from .numerals import Numerals, split
+from .passing import changes_nothing
+from .scripts import Scripts
 from .sides import Sizing
 from .table import Table
 from .totals import totals_among
@@ -21,9 +26,11 @@ from .units import bare_sizes, scaled
 
 LAYOUT = Layout("trades", f"the columns {', '.join(REQUIRED)}", lambda title: bool(term_of(title)), limits.TRADES)
 
-_NUMERIC = ("weights", "initial", "strike", "barrier", "quantity")
-_TIMES = ("start", "expiry", "observations")
-_NAMES = ("id", "underlyings", "model")
+_NUMBERS = ("quantity", "notional", "upper_barrier", "rebate", "cap", "payment_lag")
+_NUMERIC = ("weights", "initial", "strike", "barrier", *_NUMBERS)
+_TIMES = ("start", "expiry", "observations", "payment_date")
+_NAMES = ("id", "underlyings", "model", "script")
+_FLAGS = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 _LARGEST_FRACTION, _HEAVIEST_FRACTIONS = 2.0, 20.0
 """Hardly a strike or a barrier is at 2%, and weights of 2% or less add up to far more than 20."""
 _EXCEL_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)")
@@ -43,31 +50,33 @@ class Entry:
 
 
 class TradeTable:
-    def __init__(
-        self, table: Table, currency: str | None, *, strict: bool = False, extra_terms: Collection[str] = ()
-    ) -> None:
-        """`extra_terms` are titles that count as terms, under `strict` too, though they are not fields of `Trade`."""
+    def __init__(self, table: Table, currency: str | None, scripts: Scripts, *, strict: bool = False) -> None:
         self._table, self._currency, self._notes = table, currency, list[str]()
         self._rows = self._without_totals(list(table.rows()))
-        place = table.place(table.header)
+        place, extra_terms = table.place(table.header), scripts.titles_read(table.titles, self._rows)
         self.columns = classify(table.titles, self._texts_at, place, currency, strict=strict, extra_terms=extra_terms)
-        self._term_at = {at: term for term, at in self.columns.terms.items()}
+        self._term_at = {at: term for term, at in (self.columns.terms | self.columns.extra_terms).items()}
         if not self._rows:
             raise InputError(f"{table.name} has a header but no trades")
-        numeric, times = self._texts(_NUMERIC, self.columns.multipliers.values()), self._texts(_TIMES)
+        extras = self.columns.extra_terms
+        schedules = [at for name, at in extras.items() if is_schedule(name)]
+        numeric = self._texts(_NUMERIC, {*self.columns.multipliers.values(), *extras.values()}.difference(schedules))
+        times = self._texts(_TIMES, schedules)
         phrases = [text for text in numeric if ";" in text] + [text for text in times if "y" in text.lower()]
         self._numerals = Numerals(table.origin, [text for text in numeric if ";" not in text], phrases, currency)
         self._sizing = Sizing(self.columns.sides, self.columns.multipliers, self._numerals)
         self._sizes_in_use = self._sizing.in_use(self._texts_at)
-        self._in_fractions = set(filter(self._is_in_fractions, self.columns.powers.keys() & self.columns.terms.keys()))
+        self._in_fractions = set(filter(self._is_in_fractions, self.columns.powers.keys() & LEVELS))
         self._dates = Dates(item for text in times for item in split(text))
         self._parsers: dict[str, Callable[[Any], object]] = {
             **dict.fromkeys(("weights", "initial", "barrier"), self._numerals.numbers),
             **dict.fromkeys(("id", "model"), _name),
             "underlyings": lambda cell: split(cell) if isinstance(cell, str) else tuple(map(text_of, split(cell))),
             "strike": lambda cell: cell if text_of(cell).casefold() == "floating" else self._numerals.number(cell),
-            "quantity": self._numerals.number,
-            "start": self._dates.date,
+            **dict.fromkeys(_NUMBERS, self._numerals.number),
+            **dict.fromkeys(("start", "payment_date"), self._dates.date),
+            **{name: self._observations if is_schedule(name) else self._numbers_or_flag for name in extras},
+            "script": lambda cell: scripts.read(_name(cell)),
             "expiry": self._when,
             "observations": self._observations,
         }
@@ -126,6 +135,8 @@ class TradeTable:
             if isinstance(value, InputError):
                 del entry.terms[term]
                 entry.problems.append(Problem(term, str(value)))
+        if columns.extra_terms:
+            self._read_script_terms(cells, entry)
         entry.problems += conflicts(entry.terms)
         entry.problems += self._misreadings(cells, entry.terms)
         entry.problems += self._sizing.fold(cells, entry.terms)
@@ -138,6 +149,23 @@ class TradeTable:
             doubt = self._slip(row, entry)
             (entry.problems if doubt else entry.cautions).append(Problem("", self._table.shortfall(row, doubt)))
         return entry
+
+    def _read_script_terms(self, cells: list[object], entry: Entry) -> None:
+        """A value that changes nothing, such as a leverage of 1, may stand on a row that does not read it."""
+        script, given = script_of(entry.terms), {}
+        read = keys_read(script).values() if script else ()
+        for name, at in self.columns.extra_terms.items() if "script" in entry.terms else ():
+            if cells[at] is not None:
+                value = self._value(name, cells[at])
+                if squashed(name) not in read:
+                    given |= {} if changes_nothing(squashed(name), value) else {name: value}
+                elif isinstance(value, InputError):
+                    entry.problems.append(Problem(name, str(value)))
+                    entry.terms.pop("script_terms", None)
+                else:
+                    given[name] = value
+        if "script_terms" in entry.terms:
+            entry.terms["script_terms"] = given
 
     def _slip(self, row: Row, entry: Entry) -> tuple[int, int] | None:
         """A cell's column and another, if the row is also a good trade, and a different one, with a gap before it."""
@@ -171,7 +199,16 @@ class TradeTable:
 
     def _read(self, term: str, cell: object) -> object:
         value = self._parsers[term](cell) if term in self._parsers else cell
-        return CHECKS[term](scaled(value, 0 if term in self._in_fractions else self.columns.powers.get(term, 0)))
+        if isinstance(value, InputError):
+            raise InputError(str(value))
+        value = scaled(value, 0 if term in self._in_fractions else self.columns.powers.get(term, 0))
+        return script_term(term, value) if term in self.columns.extra_terms else CHECKS[term](value)
+
+    def _numbers_or_flag(self, cell: object) -> object:
+        word = text_of(cell).casefold()
+        if word not in _FLAGS and re.match(r"\d{4}-\d\d-\d\d", word):
+            raise InputError(f"{shown(word)} is not a number; a script reads dates from a name that ends in dates")
+        return _FLAGS[word] if word in _FLAGS else self._numerals.numbers(cell)
 
     def _when(self, cell: object) -> object:
         return read_time(cell, self._numerals, self._dates)
@@ -189,7 +226,9 @@ class TradeTable:
 
     def _misreadings(self, cells: list[object], terms: dict[str, Any]) -> Iterator[Problem]:
         """Cells that are good numbers, but quite possibly not the ones that were meant."""
-        for term in ("strike", "barrier"):
+        if (script := script_of(terms)) and is_relative(script):
+            return
+        for term in ("strike", "barrier", "upper_barrier", *(() if script else ("cap", "rebate"))):
             cell = cells[self.columns.terms[term]] if terms.get(term) else None
             has_unit = isinstance(cell, Percent) or (isinstance(cell, str) and bool(re.search("(?i)%|bp", cell)))
             is_percent = has_unit or (term in self.columns.powers and terms.get(term) not in (None, 0, "floating"))

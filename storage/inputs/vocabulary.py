@@ -89,7 +89,7 @@ NOT_PRICED: dict[str, tuple[object, ...]] = {
     **_each("currency ccy", ()),
 }
 """Terms that would change a price, each with the values under which it does not. They count as a word of a title, as
-two neighbouring words, or as a whole title with a slip in it."""
+two neighbouring words, or as a whole title with a slip in it: `notional` is read, and `Notional Amount` is not."""
 NOTE_TERMS: dict[str, tuple[object, ...]] = {
     **_each("buffer airbag cushion protection protected guarantee guaranteed bonus memory lockin ratchet", _NO),
     **_each("maxreturn maximumreturn minreturn minimumreturn maxredemption minredemption redemption", _NO),
@@ -104,7 +104,7 @@ WHOLE_TITLES = {
     **_each("cur curr crncy", "currency"),
     **_each("ae ea", "exercise"),
     **{word: f"is{word}" for word in ("digital", "binary", "asian", "capped", "floored")},
-    **_each("callpremium absolute target hurdle threshold knock script", "buffer"),
+    **_each("callpremium absolute target hurdle threshold knock", "buffer"),
     **_each("ratio parity scale scaling scalefactor scalingfactor pricefactor contractfactor", "multiplier"),
 }
 """Titles that are treated as one of those terms, but mean something else within a longer title."""
@@ -135,14 +135,18 @@ PRODUCTS: dict[str, Callable[[Terms], bool]] = {
     **_each("barrier", _holds("barrier")),
     **_each("knockin ki downandin upandin downin upin", _holds("barrier_type", "_in")),
     **_each("knockout ko downandout upandout downout upout turbo", _holds("barrier_type", "_out")),
+    **_each("doublebarrier", _holds("barrier_type", "double")),
+    **_each("doubleknockout", _holds("barrier_type", "double_out")),
+    **_each("geometric", _holds("product", "geometric")),
+    **_each("capped", _holds("cap")),
     **_each("worstof", _holds("basket", "worst")),
     **_each("bestof", _holds("basket", "best")),
     **_each("basket rainbow spread outperformance", _has_several),
-    **_each("american amer bermudan bermuda geometric quanto compo composite", _never),
+    **_each("american amer bermudan bermuda quanto compo composite", _never),
     **_each("autocall autocallable autocalls phoenix athena snowball reverseconvertible convertible callable", _never),
     **_each("cliquet ratchet napoleon himalaya accumulator decumulator accrual tarf tarn twinwin sharkfin", _never),
-    **_each("onetouch notouch doublebarrier doubleknockout assetornothing parisian chooser compound shout", _never),
-    **_each("capped floored buffered straddle strangle collar butterfly condor callspread putspread", _never),
+    **_each("onetouch notouch assetornothing parisian chooser compound shout", _never),
+    **_each("floored buffered straddle strangle collar butterfly condor callspread putspread", _never),
     **_each("forward future futures swap swaption bond riskreversal discountcertificate bonuscertificate", _never),
 }
 """Words for products, each with whether a row's terms are those of such a product."""
