@@ -93,7 +93,7 @@ def _number_or_flag(value: object) -> float:
 
 
 def _script_terms(given: object) -> dict[str, object]:
-    terms = {}
+    terms: dict[str, object] = {}
     for name, value in values.table(given).items():
         try:
             terms |= {} if value is None else {values.name(name): script_term(str(name), value)}

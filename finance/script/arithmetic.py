@@ -8,7 +8,7 @@ from functools import reduce
 from ..program.graph import Graph, Node, Value
 from ..program.operations import Op
 from .prices import Prices
-from .values import Budget, Date, Fault, Item, Thing, Vector, choose_item, kind, number, undefined, whole
+from .values import NOTHING, Budget, Date, Fault, Item, Thing, Vector, choose_item, kind, number, undefined, whole
 
 Operator = Callable[[Graph, Value, Value], Value]
 
@@ -87,7 +87,7 @@ class Arithmetic:
         if isinstance(item, Date) and not item.choice and item.time == item.time and vector.known_times is not None:
             return float(item.time in vector.known_times)
         self.budget.spend(len(vector))
-        return reduce(self.graph.either, [self.compare_items(ast.Eq, item, other) for other in vector.items], 0.0)
+        return reduce(self.graph.either, [self.compare_items(ast.Eq, item, other) for other in vector.items], NOTHING)
 
     def item(self, vector: Vector, index: Thing) -> Item:
         """Where an index that depends on the path is out of range, the item is undefined."""
@@ -111,7 +111,7 @@ class Arithmetic:
         for at, flag in places:
             items[at] = _chosen(self.graph, flag, item, items[at])
         if not is_safe:
-            fits = reduce(self.graph.either, [flag for _, flag in places], 0.0)
+            fits = reduce(self.graph.either, [flag for _, flag in places], NOTHING)
             items = [choose_item(self.graph, fits, old, undefined(old)) for old in items]
         return Vector(items, vector.origins)
 

@@ -162,7 +162,10 @@ class Expressions:
         vector, cut = self.vector(node.value), node.slice
         if not isinstance(cut, ast.Slice):
             return self.arithmetic.item(vector, self.value(cut))
-        ends = [end and whole(self.value(end), "each part of a slice") for end in (cut.lower, cut.upper, cut.step)]
+        ends = [
+            None if end is None else whole(self.value(end), "each part of a slice")
+            for end in (cut.lower, cut.upper, cut.step)
+        ]
         if ends[2] == 0:
             raise Fault("the step of a slice cannot be 0")
         items = vector.items[slice(*ends)]

@@ -9,7 +9,7 @@ from ..program.graph import Value
 from ..program.operations import Op
 from .arithmetic import Arithmetic
 from .prices import Prices, Readings
-from .values import Date, Fault, Item, Thing, Vector, choose, choose_item, date, kind, number, possible_times
+from .values import NOTHING, Date, Fault, Item, Thing, Vector, choose, choose_item, date, kind, number, possible_times
 
 OF_A_VECTOR = ("sum", "mean", "sorted", "len", "min", "max")
 """Those that take a vector when they have one argument."""
@@ -73,7 +73,7 @@ class Functions:
         if isinstance(vector, Prices) and (level := vector.combined("sum")) is not None:
             return level
         self._budget.spend(len(vector))
-        return reduce(self._graph.add, [number(item, "each item of a sum") for item in vector.items], 0.0)
+        return reduce(self._graph.add, [number(item, "each item of a sum") for item in vector.items], NOTHING)
 
     def _mean(self, vector: Vector) -> Value:
         count = float(len(_filled(vector)))

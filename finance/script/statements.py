@@ -18,7 +18,7 @@ from ..program.graph import Node, Value
 from .expressions import Expressions, Variables
 from .prices import Readings
 from .source import Script, ScriptError
-from .values import UNSET, Fault, Partial, Thing, Vector, choose, date, number, possible_times, whole
+from .values import ALWAYS, UNSET, Fault, Partial, Thing, Vector, choose, date, number, possible_times, whole
 from .whitelist import called
 
 _Exit = tuple[Value, Variables]
@@ -69,7 +69,9 @@ class _Statements(Expressions):
         """The flag that a path gets here, given the first so many conditions."""
         builder = self.builder
         self.budget.steps += len(self.conditions)
-        return reduce(builder.both, [x if holds else builder.negation(x) for x, holds in self.conditions[since:]], 1.0)
+        return reduce(
+            builder.both, [x if holds else builder.negation(x) for x, holds in self.conditions[since:]], ALWAYS
+        )
 
     def _assign(self, node: ast.Assign) -> Value:
         if isinstance(node.value, ast.Tuple) and isinstance(names := node.targets[0], ast.Tuple):

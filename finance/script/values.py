@@ -13,6 +13,11 @@ from ..program.graph import Graph, Node, Value
 _serials = itertools.count()
 
 
+NOTHING: Value = 0.0
+ALWAYS: Value = 1.0
+"""What sums and runs of flags begin with."""
+
+
 class Fault(Exception):
     """A mistake at the line that is being unrolled."""
 

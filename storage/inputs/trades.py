@@ -152,7 +152,7 @@ class TradeTable:
 
     def _read_script_terms(self, cells: list[object], entry: Entry) -> None:
         """A value that changes nothing, such as a leverage of 1, may stand on a row that does not read it."""
-        script, given = script_of(entry.terms), {}
+        script, given = script_of(entry.terms), dict[str, object]()
         read = keys_read(script).values() if script else ()
         for name, at in self.columns.extra_terms.items() if "script" in entry.terms else ():
             if cells[at] is not None:
