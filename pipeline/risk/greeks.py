@@ -27,6 +27,7 @@ from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
 from .factors import Factor, factors_of
 from .ladders import Ladder, Texture, first_step, ladder_of, spreads_of, texture_of
 from .stencils import NARROW, Greek, weights
+from .unseen import unseen_of
 
 _CHANGES = partial_kind("changes")
 _LEAST_PATHS, _LEAST_SECONDS = (2**12, 2**16), 0.005
@@ -74,9 +75,9 @@ def greeks_of(situation: Situation, contract: Contract, estimate: Estimate, run:
     design = basis.case.design
     factors = factors_of(situation, spreads_of(design), design.model.volatility)
     found: dict[tuple[str, str], _Found] = {}
-    if unserved := (yield from _settle(basis, situation, factors, estimate.paths, found)):
+    if unserved := (yield from _settle(basis, situation, factors, estimate, found)):
         basis = yield from _unintegrated(priced)
-        yield from _settle(basis, situation, unserved, estimate.paths, found)
+        yield from _settle(basis, situation, unserved, estimate, found)
     names = [(name, asset) for factor in factors for name in factor.greeks for asset in factor.assets]
     numbers = {name: (own.value, own.error) for name, own in found.items() if not own.diverges}
     return [Greek(*name, *numbers.get(name, (None, None))) for name in names]
@@ -109,11 +110,11 @@ def _unintegrated(basis: Basis) -> Work[Basis]:
 
 
 def _settle(
-    basis: Basis, situation: Situation, factors: list[Factor], price_paths: int, found: dict[tuple[str, str], _Found]
+    basis: Basis, situation: Situation, factors: list[Factor], estimate: Estimate, found: dict[tuple[str, str], _Found]
 ) -> Work[list[Factor]]:
     """Add the factors' Greeks to `found`. Returns the factors that this basis does not serve."""
     design, settings = basis.case.design, basis.case.settings
-    texture, points = texture_of(design), _points(basis, price_paths)
+    texture, points = texture_of(design), _points(basis, estimate.paths)
     tangent = texture is Texture.SMOOTH and len(situation.assets) > 1 and not situation.watches_today
     wanted = [(factor, first_step(texture, points * REPLICATES) * factor.scales) for factor in factors]
     unserved = []
@@ -130,7 +131,7 @@ def _settle(
             if not group:
                 continue
             changes = yield from _changes(basis, [bump for own in group for bump in own.bumps], points, expanded)
-            for ladder, results in zip(group, _read(basis, group, changes, points), strict=True):
+            for ladder, results in zip(group, _read(basis, group, changes, points, estimate), strict=True):
                 shrinking = dict.fromkeys(ladder.factor.assets, 1.0)
                 for (name, asset), own in results.items():
                     found[name, asset] = found[name, asset].or_finer(own) if (name, asset) in found else own
@@ -187,11 +188,10 @@ def _changes(basis: Basis, bumps: list[Bumped], points: int, tangent: bool) -> W
 
 
 def _read(
-    basis: Basis, ladders: list[Ladder], changes: Changes, points: int
+    basis: Basis, ladders: list[Ladder], changes: Changes, points: int, estimate: Estimate
 ) -> Iterator[dict[tuple[str, str], _Found]]:
     """Each ladder's Greeks by name and asset. There are none if no path paid."""
-    unit, paths, texture = basis.recipe.unit, points * REPLICATES, texture_of(basis.case.design)
-    jumps = not basis.case.design.is_gaussian
+    unit, paths, allowance = basis.recipe.unit, points * REPLICATES, unseen_of(basis, estimate)
     total, squares = changes.sizes.tolist()
     price, typical, row = unit * total / paths, unit * squares / (total or 1.0), 0
     for factor, steps, stencils, bumps in ladders:
@@ -201,17 +201,14 @@ def _read(
         for column, (asset, step, stencil) in enumerate(zip(factor.assets, steps.tolist(), stencils, strict=True)):
             share = step / float(factor.scales[column])
             for order, name in enumerate(factor.greeks, 1):
-                # What happens on less than one path in all may have gone unseen, however well the replicates agree.
-                unseen = (
-                    typical / paths * {Texture.SMOOTH: share**order * jumps, Texture.JUMPY: 1.0}.get(texture, share)
-                )
+                unseen = allowance.change(name, typical, share, order) / paths
                 best, doubt = weights(stencil, order)
                 (value, noise), (residual, residual_noise) = map(mean_of, best @ means[:, :, column])
                 least = float(np.abs(best).max()) * (unseen + _ROUNDING * price) + _PRECISION * abs(value)
                 size = max(abs(value), 0.1 * price * share**order)
                 grid = max(abs(residual) - 2 * residual_noise, 0.0)
                 bias = 1e-5 * size if stencil == NARROW else abs(mean_of(doubt @ means[0, :, column])[0])
-                found = _Found(*(own / step**order for own in (value, math.hypot(max(noise, least), grid), bias, size)))
+                found = _Found(*(own / step**order for own in (value, math.hypot(noise, least, grid), bias, size)))
                 if total and math.isfinite(found.value + found.error):
                     results[name, asset] = found
         yield results

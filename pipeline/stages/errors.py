@@ -103,7 +103,7 @@ def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float, unit
         return widest
     # Each count of jumps has tails of its own, too thin to be seen, where a path may pay in full or not at all.
     payer = _plain_payer(design, mixture, tally, price, unit)
-    widest = max(widest, _central_weight(design.family, mixture) * payer)
+    widest = max(widest, central_weight(design.family, mixture) * payer)
     if not design.family.probe.any():
         return widest
     # Even a seldom jump that leads away from paying has a tail toward it.
@@ -119,7 +119,7 @@ def has_jumps(family: Family) -> bool:
     )
 
 
-def _central_weight(family: Family, mixture: Mixture) -> float:
+def central_weight(family: Family, mixture: Mixture) -> float:
     """The weight of the mean path of the first tilt, which aims at the paths that pay."""
     if not mixture.tilts[0].any():
         return 1.0

@@ -47,10 +47,16 @@ def test_prices_that_step_with_the_count_of_jumps(client, model, option, strike,
     assert_hold(rows, fourier.price(model, **terms, **TODAY))
 
 
-def test_greeks_that_step_with_the_count_of_jumps(client):
-    model, terms = merton(0.15, 1.03, -0.4, 0.05), {"option": "call", "strike": 120, "expiry": 0.5}
-    trades = [trade(number, **repeat) for number, repeat in repeated(terms, 60).items()]
-    rows = price(trades, market({"only": model}), client=client, quiet=True, greeks=True).to_records("greeks")
+@pytest.mark.parametrize(
+    ("model", "option", "strike"),
+    [(merton(0.15, 1.03, -0.4, 0.05), "call", 120), (merton(0.05, 1.0, -0.3, 0.1), "digital_call", 125)],
+    ids=["near a cell's edge", "a tail that pays in full"],
+)
+def test_greeks_that_step_with_the_count_of_jumps(client, model, option, strike):
+    terms = {"option": option, "strike": strike, "expiry": 0.5}
+    trades = [trade(number, **repeat) for number, repeat in repeated(terms, 50).items()]
+    result = price(trades, market({"only": model}), client=client, quiet=True, greeks=True, paths=8192)
+    rows = result.to_records("greeks")
     for greek, name, step in (("delta", "spot", 1e-3), ("rho", "rate", 1e-5)):
         up, down = (fourier.price(model, **terms, **TODAY | {name: TODAY[name] + move}) for move in (step, -step))
         assert_hold([row for row in rows if row["greek"] == greek], (up - down) / (2 * step), "value")

@@ -1,0 +1,54 @@
+"""What a Greek's error allows for paths that no replicate drew, however well the replicates agree."""
+
+import math
+from typing import NamedTuple
+
+from ..estimate import Estimate
+from ..stages.errors import UNSEEN_PATHS, central_weight, has_jumps
+from .basis import Basis
+from .factors import deviations
+from .ladders import Texture, texture_of
+
+_STEEPEST = 0.5
+"""Bounds the normal density: the share of a payoff that is won by a move of one deviation of the integrated normal."""
+_EXTRA_JUMPS = 5.0
+"""About how many jumps more than the mean a path needs to go unseen among thousands, where one or two are expected."""
+
+
+class Unseen(NamedTuple):
+    texture: Texture
+    paths: float = 1.0
+    least_value: float = 0.0
+    """Of one such path, weighted, in currency."""
+    sharpness: float = 1.0
+    """How much faster than the price one path's value may change."""
+    ageing: float = 0.0
+    """Further sharpness in time: the chance of n jumps goes as the n-th power of the time left."""
+
+    def change(self, greek: str, typical: float, share: float, order: int) -> float:
+        """Of those paths' summed value, under a bump of this share of a factor's scale."""
+        reach = min(share * (self.sharpness + self.ageing * (greek == "theta")), 1.0)
+        moved = {Texture.SMOOTH: reach**order, Texture.JUMPY: 1.0}.get(self.texture, reach)
+        return self.paths * max(typical, self.least_value) * moved
+
+
+def unseen_of(basis: Basis, estimate: Estimate) -> Unseen:
+    design = basis.case.design
+    texture = texture_of(design)
+    if has_jumps(design.family):
+        # In a tail of its jumps a path may pay in full, and only the diffusion smooths its way there.
+        payer = central_weight(design.family, basis.recipe.mixture) * _plain_payer(estimate)
+        diffusion, whole = (math.hypot(*vols) for vols in (design.model.volatility, deviations(design.model)))
+        sharpness = max(_STEEPEST * whole / diffusion, 1.0) if diffusion else 1.0
+        return Unseen(texture, UNSEEN_PATHS, payer if design.grid.direction else 0.0, sharpness, _EXTRA_JUMPS)
+    if texture is Texture.SMOOTH and design.is_gaussian:
+        return Unseen(texture, 0.0)
+    return Unseen(texture, UNSEEN_PATHS if texture is Texture.JUMPY else 1.0)
+
+
+def _plain_payer(estimate: Estimate) -> float:
+    """E[payoff²] / price, or 0 where that is not known."""
+    if not (estimate.price and estimate.std_error and estimate.variance_ratio):
+        return 0.0
+    price, error = abs(estimate.price), estimate.std_error
+    return price + estimate.variance_ratio * estimate.paths * error * (error / price)
