@@ -4,6 +4,7 @@ Only what the user gave is hashed, and never a price, whose last bits depend on 
 A contract's key is as safe: its numbers come from the inputs by sums and quotients that round alike everywhere.
 """
 
+import bisect
 import dataclasses
 import datetime
 import functools
@@ -28,8 +29,8 @@ _NOT_TERMS = ("id", "quantity", "tags", "underlyings", "model")
 """A row holds the first two itself, and what the market says of the last two in place of their names."""
 _NOT_COMMON = ("valuation_date", "currency", "rate", "assets", "fixings", "models")
 """Any other key of the market counts for every live trade, unless it is empty."""
-_LONGEST_CLOSURE = datetime.timedelta(days=14)
-"""A date that is no business day takes an earlier day's fixing."""
+_LONGEST_CLOSURE = 14
+"""Days. A date that is no business day takes an earlier day's fixing."""
 
 
 class Identity:
@@ -73,7 +74,7 @@ class _Inputs:
         self._fixings: dict[str, list[Mapping[datetime.date, object]]] = {}
         for name, prices in market.fixings.items():
             self._fixings.setdefault(self._lookup.asset_names.find(name), []).append(prices)
-        self._asset, self._setting = functools.cache(self._asset_digest), functools.cache(self._setting_digest)
+        self._history, self._setting = functools.cache(self._asset_history), functools.cache(self._setting_digest)
         self._functions: dict[int, str] = {}
 
     def of(self, position: Position) -> str | None:
@@ -102,16 +103,24 @@ class _Inputs:
         bound = self._lookup.model(self._lookup.model_name(model), names)
         return _hashed([self._common, digest(bound), [self._asset(name, first) for name in names]])
 
-    def _asset_digest(self, name: str, first: datetime.date) -> str:
+    def _asset(self, name: str, first: datetime.date) -> str:
         """With its fixings from the trade's first date on, if that is past."""
-        today = self._market.valuation_date
+        days, digests = self._history(name)
+        is_past = first < self._market.valuation_date
+        return digests[bisect.bisect_left(days, first.toordinal() - _LONGEST_CLOSURE) if is_past else -1]
+
+    def _asset_history(self, name: str) -> tuple[list[int], list[str]]:
+        """The days of an asset's fixings, and a digest of the asset with those from each day on, and with none."""
         past = sorted(
-            (day, price)
-            for prices in (self._fixings.get(name, ()) if first < today else ())
+            (day.toordinal(), price)
+            for prices in self._fixings.get(name, ())
             for day, price in prices.items()
-            if first - day <= _LONGEST_CLOSURE and day < today and isinstance(price, float)
+            if day < self._market.valuation_date and isinstance(price, float)
         )
-        return _hashed([self._market.assets[name], past])
+        digests = [_hashed(self._market.assets[name])]
+        for day, price in reversed(past):
+            digests.append(hashlib.sha256(f"{digests[-1]} {day} {float(price)!r}".encode()).hexdigest())
+        return [day for day, _ in past], digests[::-1]
 
 
 def _book_digest(rows: Iterable[tuple[Position, str | None]]) -> str:
