@@ -11,16 +11,16 @@ import numpy as np
 
 from ...finance.contract import Contract
 from ...finance.digest import digest
-from ...finance.models.bns import Bns
-from ...finance.models.correlation import Correlation
 from ...finance.situation import Situation
 from ...workers.design import design_for
 from ...workers.jobs import Job
 from ...workers.mixture import Mixture
+from ...workers.risk.alike import as_correlated, needs_independence
 from ...workers.risk.changes import Bumped, Changes, sum_changes
 from ...workers.tally import REPLICATES
 from ..estimate import Estimate
 from ..software import partial_kind
+from ..stages.errors import grid_bias
 from ..stages.planner import job_cost
 from ..work import Request, Work
 from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
@@ -59,9 +59,12 @@ class _Found(NamedTuple):
         return self.bias > max(5 * self.noise, 0.02 * self.size)
 
     def shrinking(self, rel_error: float) -> float:
-        """The factor on the step that would balance bias and noise, or 1 if it is good enough."""
-        wanted = max(self.noise, 0.2 * rel_error * self.size, 1e-7 * self.size)
-        return max(math.sqrt(0.5 * wanted / self.bias), 1 / 8) if self.bias > 2 * wanted else 1.0
+        """The factor on the step that would balance bias and noise, or 1 if it is good enough. The bias falls as the
+        step's square, and the noise may grow as its inverse."""
+        wanted = max(0.2 * rel_error, 1e-7) * self.size
+        if self.bias <= 2 * max(self.noise, wanted):
+            return 1.0
+        return max(math.cbrt(0.5 * self.noise / self.bias), math.sqrt(0.5 * wanted / self.bias), 1 / 8)
 
     def or_finer(self, finer: "_Found") -> "_Found":
         """A wider step is kept where it is the more precise, unless the finer one shows that it missed something."""
@@ -99,10 +102,9 @@ def _integrated(basis: Basis) -> Basis:
 def _unintegrated(basis: Basis) -> Work[Basis]:
     """For bumps that the price's direction or steps do not suit, such as a correlation of 1."""
     design = basis.case.design
-    contract, law = design.contract, design.contract.model.law
-    if isinstance(law, Bns) and law.correlation.root is None:  # correlated motions take more steps
-        law = replace(law, correlation=Correlation(len(law.v0), np.eye(len(law.v0))))
-        contract = replace(contract, model=replace(contract.model, law=law))
+    contract = design.contract
+    if needs_independence(design):
+        contract = as_correlated(contract)
     elif not design.grid.direction:
         return basis
     design = design_for(contract, replace(design.choices, integrate=False))
@@ -202,12 +204,13 @@ def _read(
             share = step / float(factor.scales[column])
             for order, name in enumerate(factor.greeks, 1):
                 unseen = allowance.change(name, typical, share, order) / paths
-                best, doubt = weights(stencil, order)
+                best, doubts = weights(stencil, order, share)
                 (value, noise), (residual, residual_noise) = map(mean_of, best @ means[:, :, column])
                 least = float(np.abs(best).max()) * (unseen + _ROUNDING * price) + _PRECISION * abs(value)
                 size = max(abs(value), 0.1 * price * share**order)
-                grid = max(abs(residual) - 2 * residual_noise, 0.0)
-                bias = 1e-5 * size if stencil == NARROW else abs(mean_of(doubt @ means[0, :, column])[0])
+                grid = grid_bias(residual, residual_noise)
+                measures = (doubts @ means[0, :, column]).mean(axis=1)
+                bias = 1e-5 * size if stencil == NARROW else math.hypot(*measures.tolist())
                 found = _Found(*(own / step**order for own in (value, math.hypot(noise, least, grid), bias, size)))
                 if total and math.isfinite(found.value + found.error):
                     results[name, asset] = found
