@@ -12,11 +12,8 @@ from .curve import ZeroCurve
 from .errors import InputError
 from .market import Market
 from .models import build_model
-from .models.base import Model
 from .models.correlation import stated_matrix
-from .models.local_vol import LocalVol
 from .models.spec import CorrelationMatrix
-from .models.volatility import has_volatility, with_volatility
 from .program.builder import Builder
 from .resolve import resolve_in, setting_of, written
 from .trade import Trade
@@ -39,7 +36,7 @@ class Situation:
 
     @property
     def has_volatility(self) -> bool:
-        return has_volatility(self._spec)
+        return self._spec.has_volatility
 
     @property
     def correlations(self) -> Floats:
@@ -57,11 +54,10 @@ class Situation:
     @property
     def quiet_years(self) -> float:
         """How long until the next date that matters."""
-        law = self.model.law
-        stepwise = self._setting.schedule.continuous or isinstance(law, LocalVol)
+        model_date = self.model.law.next_date
+        stepwise = self._setting.schedule.continuous or model_date is not None
         dates = [*self._future[:1], *self.curve.kinks[: int(stepwise)]]
-        if dates and isinstance(law, LocalVol) and law.extrapolates:
-            dates += [time for surface in law.surfaces for time in surface.times[surface.times > 0][:1]]
+        dates += [model_date] if dates and model_date else []
         return float(min(dates, default=0.0))
 
     @property
@@ -83,7 +79,11 @@ class Situation:
         if spots is not None:
             setting = setting._replace(spots=spots)
         if vols is not None:
-            spec = with_volatility(spec, self.model.law, self.assets, *vols)
+            moved = self.model.law.with_volatility(spec.parameters, *vols)
+            by_asset = {
+                name: dict(zip(self.assets, item, strict=True)) for name, item in moved.items() if type(item) is tuple
+            }
+            spec = replace(spec, parameters=moved | by_asset)
         if correlations is not None:
             if (widest := correlations.flat[np.abs(correlations).argmax()]) > 1 + 1e-12 or widest < -1 - 1e-12:
                 raise InputError(f"a correlation would be {widest:g}, and must lie between -1 and 1")
@@ -100,9 +100,5 @@ class Situation:
             times = np.union1d(self._future, [kink for kink in curve.kinks if kink > 2 * years])
             rates = (curve.growth(times) - curve.rates[0] * years) / (times - years)
             curve = ZeroCurve(tuple(times - years), tuple(rates))
-        if isinstance(law := model.law, LocalVol):
-            surfaces = {own: replace(own, times=own.times - years) for own in law.surfaces}
-            model = Model(
-                model.kind, model.digest, replace(law, surfaces=tuple(map(surfaces.__getitem__, law.surfaces)))
-            )
+        model = replace(model, law=model.law.aged(years))
         return resolve_in(self._trade, self._setting._replace(elapsed=years, curve=curve, model=model))

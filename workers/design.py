@@ -6,17 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
+from ..finance.analysis.option import option_shape
+from ..finance.analysis.pieces import pieces_of
+from ..finance.analysis.thresholds import has_barrier, nearest_step, shortest_window
 from ..finance.arrays import Floats, Ints
-from ..finance.contract import Contract, Payoff
+from ..finance.contract import Contract
 from ..finance.family import Family, Part, Run, Shift
 from ..finance.models.base import Accuracy, Dynamics
-from ..finance.models.levy import Levy
 from ..finance.processes import Increments, Jumps, NormalJumps, Tabulated
+from .evaluate.direction import find_direction
 from .paths.base import COARSER, Grid
-from .payoffs.continuous import watch_of
-from .payoffs.integrated import find_direction
-from .payoffs.shape import count_modes, nearest_edge, window_of
-from .watching.grids import is_near, time_to_reach, watch_times
+from .watching.grids import is_near, through, time_to_reach, watch_times
+from .watching.watch import watch_of
 
 _MOST_STATISTICS = 1024
 """A tilt per step is fitted on groups of steps beyond this."""
@@ -91,7 +92,7 @@ class Design:
     @property
     def modes(self) -> int:
         """How many modes the pilot tells apart."""
-        by_asset = count_modes(self.contract)
+        by_asset = self.contract.modes.count
         routes = len(self.routes) if self.choices.rare and by_asset * len(self.routes) <= _MOST_MODES else 1
         return by_asset * max(routes, 1)
 
@@ -115,26 +116,38 @@ class Design:
         return steps * len(self.contract.spots), jumps, nanoseconds
 
     @cached_property
+    def _program_load(self) -> float:
+        """Nanoseconds a path on a program, beyond what an option takes."""
+        program = self.contract.program
+        if option_shape(program):
+            return 0.0
+        pieces = pieces_of(program) if self.grid.direction else None
+        return 3.0 * (len(pieces.boundaries) + len(pieces.pieces)) if pieces else 0.6 * len(program.ops)
+
+    @cached_property
     def cost(self) -> float:
         """Modelled seconds a path. Plans rest on this and never on a clock, so they are the same on any cluster."""
         prices, _, nanoseconds = self._load
         each = 3.5 + len(self.contract.spots) / 40 + 3 * self.choices.sobol + 3 * bool(self.grid.direction)
         each += 10 * self.on_grid + {"none": 12, "fixed": 0}.get(self.model.conditional, 8)
         each += 10 * self.model.extrapolates
-        return 1e-9 * (25 + prices * each + nanoseconds)
+        return 1e-9 * (25 + prices * each + nanoseconds + self._program_load)
 
     @cached_property
     def set_up_cost(self) -> float:
         """Modelled seconds before the first path of each tilt."""
         processes = [part.process for part in self.family.parts if isinstance(part, Run)]
-        return 4e-4 * (1 + sum(process.sources for process in processes if isinstance(process, Tabulated)))
+        return (
+            4e-4 * (1 + sum(process.sources for process in processes if isinstance(process, Tabulated)))
+            + 2e-6 * self._program_load
+        )
 
     @cached_property
     def block(self) -> int:
         """Paths drawn at once: a power of two."""
         prices, jumps, _ = self._load
         values = _BLOCK_VALUES * (2 if len(self.family.parts) > 2 else 1)  # each part has its own calls to repay
-        paths = min(values / prices, values / 32, 4 * values / (prices + 4 * jumps))
+        paths = min(values / prices, values / 32, 4 * values / (prices + 4 * jumps + self._program_load))
         return 1 << int(math.log2(max(paths, min(2**20 / (prices + 2 * jumps), 32), 1)))
 
 
@@ -152,11 +165,11 @@ def design_for(contract: Contract, choices: Choices) -> Design:
     if choices.per_step:
         width = assets + len(Family(model.parts(np.ones(1), False)))
         periods = drift_periods = max(1, _MOST_STATISTICS // width)
-    elif choices.sobol and ((isinstance(contract.payoff, Payoff) and contract.payoff.barrier) or assets == 1):
+    elif choices.sobol and (assets == 1 or has_barrier(contract.program)):
         drift_periods = 4 if assets <= 6 else 2  # a path may have to go down before it goes up
         if is_near(reach_of(contract), contract.expiry) and assets <= 6:
             drift_periods = _GRADED_PERIODS
-    bridged = (choices.sobol or bool(direction)) and isinstance(model, Levy) and moving and len(steps) > 1
+    bridged = (choices.sobol or bool(direction)) and model.builds_bridge and moving and len(steps) > 1
     grid = Grid(times, steps, _cuts(len(steps), periods), own_drift, direction, bridged)
 
     parts: list[Part] = model.parts(np.add.reduceat(grid.years, grid.cuts[:-1]), own_drift)
@@ -173,7 +186,9 @@ def design_for(contract: Contract, choices: Choices) -> Design:
 def _accuracy(contract: Contract, times: Floats, tolerance: float) -> Accuracy:
     if isinstance(contract.model.law, Dynamics):  # it is exact
         return Accuracy(tolerance, contract.expiry, 0.0)
-    return Accuracy(tolerance, window_of(contract), nearest_edge(contract, times))
+    return Accuracy(
+        tolerance, shortest_window(contract.program), nearest_step(contract.program, contract.outlook(), times)
+    )
 
 
 def _cuts(steps: int, periods: int) -> Ints:
@@ -193,17 +208,18 @@ def _rough_dynamics(contract: Contract) -> Dynamics:
 def reach_of(contract: Contract) -> float:
     """The shortest time, from today, that the grid of a continuous path has to resolve. It may be infinite."""
     watch = watch_of(contract)
-    if not watch or contract.start or not _on_grid(contract):
+    if not watch or contract.program.window != (0.0, contract.expiry) or not _on_grid(contract):
         return math.inf
     return time_to_reach(watch, contract.spots, contract.model.law, _rough_dynamics(contract))
 
 
 def _times(contract: Contract, choices: Choices) -> Floats:
-    if not contract.continuous:
+    if not contract.program.window:
         return contract.times
-    start, expiry = contract.start, contract.expiry
+    start, expiry = contract.program.window
     if not _on_grid(contract):
         return np.union1d(contract.times, [time for time in contract.curve.kinks if start < time < expiry])
     model = _rough_dynamics(contract)
     times = watch_times(expiry - start, reach_of(contract), bridged=model.bridged, refinement=choices.refinement)
-    return model.paced(np.append(start + times[:-1], expiry))[0 if start else 1 :]
+    times = through(model.paced(np.append(start + times[:-1], expiry)), contract.times, bridged=model.bridged)
+    return times[0 if start else 1 :]

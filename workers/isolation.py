@@ -16,9 +16,9 @@ import cloudpickle
 
 from ..finance.errors import RunError
 from ..storage.samples import Samples
+from .evaluate.base import PayoffError
 from .jobs import Done, JobError, run_pack
 from .lifeline import take_standard_input
-from .payoffs.base import PayoffError
 
 
 def run_pack_apart(pickled: bytes, store: Samples, offset: int) -> list[Done]:

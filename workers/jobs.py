@@ -15,7 +15,7 @@ import numpy as np
 from ..finance.errors import RunError
 from ..finance.models.correlation import blas
 from ..storage.samples import DamagedSamples, Samples
-from .payoffs.base import PayoffError
+from .evaluate.base import PayoffError
 
 
 class Stored(NamedTuple):

@@ -37,6 +37,11 @@ class Mixture:
     def is_tilted(self) -> bool:
         return bool(self.tilts.any())
 
+    def mild_share(self, family: Family) -> float:
+        """Of the paths that keep near no tilt; or one path in a cycle, if there are none."""
+        mild = ~self.tilts.any(axis=1) | (self.tilts == family.probe).all(axis=1)
+        return max(float(self.shares[mild].sum()), 1 / self.cycle)
+
     def counts(self, points: int) -> Ints:
         """How many of a replicate's first points each component draws."""
         cycles, rest = divmod(points, self.cycle)

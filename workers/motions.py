@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..finance.analysis.option import exposures
 from ..finance.arrays import Floats
-from ..finance.contract import Payoff
 from .design import Design
 from .draws import Draws, Layout
 from .kernels.steps import mix_one_factor
@@ -22,8 +22,8 @@ _MOST_SOBOL = 512
 
 
 @lru_cache(maxsize=64)
-def _asset_components(root: bytes | None, exposures: bytes) -> tuple[Floats, Floats]:
-    exposure = np.frombuffer(exposures)
+def _asset_components(root: bytes | None, variances: bytes) -> tuple[Floats, Floats]:
+    exposure = np.frombuffer(variances)
     if root is None:
         order = np.argsort(-exposure, kind="stable")
         return exposure[order], np.eye(len(exposure))[:, order]
@@ -37,9 +37,8 @@ def _asset_components(root: bytes | None, exposures: bytes) -> tuple[Floats, Flo
 def _components(design: Design) -> tuple[Floats, Floats]:
     """The variances, largest first, and the principal components of one step, as columns."""
     contract, root = design.contract, design.model.correlation.root
-    holdings = np.abs(contract.payoff.weights) * contract.spots if isinstance(contract.payoff, Payoff) else 1.0
-    exposures = holdings * design.model.volatility**2
-    return _asset_components(None if root is None else root.tobytes(), exposures.tobytes())
+    variances = exposures(contract.program, contract.spots) * design.model.volatility**2
+    return _asset_components(None if root is None else root.tobytes(), variances.tobytes())
 
 
 def _led_by(leads: list[Floats], components: Floats) -> Floats:

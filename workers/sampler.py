@@ -6,19 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..finance.arrays import Floats
-from ..finance.contract import UserPayoff
 from .design import Design
 from .draws import Draws, Layout, stream_key
+from .evaluate.base import Evaluator, Outcome
+from .evaluate.continuous import Continuous
+from .evaluate.dated import Dated
+from .evaluate.extrapolated import Extrapolated
+from .evaluate.integrated import Integrated
 from .kernels.jit import ready
 from .mixture import Mixture
 from .motions import Motions
 from .paths import GENERATORS
 from .paths.base import Paths
-from .payoffs.base import Evaluator, Outcome
-from .payoffs.continuous import Continuous
-from .payoffs.dated import Dated, UserFunction
-from .payoffs.extrapolated import Extrapolated
-from .payoffs.integrated import Integrated
 
 
 class Block(NamedTuple):
@@ -40,7 +39,7 @@ class Sampler:
         self._by_part = [mixture.tilts[:, own] for own in design.family.slices[shift is not None :]]
         self._motions = Motions.of(design, layout, shift, readout)
         log_forwards = contract.log_forwards(np.concatenate([[0.0], grid.steps]))
-        timed = contract.continuous and not design.on_grid
+        timed = contract.program.window is not None and not design.on_grid
         self._generator = GENERATORS[type(design.model)](design.model, log_forwards, grid, layout, timed)
         evaluator = _evaluator(design, layout)
         self.evaluator = Extrapolated(evaluator) if design.model.extrapolates else evaluator
@@ -67,12 +66,10 @@ class Sampler:
 
 
 def _evaluator(design: Design, layout: Layout) -> Evaluator:
-    contract, payoff = design.contract, design.contract.payoff
-    if isinstance(payoff, UserPayoff):
-        return UserFunction(contract, payoff)
-    if contract.continuous:
-        return Continuous(contract, design.model, design.grid.times, layout, exact=not design.on_grid)
-    return Integrated(contract, payoff, layout) if design.grid.direction else Dated(contract, payoff)
+    contract, grid = design.contract, design.grid
+    if contract.program.window:
+        return Continuous(contract, design.model, grid.times, layout, exact=not design.on_grid)
+    return Integrated(contract, design.model, grid, layout) if grid.direction else Dated(contract, grid.times)
 
 
 def blocks(stream: int, component: int, replicates: range, points: range, size: int) -> Iterator[Draws]:

@@ -58,17 +58,14 @@ class Tally:
     def from_json(cls, stored: list[object]) -> "Tally":
         return cls(*map(np.array, stored))
 
-    def record(
-        self, component: int, draws: Draws, block: Block, scale: float, unit: float, control_mean: float
-    ) -> None:
-        """`scale` turns a payoff into discounted units."""
+    def record(self, component: int, draws: Draws, block: Block, unit: float, control_mean: float) -> None:
         outcome, first = block.outcome, draws.replicates.start
         control, residual, square = (
             _ABSENT if own is None else own for own in (outcome.control, outcome.residual, outcome.square)
         )
         totals = self.sums, self.products[component], self.extras[component], self.peaks[component]
         paths = outcome.value, block.log_weights, control, residual, square
-        add_paths(*totals, component, first, len(draws.points), *paths, scale, unit, control_mean)
+        add_paths(*totals, component, first, len(draws.points), *paths, 1 / unit, control_mean)
         self.counts[first : draws.replicates.stop, component] += len(draws.points)
 
     @property
@@ -85,6 +82,10 @@ class Tally:
         means = self.sums.sum(axis=0)[:, None, :2] / counts
         within = (self.products / counts - means * means.swapaxes(1, 2)) * counts / (counts - 1)
         return np.asarray(np.einsum("k,kcd->cd", shares**2 * self.paths / counts[:, 0, 0], within))
+
+    def mean_size(self, shares: Floats) -> float:
+        """E[|value|]."""
+        return float(shares / self.counts.sum(axis=0) @ self.extras[:, 0])
 
     def typical_value(self, shares: Floats) -> float:
         """The size of the values that carry the price: Σ value² / Σ |value|."""
@@ -128,11 +129,11 @@ class Shard:
 
 
 def tally_paths(design: Design, mixture: Mixture, shard: Shard, unit: float) -> Tally:
-    tally, scale = Tally.empty(len(mixture.slots)), design.contract.discount / unit
+    tally = Tally.empty(len(mixture.slots))
     for component, own in enumerate(shard.by_component(mixture, design.block)):
         sampler = Sampler(design, mixture, component)
         for number, draws in enumerate(own):
             first = draws.points.start < _SQUARED_POINTS and draws.replicates.start * len(draws.points) < 1024
             block = sampler.draw(draws, squares=first or number % 16 == 15)
-            tally.record(component, draws, block, scale, unit, sampler.evaluator.control_mean)
+            tally.record(component, draws, block, unit, sampler.evaluator.control_mean)
     return tally

@@ -36,6 +36,11 @@ class Modes:
     def count(self) -> int:
         return len(self.directions) * (len(self.spots) if self.by_asset else 1)
 
+    @property
+    def are_known(self) -> bool:
+        """Whether they were read from the program, and not just assumed to be every asset's move either way."""
+        return self.holdings is not None
+
     def leanings(self) -> Floats:
         """Shape (modes, assets): which way each mode wants the log prices to go."""
         holdings = np.ones(len(self.spots)) if self.holdings is None else self.holdings

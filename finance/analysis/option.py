@@ -31,6 +31,7 @@ class OptionShape(NamedTuple):
     """The sum of prices that the strike is compared with, if it is one."""
     at_expiry: bool
     """Whether the strike looks at the last date alone."""
+    has_barrier: bool
 
 
 class _Reading(NamedTuple):
@@ -77,7 +78,9 @@ def option_shape(program: Program) -> OptionShape | None:
     read = [reading.observable for reading in plain[-1].readings]
     linear = read[0] if len(read) == 1 and isinstance(read[0], Linear) else None
     at_expiry = all(isinstance(item, Level) and item.time == program.times[-1] for item in read)
-    return OptionShape(strike, knock_ins[0] if knock_ins else None, linear, at_expiry)
+    return OptionShape(
+        strike, knock_ins[0] if knock_ins else None, linear, at_expiry, len(literals) + (amount is not None) > 1
+    )
 
 
 def _any_asset(driver: Driver) -> bool:

@@ -3,6 +3,7 @@
 Such a sum can be integrated exactly along one normal. Not every program has this form, or a small enough one.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -60,6 +61,32 @@ def pieces_of(program: Program) -> Pieces | None:
         return _Expansion(program).pieces()
     except _NotLinear:
         return None
+
+
+class Vanilla(NamedTuple):
+    """Pays size × (underlier + constant), or just the size if `digital`, where that sum is above 0; or else below."""
+
+    underlier: Linear
+    constant: float
+    above: bool
+    digital: bool
+    size: float
+    payment: int
+
+
+def vanilla_of(program: Program) -> Vanilla | None:
+    """If the program is a call, a put or a digital on a sum of prices, and nothing else."""
+    pieces = pieces_of(program)
+    if not pieces or len(pieces.boundaries) != 1 or len(pieces.pieces) != 1:
+        return None
+    ((underlier, constant),), ((payment, holds, fails, paid, terms),) = pieces
+    if isinstance(underlier, Extreme) or underlier.basket.kind != "sum" or underlier.basket.base or holds == fails:
+        return None
+    if not terms:
+        return Vanilla(underlier, constant, bool(holds), True, paid, payment)
+    if len(terms) > 1 or terms[0][0] is not underlier or not math.isclose(paid, terms[0][1] * constant, rel_tol=1e-13):
+        return None
+    return Vanilla(underlier, constant, bool(holds), False, terms[0][1], payment)
 
 
 class _Expansion:

@@ -12,12 +12,33 @@ from ..program.operations import Op
 from ..program.outlook import Outlook
 from ..program.program import Payment, Program, finished, rebuilt
 from .option import option_shape
+from .terms import gates
 
 
 def has_steps(program: Program, *, dated: bool = False) -> bool:
     """Whether a small move of a path can change what it pays by a lot. `dated` leaves out continuous barriers."""
     touches = not dated and any(isinstance(item, Touch | TouchValue) for item in program.observables.values())
     return touches or program.is_opaque or Op.ABOVE in program.ops or Op.FLOOR in program.ops
+
+
+def is_digital(program: Program) -> bool:
+    """Whether it is an option that pays a fixed amount."""
+    return bool(option_shape(program)) and all(gates(program, item.amount)[1] is None for item in program.payments)
+
+
+def has_barrier(program: Program) -> bool:
+    """Whether more than one condition decides what it pays."""
+    shape = option_shape(program)
+    return shape.has_barrier if shape else has_steps(program) and not program.is_opaque
+
+
+def stakes_by_asset(program: Program, spots: Floats, scale: float) -> Floats:
+    """How much of the price a large move of each asset might carry: its holding in a sum, unless there is a step."""
+    shape = option_shape(program)
+    if shape and shape.strike.basket.kind == "sum" and not has_steps(program):
+        holdings = np.abs(shape.strike.basket.holdings(spots))
+        return np.asarray(holdings * (scale / holdings.sum()))
+    return np.full(len(spots), scale)
 
 
 def bends_early(program: Program) -> bool:
@@ -66,10 +87,15 @@ def _gap(basket: Basket, times: Floats, threshold: float, outlook: Outlook) -> f
     return min(float((np.abs(levels - threshold) / sizes).min()), 1.0)
 
 
+class Site(NamedTuple):
+    place: str
+    op: Op
+
+
 class Branches(NamedTuple):
     flags: Program
     """It has a payment for each choice that the program makes, which is 1 or 0 as that falls."""
-    sites: list[str]
+    sites: list[Site]
     """Where each is written. A loop makes many choices at one site."""
 
 
@@ -84,5 +110,5 @@ def branches_of(program: Program) -> Branches:
             flags.append(values[operands[0] if op is Op.WHERE else number])
         else:
             continue
-        sites.append(f"{program.sites[number] or number} {op.name}")
+        sites.append(Site(program.sites[number] or f"step {number} of its payoff", op))
     return Branches(finished([Payment(flag, 0.0, 0.0) for flag in flags]), sites)

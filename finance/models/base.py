@@ -1,8 +1,9 @@
 """What every model owes: its statistics with their cumulants, and a few facts about its paths and tails."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,20 @@ class Law(ABC):
         """Whether one asset's path is a Brownian bridge between known times, so that its extremes are exact."""
         return False
 
+    @property
+    def next_date(self) -> float | None:
+        """If it reads the forwards at every step: the first time at which its parameters change course, or infinity."""
+        return None
+
+    def aged(self, years: float) -> "Law":
+        """The same law a moment later: what is given by date keeps its date."""
+        return self
+
+    def with_volatility(self, parameters: Mapping[str, Any], scale: Floats, add: Floats) -> dict[str, Any]:
+        """The parameters that gave this law, with each asset's volatility times `scale`, plus `add`. A parameter that
+        now differs by asset is a tuple."""
+        return dict(parameters)
+
     def damping(self, frequencies: Floats) -> Floats:
         """Shape (frequencies, assets): roughly −log |characteristic function| over a year, of the part of a log price
         that has endless small moves. It tells how much of a path's extremes a grid with no bridges misses."""
@@ -59,6 +74,26 @@ class Dynamics(Law):
     @abstractmethod
     def volatility(self) -> Floats:
         """Roughly each asset's Brownian volatility. It orders directions by importance; no price depends on it."""
+
+    @property
+    def deviations(self) -> Floats:
+        """Roughly, of each asset's log price over a year, jumps included."""
+        return self.volatility
+
+    @property
+    def has_dated_parameters(self) -> bool:
+        """Whether they change with time. There is then a kink at today, so only the future gives the right theta."""
+        return False
+
+    @property
+    def splits_when_correlated(self) -> bool:
+        """Whether correlated motions take more normals than independent ones."""
+        return False
+
+    @property
+    def builds_bridge(self) -> bool:
+        """Whether its scheme can build the Brownian bridge itself, as it must on a clock."""
+        return False
 
     @property
     @abstractmethod

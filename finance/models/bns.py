@@ -1,10 +1,13 @@
 """Barndorff-Nielsen and Shephard: a variance that jumps up and decays, and a price that may jump with it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Flags, Floats
+from ..errors import InputError
 from ..family import Part, Run
 from ..processes import ExponentialJumps
 from .base import Conditional, Dynamics, subdivided
@@ -41,6 +44,16 @@ class Bns(Dynamics):
     @property
     def conditional(self) -> Conditional:
         return "by asset"
+
+    @property
+    def splits_when_correlated(self) -> bool:
+        return True
+
+    def with_volatility(self, parameters: Mapping[str, Any], scale: Floats, add: Floats) -> dict[str, Any]:
+        vols = np.sqrt(self.v0) * scale + add
+        if vols.min() < 0:
+            raise InputError(f"√v0 is {vols.min():g} for underlying {vols.argmin() + 1}, and must be at least 0")
+        return {**parameters, "v0": tuple(vols**2)}
 
     def steps(self, times: Floats) -> Floats:
         """Between jumps, two variances that decay at different rates drift apart, which lowers the correlation of a

@@ -1,13 +1,15 @@
 """Lévy dynamics: correlated Brownian motions, perhaps on random clocks, plus layers of jumps."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Flags, Floats
 from ..family import Clocked, Part, Run
-from ..processes import Jumps, Process
+from ..processes import InverseGaussian, Jumps, Process
 from .base import Conditional, Dynamics
 from .correlation import Correlation
 from .spec import Parameters
@@ -99,6 +101,22 @@ class Levy(Dynamics):
     @property
     def volatility(self) -> Floats:
         return self.vol
+
+    @cached_property
+    def deviations(self) -> Floats:
+        variances = (self.exponent(1e-3) + self.exponent(-1e-3)) * 1e6
+        return np.sqrt(np.fmax(np.where(np.isfinite(variances), variances, 0.04), self.vol**2))
+
+    def with_volatility(self, parameters: Mapping[str, Any], scale: Floats, add: Floats) -> dict[str, Any]:
+        moved = dict(parameters)
+        if "alpha" in moved and self.clock and isinstance(self.clock.process, InverseGaussian):  # given by its tails
+            moved = {name: value for name, value in moved.items() if name not in ("alpha", "beta", "delta")}
+            moved |= {"nu": tuple(np.broadcast_to(self.clock.process.nu, len(add))), "theta": tuple(self.clock.drift)}
+        return moved | {"vol" if "vol" in moved else "sigma": tuple(self.vol * scale + add)}
+
+    @property
+    def builds_bridge(self) -> bool:
+        return True
 
     @property
     def conditional(self) -> Conditional:

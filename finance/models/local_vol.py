@@ -1,7 +1,9 @@
 """Local volatility on a grid of times and spots, stepped by Euler's scheme in the log price."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -79,6 +81,23 @@ class LocalVol(Dynamics):
     @property
     def extrapolates(self) -> bool:
         return self.steps_per_year is None
+
+    @property
+    def has_dated_parameters(self) -> bool:
+        return any(np.ptp(surface.vols, axis=0).any() for surface in self.surfaces)
+
+    @property
+    def next_date(self) -> float:
+        dates = (time for surface in self.surfaces for time in surface.times[surface.times > 0][:1].tolist())
+        return float(min(dates, default=math.inf)) if self.extrapolates else math.inf
+
+    def aged(self, years: float) -> "LocalVol":
+        later = {surface: replace(surface, times=surface.times - years) for surface in self.surfaces}
+        return replace(self, surfaces=tuple(map(later.__getitem__, self.surfaces)))
+
+    def with_volatility(self, parameters: Mapping[str, Any], scale: Floats, add: Floats) -> dict[str, Any]:
+        moves = zip(self.surfaces, scale, add, strict=True)
+        return {**parameters, "vols": tuple(surface.vols * factor + shift for surface, factor, shift in moves)}
 
     def steps(self, times: Floats) -> Floats:
         if self.steps_per_year is not None:

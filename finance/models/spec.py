@@ -38,6 +38,11 @@ class ModelSpec:
     parameters: Mapping[str, Any]
     correlation: float | CorrelationMatrix | None = None
 
+    @property
+    def has_volatility(self) -> bool:
+        """Whether it has a parameter for vega and a scenario's `vol` to move."""
+        return any(name in self.parameters for name in ("vol", "vols", "v0", "sigma", "alpha"))
+
 
 class Parameters:
     """Reads one table of parameters for some assets, refusing what is missing, unknown or out of range."""

@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 
 BasketKind = Literal["sum", "best", "worst"]
+LEADS = {"sum": 0, "best": 1, "worst": -1}
+"""The side on which a basket's leading asset lies, if it has one."""
 ROUNDING = 1e-13
 """Numbers this close, relative to their size, are equal: five fifths of 100 need not come out as 100."""
 

@@ -11,8 +11,6 @@ from ...finance.book import Certain
 from ...finance.contract import Contract
 from ...finance.curve import ZeroCurve
 from ...finance.errors import InputError
-from ...finance.models.base import Dynamics
-from ...finance.models.levy import Levy
 from ...finance.situation import Situation
 
 _CORRELATION_SCALE = 0.25
@@ -33,14 +31,6 @@ class Factor(NamedTuple):
             return self.move(moves)
         except InputError:
             return None
-
-
-def deviations(model: Dynamics) -> Floats:
-    """Roughly, of each asset's log price over a year, jumps included."""
-    if not isinstance(model, Levy):
-        return model.volatility
-    variances = (model.exponent(1e-3) + model.exponent(-1e-3)) * 1e6
-    return np.sqrt(np.fmax(np.where(np.isfinite(variances), variances, 0.04), model.volatility**2))
 
 
 def factors_of(situation: Situation, spreads: Floats, vols: Floats) -> list[Factor]:

@@ -1,11 +1,9 @@
 """One contract's Greeks: differences on the paths of its price, with steps that shrink until their bias is small."""
 
-import functools
 import math
-import operator
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,24 +15,24 @@ from ...workers.jobs import Job
 from ...workers.mixture import Mixture
 from ...workers.risk.alike import as_correlated, needs_independence
 from ...workers.risk.changes import Bumped, Changes, sum_changes
+from ...workers.risk.smoothness import Smoothness, smoothness_of, spreads_of
 from ...workers.tally import REPLICATES
 from ..estimate import Estimate
-from ..software import partial_kind
 from ..stages.errors import grid_bias
 from ..stages.planner import job_cost
-from ..work import Request, Work
+from ..stages.reduction import reduce_shards
+from ..work import Work
 from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
 from .factors import Factor, factors_of
-from .ladders import Ladder, Texture, first_step, ladder_of, spreads_of, texture_of
+from .ladders import Ladder, first_step, ladder_of
 from .stencils import NARROW, Greek, weights
 from .unseen import unseen_of
 
-_CHANGES = partial_kind("changes")
 _LEAST_PATHS, _LEAST_SECONDS = (2**12, 2**16), 0.005
 """A payoff that is not smooth gets as many paths as take this modelled time for each asset, within these limits."""
 _MOST_PATHS = 2**22
 _ATTEMPTS = 4
-_SHARD_SECONDS, _WORTH_KEEPING = 0.4, 0.1
+_SHARD_SECONDS = 0.4
 _PRECISION = 1e-8
 """Of a change in value, relative to itself."""
 _ROUNDING = 1e-14
@@ -116,9 +114,9 @@ def _settle(
 ) -> Work[list[Factor]]:
     """Add the factors' Greeks to `found`. Returns the factors that this basis does not serve."""
     design, settings = basis.case.design, basis.case.settings
-    texture, points = texture_of(design), _points(basis, estimate.paths)
-    tangent = texture is Texture.SMOOTH and len(situation.assets) > 1 and not situation.watches_today
-    wanted = [(factor, first_step(texture, points * REPLICATES) * factor.scales) for factor in factors]
+    smoothness, points = smoothness_of(design), _points(basis, estimate.paths)
+    tangent = smoothness is Smoothness.SMOOTH and len(situation.assets) > 1 and not situation.watches_today
+    wanted = [(factor, first_step(smoothness, points * REPLICATES) * factor.scales) for factor in factors]
     unserved = []
     for _ in range(_ATTEMPTS):
         ladders = []
@@ -157,36 +155,23 @@ def _points(basis: Basis, price_paths: int) -> int:
     design = basis.case.design
     affordable = float(np.clip(_LEAST_SECONDS / (design.cost * len(design.contract.spots)), *_LEAST_PATHS))
     least, most = (1 << max(round(math.log2(own / REPLICATES / cycle)), 0) for own in (affordable, _MOST_PATHS))
-    return cycle * min(max(cycles, least * (texture_of(design) is not Texture.SMOOTH)), most)
+    return cycle * min(max(cycles, least * (smoothness_of(design) is not Smoothness.SMOOTH)), most)
 
 
 def _changes(basis: Basis, bumps: list[Bumped], points: int, tangent: bool) -> Work[Changes]:
-    """Long shards go to the checkpoint as they come in. The sum is always taken in the shards' order."""
     case, recipe = basis
     effort = 1 + 0.6 * sum(1 if tangent else 0.5 + bump.rows for bump in bumps)
     shards = case.shards(recipe.stream, range(points), _SHARD_SECONDS / (effort * case.design.cost))
     markets = digest(tuple(bumps)) if len(shards) > 1 else ""
-    names = [f"{case.key} {markets} {shard.replicates} {shard.points}" for shard in shards]
-    kept: list[Any] = [case.journal.get(_CHANGES, name) for name in names]
-    parts = {number: Changes(*map(np.array, own)) for number, own in enumerate(kept) if own}
-    missing = [number for number in range(len(shards)) if number not in parts]
-    jobs = [
-        Job(
+    jobs = {
+        f"{case.key} {markets} {tangent} {shard.replicates} {shard.points}": Job(
             sum_changes,
-            (case.design, recipe.mixture, shards[number], recipe.unit, bumps, tangent),
-            effort * job_cost(case, recipe.mixture, len(shards[number])),
+            (case.design, recipe.mixture, shard, recipe.unit, bumps, tangent),
+            effort * job_cost(case, recipe.mixture, len(shard)),
         )
-        for number in missing
-    ]
-
-    def each(number: int, own: Changes) -> None:
-        parts[missing[number]] = own
-        if len(shards) > 1 and jobs[number].cost >= _WORTH_KEEPING:
-            case.journal.put(_CHANGES, names[missing[number]], [own.sums.tolist(), own.sizes.tolist()])
-
-    if jobs:
-        yield Request("price", jobs, each=each)
-    return functools.reduce(operator.add, map(parts.__getitem__, range(len(shards))))
+        for shard in shards
+    }
+    return (yield from reduce_shards(case.journal if len(shards) > 1 else None, Changes, jobs))
 
 
 def _read(

@@ -13,8 +13,8 @@ import numpy as np
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ...workers.design import Design
-from ...workers.payoffs.shape import forks
-from ...workers.risk.alike import can_draw, design_like, keeps_direction, mixture_like
+from ...workers.risk.alike import can_draw, design_like, has_same_terms, keeps_direction, mixture_like
+from ...workers.risk.smoothness import Smoothness, smoothness_of
 from ...workers.tally import RESIDUAL, VALUE, WEIGHT, Tally
 from ..engine import REFINEMENTS, design_of
 from ..estimate import Estimate
@@ -26,8 +26,6 @@ from ..stages.rounds import price_in_rounds
 from ..stages.tails import heavy_assets
 from ..work import Work
 from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
-from .factors import deviations
-from .ladders import Texture, has_same_terms, texture_of
 
 _SMALL_SHOCK = 0.1
 """In standard deviations of a log price, or as a share of one, or of a correlation's range."""
@@ -131,14 +129,14 @@ def _replicates(basis: Basis, tally: Tally) -> Floats:
 def _may_reuse(base: Base, contract: Contract) -> bool:
     """A tilt toward a rare payoff, or one of several modes, could lose sight of what a large shock makes pay."""
     design = base.basis.case.design
-    if not (
+    if not np.array_equal(design.contract.times, contract.times) or not (
         has_same_terms(design.contract, contract) and can_draw(design, contract) and keeps_direction(design, contract)
     ):
         return False
     moved = design_like(design, contract)
     if any(heavy_assets(design, power) != heavy_assets(moved, power) for power in (2.0, 4.0)):
         return False
-    wary = forks(contract) or (base.estimate.price or 0.0) < _RARE * contract.scale
+    wary = contract.modes.multimodal or (base.estimate.price or 0.0) < _RARE * contract.scale
     return not (wary and base.basis.recipe.mixture.is_tilted) or _distance(design, moved) <= _SMALL_SHOCK
 
 
@@ -151,7 +149,7 @@ def _has_become_rare(contract: Contract, estimate: Estimate, base: Base) -> bool
 
 def _distance(old: Design, new: Design) -> float:
     expiry = old.contract.times[-1:]
-    before, after = (deviations(own.model) * math.sqrt(expiry[0]) + 1e-12 for own in (old, new))
+    before, after = (own.model.deviations * math.sqrt(expiry[0]) + 1e-12 for own in (old, new))
     forwards = np.abs(new.contract.log_forwards(expiry) - old.contract.log_forwards(expiry)) / before
     correlations = np.abs(new.model.correlation.matrix - old.model.correlation.matrix)
     return float(max(forwards.max() / 3, np.abs(after / before - 1).max(), correlations.max()))
@@ -172,7 +170,7 @@ def _paired_error(drawn: _Drawn, base: Base) -> float:
     share = abs(prices[0] - prices[1]) / (max(prices) or 1.0)
     # What each price allows for unseen paths cancels only as far as the two prices are alike.
     unseen = share * math.hypot(*(_allowance(own.estimate, own.replicates) for own in (drawn, base)))
-    if texture_of(design) is Texture.JUMPY:
+    if smoothness_of(design) is Smoothness.JUMPY:
         unseen = max(unseen, drawn.typical / drawn.estimate.paths)
     bias = grid_bias(*mean_of(drawn.residuals - base.residuals))
     return max(math.hypot(error, unseen, bias), PRECISION * max(prices))

@@ -7,7 +7,7 @@ from ..estimate import Estimate
 from ..stages.errors import UNSEEN_PATHS, central_weight, has_jumps
 from .basis import Basis
 from .factors import deviations
-from .ladders import Texture, texture_of
+from .ladders import Smoothness, smoothness_of
 
 _STEEPEST = 0.5
 """Bounds the normal density: the share of a payoff that is won by a move of one deviation of the integrated normal."""
@@ -16,7 +16,7 @@ _EXTRA_JUMPS = 5.0
 
 
 class Unseen(NamedTuple):
-    texture: Texture
+    smoothness: Smoothness
     paths: float = 1.0
     least_value: float = 0.0
     """Of one such path, weighted, in currency."""
@@ -28,22 +28,22 @@ class Unseen(NamedTuple):
     def change(self, greek: str, typical: float, share: float, order: int) -> float:
         """Of those paths' summed value, under a bump of this share of a factor's scale."""
         reach = min(share * (self.sharpness + self.ageing * (greek == "theta")), 1.0)
-        moved = {Texture.SMOOTH: reach**order, Texture.JUMPY: 1.0}.get(self.texture, reach)
+        moved = {Smoothness.SMOOTH: reach**order, Smoothness.JUMPY: 1.0}.get(self.smoothness, reach)
         return self.paths * max(typical, self.least_value) * moved
 
 
 def unseen_of(basis: Basis, estimate: Estimate) -> Unseen:
     design = basis.case.design
-    texture = texture_of(design)
+    smoothness = smoothness_of(design)
     if has_jumps(design.family):
         # In a tail of its jumps a path may pay in full, and only the diffusion smooths its way there.
         payer = central_weight(design.family, basis.recipe.mixture) * _plain_payer(estimate)
         diffusion, whole = (math.hypot(*vols) for vols in (design.model.volatility, deviations(design.model)))
         sharpness = max(_STEEPEST * whole / diffusion, 1.0) if diffusion else 1.0
-        return Unseen(texture, UNSEEN_PATHS, payer if design.grid.direction else 0.0, sharpness, _EXTRA_JUMPS)
-    if texture is Texture.SMOOTH and design.is_gaussian:
-        return Unseen(texture, 0.0)
-    return Unseen(texture, UNSEEN_PATHS if texture is Texture.JUMPY else 1.0)
+        return Unseen(smoothness, UNSEEN_PATHS, payer if design.grid.direction else 0.0, sharpness, _EXTRA_JUMPS)
+    if smoothness is Smoothness.SMOOTH and design.is_gaussian:
+        return Unseen(smoothness, 0.0)
+    return Unseen(smoothness, UNSEEN_PATHS if smoothness is Smoothness.JUMPY else 1.0)
 
 
 def _plain_payer(estimate: Estimate) -> float:

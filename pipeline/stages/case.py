@@ -11,7 +11,7 @@ from ..settings import Settings
 from ..software import partial_kind
 from ..tracker import Tracker
 
-RECIPES, TALLIES = partial_kind("recipe"), partial_kind("tally")
+RECIPES = partial_kind("recipe")
 _SHARD_SECONDS = 0.12
 
 

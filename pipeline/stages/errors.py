@@ -10,7 +10,6 @@ from ...finance.family import Clocked, Family, Run
 from ...finance.processes import Jumps
 from ...workers.design import Design
 from ...workers.mixture import Mixture
-from ...workers.payoffs.shape import splits
 from ...workers.tally import REPLICATES, RESIDUAL, VALUE, WEIGHT, Tally
 from .tails import heavy_assets
 
@@ -91,12 +90,10 @@ def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float, unit
     if design.choices.rare:  # every route has paths aimed at it, unless --tilt holds some source still
         unaimed = design.family.is_held
     else:
-        unaimed = splits(design.contract) and sight * tally.paths < LEAST_PAYERS
+        unaimed = design.contract.modes.disjoint and sight * tally.paths < LEAST_PAYERS
     if unaimed and price:
         # It might be of a mode that nothing aims at: a plain payer, among the few paths that keep near no tilt.
-        mild = ~mixture.tilts.any(axis=1) | (mixture.tilts == design.family.probe).all(axis=1)
-        share = max(float(mixture.shares[mild].sum()), 1 / mixture.cycle)
-        return _plain_payer(design, mixture, tally, price, unit) / share
+        return _plain_payer(design, mixture, tally, price, unit) / mixture.mild_share(design.family)
     if not design.grid.direction:  # it might pay where the others do not, or the reverse
         typical, largest = tally.typical_value(mixture.shares), float(tally.peaks.max())
         # A payoff may be cut off where it is largest, and every scrambling may put that step on one side of a point.

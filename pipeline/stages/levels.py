@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...finance.analysis.thresholds import is_digital
 from ...finance.arrays import Floats
-from ...finance.contract import Payoff
 from ...workers.mixture import Mixture
-from ...workers.payoffs.shape import by_asset, count_modes, forks, leanings
 from ...workers.sums import ELITE, PAYERS, Survey, survey
-from ...workers.tally import REPLICATES, VALUE
+from ...workers.tally import REPLICATES
 from ..work import Work
 from .case import Case
 from .effort import wanted_payers
@@ -81,15 +80,16 @@ def is_rare(pilot: Pilot) -> bool:
     anything."""
     design, tally = pilot.case.design, pilot.tally
     contract = design.contract
-    if not isinstance(contract.payoff, Payoff):
+    if contract.program.is_opaque:
         return True
-    if count_modes(contract) == 1 and design.is_gaussian:
+    if contract.modes.count == 1 and design.is_gaussian:
         return False
-    if forks(contract) and not by_asset(contract):  # too many routes to follow: the error bar allows for them instead
+    if (
+        contract.modes.multimodal and not contract.modes.by_asset
+    ):  # too many routes to follow: the error bar allows for them instead
         return False
-    price = float(tally.replicate_means(pilot.mixture.shares)[:, VALUE].mean())
-    small = (1e-3 if contract.payoff.digital else 2e-4) * (5 if forks(contract) else 1)
-    return tally.effective_paths() < 10 or abs(price) < small * contract.scale
+    small = (1e-3 if is_digital(contract.program) else 2e-4) * (5 if contract.modes.multimodal else 1)
+    return tally.effective_paths() < 10 or tally.mean_size(pilot.mixture.shares) < small * contract.scale
 
 
 def explore(pilot: Pilot) -> Work[Found]:
@@ -113,7 +113,7 @@ def explore(pilot: Pilot) -> Work[Found]:
             arrived = [mode for mode in modes.values() if not mode.climbing]
             return Found(pilot, arrived, _centre(case, seen, tilts), paths)
         tilts = {number: mode.tilt for number, mode in modes.items()}
-        if common and not forks(contract):
+        if common and not contract.modes.multimodal:
             components = [_centre(case, seen, tilts if pilot.level else {})]
         else:
             components = list(tilts.values())
@@ -158,14 +158,14 @@ def _leanings_of(case: Case, mode: int) -> Floats | None:
     design = case.design
     if not _is_narrow(case):
         return None
-    every = leanings(design.contract)
+    every = design.contract.modes.leanings()
     own = np.array([every[mode % len(every)], np.abs(every).sum(axis=0)])
     return np.asarray((own @ design.routes).reshape(-1, len(design.family)) * design.family.free)
 
 
 def _is_narrow(case: Case) -> bool:
     contract = case.design.contract
-    return len(contract.spots) > _MANY_ASSETS and by_asset(contract) and bool(len(case.design.routes))
+    return len(contract.spots) > _MANY_ASSETS and contract.modes.by_asset and bool(len(case.design.routes))
 
 
 def _next_modes(case: Case, seen: Survey, tilts: dict[int, Floats], paths: int) -> dict[int, Mode]:
@@ -178,7 +178,7 @@ def _next_modes(case: Case, seen: Survey, tilts: dict[int, Floats], paths: int) 
     # The chance of a mode's level bounds its chance of paying; that of the arrived modes is about this.
     paying = np.logaddexp.reduce(level[arrived]) if arrived.any() else -math.inf
     with np.errstate(invalid="ignore"):
-        faint = _NEGLIGIBLE if isinstance(case.design.contract.payoff, Payoff) else 2 * _NEGLIGIBLE
+        faint = _NEGLIGIBLE if case.design.contract.modes.are_known else 2 * _NEGLIGIBLE
         matters = (mass - price >= _NEGLIGIBLE) | (~arrived & (level - paying >= faint))
     modes = {}
     for number in np.flatnonzero(matters).tolist():

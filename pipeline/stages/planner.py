@@ -11,11 +11,11 @@ import numpy as np
 
 from ...finance.arrays import Floats
 from ...workers import approximation, sums
+from ...workers.branches import stake_of, untaken_branch
 from ...workers.design import design_for
 from ...workers.jobs import Job
 from ...workers.mixture import Mixture
-from ...workers.payoffs.shape import by_asset, forks, splits
-from ...workers.tally import CONTROL, REPLICATES, VALUE, WEIGHT, Tally, tally_paths
+from ...workers.tally import CONTROL, REPLICATES, VALUE, WEIGHT, Shard, Tally, tally_paths
 from ..work import Request, Work
 from .case import RECIPES, Case
 from .effort import least_paths, needed_paths
@@ -29,6 +29,9 @@ _SLOTS = 16
 """The fitted tilts' paths for each untilted one."""
 _PLAIN_ENOUGH = 1.5
 """A variance over the squared price under which Sobol' points tend to do best with no tilt."""
+_COVERED_STAKE = 4.0
+"""A hidden payment of up to so many typical ones is within what every error bar allows for unseen paths."""
+_BRANCH_POINTS = 64
 _EASY_SECONDS = 0.004
 """Modelled time of a second stage that no trial could repay."""
 
@@ -46,12 +49,18 @@ class Recipe:
     """That the second stage is expected to need."""
     sight: float = 0.0
     """Effective payers per path in the faintest mode of a payoff that splits, or 0 if that is not known."""
+    size: float = 0.0
+    """The mean absolute payoff, if a pilot has shown it."""
     pilot_paths: int = 0
     newton: tuple[float, ...] = ()
     doubt: str = ""
     """Why the error bar cannot be trusted."""
     hopeless: bool = False
     """No pilot path paid, so more paths will not help."""
+    stake: float = 0.0
+    """What one path may bring, in currency, if it takes a side of a choice that no path has been seen to take."""
+    untaken: str = ""
+    """Where that choice is written."""
 
     def to_json(self) -> dict[str, Any]:
         return {**vars(self), "mixture": [own.tolist() for own in vars(self.mixture).values()]}
@@ -83,8 +92,23 @@ def plan(case: Case) -> Work[Plan]:
             case = _as_rare(case)
             pilot = yield from first_pilot(case, 1)
         recipe = yield from _choose(case, (yield from explore(pilot)))
+    recipe = yield from _with_stake(case, recipe)
     case.journal.put(RECIPES, name, recipe.to_json())
     return Plan(case, recipe)
+
+
+def _with_stake(case: Case, recipe: Recipe) -> Work[Recipe]:
+    """A script may pay far more in some corner than anywhere that the pilot went."""
+    design, mixture = case.design, recipe.mixture
+    if (stake := stake_of(design)) <= _COVERED_STAKE * recipe.size:
+        return recipe
+    shard = Shard(
+        case.stream("branches"), range(REPLICATES), range(mixture.cycle * math.ceil(_BRANCH_POINTS / mixture.cycle))
+    )
+    (untaken,) = yield Request(
+        "trial", [Job(untaken_branch, (design, mixture, shard), job_cost(case, mixture, len(shard)))]
+    )
+    return replace(recipe, stake=stake / mixture.mild_share(design.family), untaken=untaken) if untaken else recipe
 
 
 def _as_rare(case: Case) -> Case:
@@ -104,7 +128,8 @@ def _choose(case: Case, found: Found) -> Work[Recipe]:
     plain = _untilted(case, tails.doubt)
     case.progress.stage(case.key, "newton")
     fit = yield from _fit(case, found)
-    plain = replace(plain, pilot_paths=found.pilot_paths, newton=fit.decrements)
+    size = found.pilot.tally.mean_size(found.pilot.mixture.shares)
+    plain = replace(plain, size=size, pilot_paths=found.pilot_paths, newton=fit.decrements)
     if method == "saa-reuse":
         plain = replace(plain, stream=case.stream("pilot", found.pilot.level))
 
@@ -139,7 +164,11 @@ def _choose(case: Case, found: Found) -> Work[Recipe]:
 def _sights(pilot: Pilot, candidates: list[Mixture]) -> Work[list[float]]:
     """An integrated path pays in several modes at once, so its label says nothing of which of them were seen."""
     design = pilot.case.design
-    if design.choices.rare or design.grid.direction or not (splits(design.contract) and by_asset(design.contract)):
+    if (
+        design.choices.rare
+        or design.grid.direction
+        or not (design.contract.modes.disjoint and design.contract.modes.by_asset)
+    ):
         return [0.0] * len(candidates)
     seen: sums.Sight = yield from pilot.total(sums.sight, candidates, design.modes)
     return [float(own) for own in seen.faintest()]
@@ -174,13 +203,15 @@ def _candidates(case: Case, found: Found, tilt: Floats, taming: list[Floats]) ->
     paths that are all but untilted: that bounds its weights, so its variance is finite wherever the plain one is."""
     family = case.design.family
     probe = family.probe
-    exposed = not case.design.is_gaussian or forks(case.design.contract) or case.settings.method == "saa-normalized"
+    exposed = (
+        not case.design.is_gaussian or case.design.contract.modes.multimodal or case.settings.method == "saa-normalized"
+    )
 
     def guarded(tilts: Sequence[Floats], slots: Sequence[int], guard: bool) -> Mixture:
         least = max(_power_of_two_below(sum(slots) / _SLOTS), 1)
         guards = [probe] * guard
         factor = _power_of_two_below(max(len(taming) / 2, 1))
-        probing = 4 if (probe.any() or splits(case.design.contract)) and case.design.choices.sobol else 1
+        probing = 4 if (probe.any() or case.design.contract.modes.disjoint) and case.design.choices.sobol else 1
         counts = [factor * own for own in (*slots, *[probing * least] * guard)] + [least] * len(taming)
         return Mixture.of(family, [*tilts, *guards, *taming], counts)
 

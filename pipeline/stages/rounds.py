@@ -1,26 +1,23 @@
 """The second stage: rounds of fresh paths under the recipe, until the price has its requested error."""
 
-import functools
 import math
-import operator
 from typing import NamedTuple
 
 from ...workers.jobs import Job, JobError
 from ...workers.tally import REPLICATES, Shard, Tally, tally_paths
 from ..estimate import Estimate
-from ..work import Request, Work
-from .case import TALLIES, Case
+from ..work import Work
+from .case import Case
 from .effort import growth, least_paths, needed_paths
 from .errors import LEAST_PAYERS, PRECISION, Reading, grid_bias, read
 from .planner import Recipe, job_cost
+from .reduction import reduce_shards
 from .seldom import seldom_jumps
 from .tails import heavy_assets
 
 _MOST_GROWTH = 64
 _DEAR = 0.015
 """Modelled seconds of a second stage in which an extra round costs less than paths to spare."""
-_WORTH_KEEPING = 0.03
-"""Modelled seconds of a shard whose tally goes to the checkpoint."""
 _PROOF = 2.5
 """Standard errors by which a grid's bias must stand out before the work is done again on a finer one."""
 _BIAS_SHARE = 0.5
@@ -58,7 +55,8 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
         # Stopping picks out rounds whose replicates agree by luck, so the error may fall no faster than 1 / paths.
         floor = min(noise * done / points, case.target(price)) if case.design.choices.sobol else 0.0
         unseen = seldom.error(tally.paths)
-        noise = math.hypot(max(reading.error * unit, floor), unseen)
+        hidden = recipe.stake / tally.paths
+        noise = math.hypot(max(reading.error * unit, floor), unseen, hidden)
         error = math.hypot(noise, bias)
         history.append((tally.paths, price, error))
         target = error if settings.paths else case.target(price)
@@ -70,6 +68,8 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
         if met or points >= most or recipe.hopeless or (too_coarse and may_refine):
             break
         factor = growth(case, reducible, target) if tally.effective_paths() >= LEAST_PAYERS else 8.0
+        if hidden > 0.9 * noise and target:  # that part falls as 1 / paths
+            factor = min(factor, 2 * reducible / target)
         if unseen > target:
             factor = min(factor, seldom.enough() / tally.paths)
         done, points = points, min(_rounded(case, cycle, points * min(1.05 * factor, _MOST_GROWTH), points), most)
@@ -107,32 +107,24 @@ def _rounded(case: Case, cycle: int, points: float, beyond: int = 0) -> int:
 def _add_shards(
     case: Case, recipe: Recipe, tally: Tally, shards: list[Shard], history: list[tuple[int, float, float]]
 ) -> Work[Tally]:
-    """Long shards go to the checkpoint as they come in. The sum is always taken in the shards' order."""
-    names = [f"{case.key} {shard.stream} {shard.replicates} {shard.points}" for shard in shards]
-    kept = [case.journal.get(TALLIES, name) for name in names]
-    tallies = {number: Tally.from_json(own) for number, own in enumerate(kept) if own}
-    missing = [number for number in range(len(shards)) if number not in tallies]
-    jobs = [
-        Job(tally_paths, (case.design, recipe.mixture, shard, recipe.unit), job_cost(case, recipe.mixture, len(shard)))
-        for shard in map(shards.__getitem__, missing)
-    ]
-    paths = tally.paths + sum(own.paths for own in tallies.values())
-    expected = float(tally.paths + sum(map(len, shards)))
+    paths, expected = tally.paths, float(tally.paths + sum(map(len, shards)))
     _, price, error = history[-1] if history else (0, None, None)
     if price and error:
         expected = max(expected, needed_paths(case, Reading(price, error, 0.0, 0.0, 0.0), tally.paths, 1.0))
 
-    def each(number: int, own: Tally) -> None:
+    def show(part: Tally) -> None:
         nonlocal paths
-        tallies[missing[number]], paths = own, paths + own.paths
-        if jobs[number].cost >= _WORTH_KEEPING:
-            case.journal.put(TALLIES, names[missing[number]], own.to_json())
+        paths += part.paths
         if price is not None and error is not None:
             case.progress.priced(case.key, paths=paths, price=price, std_error=error, fraction=paths / expected)
 
-    if jobs:
-        yield Request("price", jobs, each=each)
-    return functools.reduce(operator.add, map(tallies.__getitem__, range(len(shards))), tally)
+    jobs = {
+        f"{case.key} {shard.stream} {shard.replicates} {shard.points}": Job(
+            tally_paths, (case.design, recipe.mixture, shard, recipe.unit), job_cost(case, recipe.mixture, len(shard))
+        )
+        for shard in shards
+    }
+    return tally + (yield from reduce_shards(case.journal, Tally, jobs, show))
 
 
 def _doubt(case: Case, recipe: Recipe, tally: Tally, reading: Reading, error: float, too_coarse: bool) -> str:
@@ -155,6 +147,11 @@ def _doubt(case: Case, recipe: Recipe, tally: Tally, reading: Reading, error: fl
         return (
             f"replacing the smallest jumps by normals may leave a bias of {case.design.model.bias * abs(price):.2g}, "
             "which the error bar leaves out; ask for a larger error"
+        )
+    if error > target and recipe.stake > 0.5 * error * tally.paths:
+        return (
+            f"{recipe.untaken}: hardly any path took one side of this choice, where up to {recipe.stake:.2g} may be "
+            "paid, and the error bar allows for that; raise --max-paths or ask for less"
         )
     if error > target:
         remedy = "raise --max-paths or ask for less" if error > 1.01 * PRECISION * abs(price) else "that is its limit"

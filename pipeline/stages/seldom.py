@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...finance.analysis.thresholds import stakes_by_asset
 from ...finance.arrays import Floats
-from ...finance.contract import Payoff
 from ...finance.family import Run
 from ...finance.processes import Jumps
 from .case import Case
@@ -31,12 +31,10 @@ class Seldom(NamedTuple):
 
 def seldom_jumps(case: Case) -> Seldom:
     design = case.design
-    contract, payoff, family = design.contract, design.contract.payoff, design.family
+    contract, family = design.contract, design.family
     if case.settings.method != "plain":
         return Seldom(np.zeros(0), np.zeros(0))
-    holdings = np.full(len(contract.spots), contract.scale)
-    if isinstance(payoff, Payoff) and payoff.basket == "sum" and not (payoff.digital or payoff.barrier):
-        holdings = np.abs(payoff.weights) * contract.spots
+    holdings = stakes_by_asset(contract.program, contract.spots, contract.scale)
     expected, stakes = [np.zeros(0)], [np.zeros(0)]
     for number, (part, own) in enumerate(zip(family.parts, family.slices, strict=True)):
         if not (isinstance(part, Run) and isinstance(part.process, Jumps)):

@@ -1,13 +1,13 @@
 """What a pilot cannot see: whether the variance is finite. The model's cumulant function says so."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...finance.arrays import Floats
-from ...finance.contract import Payoff
+from ...finance.analysis.option import option_shape
+from ...finance.arrays import Flags, Floats
 from ...workers.design import Design
-from ...workers.payoffs.shape import unbounded_in
 
 _WILD = 16.0
 """A variance of the log price at which each date's mean comes from paths of its own, which no one tilt draws."""
@@ -24,18 +24,31 @@ class Tails(NamedTuple):
 
 
 def heavy_assets(design: Design, power: float) -> list[int]:
-    """Those that lift the payoff, and whose price lacks this moment."""
-    finite = design.model.has_moment(power, design.contract.expiry)
-    return [] if finite.all() else np.flatnonzero(unbounded_in(design.contract) & ~finite).tolist()
+    """Those whose tails leave the payoff without this moment."""
+    return np.flatnonzero(_too_heavy(design, power) | _too_heavy(design, -power)).tolist()
+
+
+def _too_heavy(design: Design, power: float) -> Flags:
+    """In the upper tail for a positive power, and in the lower one for a negative power."""
+    model, (assets, degree, inverse_degree) = design.model, design.contract.growth
+    degree = degree if power > 0 else inverse_degree
+    if not degree:
+        return np.zeros_like(assets)
+    lacking = ~model.still if math.isinf(degree) else ~model.has_moment(power * degree, design.contract.expiry)
+    return lacking & assets if power > 0 else lacking
 
 
 def tails_of(design: Design, *, tilted: bool) -> Tails:
     """Without a fourth moment the estimate of the variance is itself unsteady, so taming starts there."""
     contract = design.contract
-    at_expiry = isinstance(contract.payoff, Payoff) and contract.payoff.product == "european"
-    wild = unbounded_in(contract) & (design.model.volatility**2 * contract.expiry > _WILD)
+    shape, growth = option_shape(contract.program), contract.growth
+    at_expiry = not growth.inverse_degree and (shape.at_expiry if shape else len(contract.times) == 1)
+    wild = growth.assets & (design.model.volatility**2 * contract.expiry > _WILD / (growth.degree or 1.0) ** 2)
+    if math.isinf(growth.degree):
+        return Tails([], "the payoff grows faster than any power of the prices, so its mean may be infinite")
     if wild.any() and not design.grid.direction and not (at_expiry and tilted):
-        return Tails([], "the price rests on paths too rare to draw, since volatility × √expiry is above 4")
+        limit = math.sqrt(_WILD) / growth.degree
+        return Tails([], f"the price rests on paths too rare to draw, since volatility × √expiry is above {limit:g}")
     heavy = heavy_assets(design, 4.0)
     if not heavy:
         return Tails([])
@@ -43,21 +56,22 @@ def tails_of(design: Design, *, tilted: bool) -> Tails:
     taming = {asset: tilt for asset, tilt in tilts.items() if tilt is not None}
     infinite = heavy_assets(design, 2.0)
     # An earlier price over the last one needs the lower tail to be light as well.
-    tamed = at_expiry | design.model.has_moment(-1.0, contract.expiry)
+    tamed = (at_expiry | design.model.has_moment(-growth.degree, contract.expiry)) & ~_too_heavy(design, -2.0)
     if all(asset in taming and tamed[asset] for asset in infinite):
         return Tails(list(taming.values()))
+    tail = "lower" if _too_heavy(design, -2.0)[infinite[0]] else "upper"
     remedy = (
         "" if tilted and design.choices.drift and design.choices.jumps else "; --method auto --tilt all may cure it"
     )
     return Tails(
         list(taming.values()),
-        f"the payoff has infinite variance, since the upper tail of underlying {infinite[0] + 1} is too heavy under "
+        f"the payoff has infinite variance, since the {tail} tail of underlying {infinite[0] + 1} is too heavy under "
         f"this model, so the error bar cannot be trusted{remedy}",
     )
 
 
 def _share_tilt(design: Design, asset: int) -> Floats | None:
-    family, tilt = design.family, design.routes[:, asset].sum(axis=0)
+    family, tilt = design.family, design.routes[:, asset].sum(axis=0) * design.contract.growth.degree
     if design.shifts is not None:  # normals have every moment already
         tilt[family.slices[0]] = 0.0
     return tilt if tilt.any() and family.allows(tilt) and not tilt[~family.free].any() else None

@@ -8,7 +8,7 @@ from tiltwise.finance.models.meixner import Meixner
 from tiltwise.finance.models.subordinated import NormalInverseGaussian
 from tiltwise.finance.models.tempered import Cgmy
 from tiltwise.workers.draws import Draws, Layout
-from tiltwise.workers.kernels import elementary, jumps, payoffs, random, steps
+from tiltwise.workers.kernels import elementary, integrals, jumps, random, steps
 from tiltwise.workers.kernels.jit import ready
 from tiltwise.workers.paths import quantiles
 from tiltwise.workers.sobol import SOBOL_DIMENSIONS, direction_numbers, sobol_tables
@@ -46,7 +46,7 @@ def test_normal_masses_keep_their_relative_precision_in_both_tails():
     wanted = special.ndtr(-low) - special.ndtr(-low - 0.5)
     for ends in ((low, low + 0.5), (-low - 0.5, -low)):
         mass = np.empty(len(low))
-        payoffs.normal_mass(mass, *ends)
+        integrals.normal_mass(mass, *ends)
         np.testing.assert_allclose(mass, wanted, rtol=1e-10)
 
 
@@ -182,14 +182,16 @@ def test_a_sum_is_split_into_independent_jumps_at_uniform_times(law, count):
 def test_roots_of_sums_of_exponentials(sizes, slopes, constant):
     levels = np.random.default_rng(3).normal(size=(len(sizes), 300)) * 0.4
     roots, sizes, slopes = np.empty(300), np.array(sizes), np.array(slopes)
-    payoffs.find_root(roots, levels, slopes[:, None].repeat(300, axis=1), sizes, constant)
+    integrals.find_root(roots, levels, slopes[:, None].repeat(300, axis=1), sizes, constant)
     for root, level in zip(roots, levels.T, strict=True):
 
         def gain(y, level=level):
             return sizes @ np.exp(level + slopes * y) + constant
 
         wanted = (
-            -payoffs.FAR if gain(-payoffs.FAR) > 0 else optimize.brentq(gain, -payoffs.FAR, payoffs.FAR, xtol=1e-14)
+            -integrals.FAR
+            if gain(-integrals.FAR) > 0
+            else optimize.brentq(gain, -integrals.FAR, integrals.FAR, xtol=1e-14)
         )
         assert root == pytest.approx(wanted, abs=1e-8)
 

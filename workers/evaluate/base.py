@@ -12,9 +12,6 @@ from ...finance.contract import Contract
 from ..draws import Draws
 from ..paths.base import Paths
 
-LEADS = {"sum": 0, "best": 1, "worst": -1}
-"""How kernels are told a basket's kind."""
-
 
 class PayoffError(Exception):
     """A user's script or function misbehaved."""

@@ -1,7 +1,7 @@
 """Chooses the normal, y, that is integrated exactly.
 
-Given all else, each log price is a + b y. A direction serves if, on every path, each of the program's conditions changes
-just once along it; or twice, for a barrier on assets that move against each other.
+Given all else, each log price is a + b y. A direction serves if, on every path, each of the program's conditions
+changes just once along it; or twice, for a barrier on assets that move against each other.
 """
 
 from collections.abc import Iterator
@@ -13,10 +13,9 @@ from ...finance.analysis.pieces import Boundary, Pieces, pieces_of
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
-from ...finance.program.observables import Average, Basket, Extreme, Level, Linear
+from ...finance.program.observables import LEADS, Average, Basket, Extreme, Level, Linear
 from ...finance.program.program import Program, once
 from ..paths.base import Direction
-from .base import LEADS
 
 _BARRIER_SLOPE = 0.1
 """Of the steepest step. Every date of a barrier needs some slope, or its edge stays sharp."""
@@ -77,7 +76,9 @@ def _orientation(boundary: Boundary, model: Dynamics, slopes: Floats, is_led: bo
     weights, slopes = (np.ones(1), slopes[:1]) if is_led else (item.basket.weights, slopes)
     shares = item.coefficients if isinstance(item, Average) else np.ones(1)
     last = 1.0 if shares[-1] > 0 else -1.0
-    signs = (sign for sign in (1.0, -1.0) if _rises(sign * weights, last * shares, sign * last * constant, slopes, model))
+    signs = (
+        sign for sign in (1.0, -1.0) if _rises(sign * weights, last * shares, sign * last * constant, slopes, model)
+    )
     return next((sign * last for sign in signs), None)
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...finance.arrays import Floats, Ints
-from ...finance.program.observables import Basket
+from ...finance.program.observables import LEADS, Basket
 from ..kernels.integrals import FAR, find_root, lead_of
 from ..paths.base import Paths
-from .base import LEADS, as_slice, rows_at
+from .base import as_slice, rows_at
 
 
 class Exponents:

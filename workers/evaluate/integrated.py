@@ -83,7 +83,10 @@ class Integrated(Evaluator):
         intervals = Intervals(crossings, len(self._starts))
         heights, first = self._lay_out(pieces, intervals, contract.discounts().tolist())
         self._merges = np.array(intervals.merges, dtype=np.int64).reshape(-1, 3)
-        self._steps, self._heights = np.array(list(heights), dtype=np.int64).reshape(-1, 2), np.array([*heights.values()])
+        self._steps, self._heights = (
+            np.array(list(heights), dtype=np.int64).reshape(-1, 2),
+            np.array([*heights.values()]),
+        )
         only = len(pieces.pieces) == 1
         self._region = first[0] if only and len(first) == 1 else (LEFT, RIGHT)
         self._height = float(self._heights[0]) if only and not pieces.pieces[0].terms else None
@@ -125,7 +128,7 @@ class Integrated(Evaluator):
     def _lay_out(
         self, pieces: Pieces, intervals: Intervals, discounts: list[float]
     ) -> tuple[dict[Interval, float], list[Interval]]:
-        """Deals the prices that are paid out to their baskets. Returns the constants, and where the first piece pays."""
+        """Deals the prices that are paid to their baskets. Returns the constants, and where the first piece pays."""
         heights: dict[Interval, float] = defaultdict(float)
         beside: Interval = LEFT, RIGHT
         for payment, holds, fails, constant, terms in pieces.pieces:
@@ -156,7 +159,9 @@ class Integrated(Evaluator):
                 integrate_terms(value, control, a, b, share.exponents.weights, edges, *share.paid)
         np.maximum(value, self._least, out=value)
         square = self._square(paths, draws, edges) if squares and self._height is None else None
-        return Outcome(value, control if self.control else None, square if self._height is None else self._height * value)
+        return Outcome(
+            value, control if self.control else None, square if self._height is None else self._height * value
+        )
 
     @cached_property
     def _dated(self) -> Dated:

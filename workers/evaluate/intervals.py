@@ -17,8 +17,8 @@ class Crossing(NamedTuple):
 
 
 class Intervals:
-    """An interval's edges are the largest and the smallest of several. Those of pieces that share their first conditions,
-    as the coupons of a note do, share the work."""
+    """An interval's edges are the largest and the smallest of several. Those of pieces that share their first
+    conditions, as the coupons of a note do, share the work."""
 
     def __init__(self, crossings: list[Crossing], found: int) -> None:
         """The crossings' own edges are the first that have been `found`."""

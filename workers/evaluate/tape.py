@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...finance.arrays import Floats, Ints
-from ...finance.program.observables import Average, Basket, Extreme, Level, Linear, Observable, is_continuous
+from ...finance.program.observables import LEADS, Average, Basket, Extreme, Level, Linear, Observable, is_continuous
 from ...finance.program.operations import Op
 from ...finance.program.program import Payment, Program
 from ..kernels.tape import AVERAGE, HIGHEST, LOWEST, PAY, read_levels, run_tape
-from .base import LEADS, PayoffError, rows_at
+from .base import PayoffError, rows_at
 
 
 class _Readings(NamedTuple):
@@ -131,7 +131,9 @@ class Tape:
     def _explain(self, table: Floats, logs: Floats, path: int) -> None:
         """Follows an undefined payment back to where it arose."""
         program = self._program
-        every = Tape(replace(program, payments=tuple(Payment(at, 0.0, 0.0) for at in range(len(program.ops)))), self._grid)
+        every = Tape(
+            replace(program, payments=tuple(Payment(at, 0.0, 0.0) for at in range(len(program.ops)))), self._grid
+        )
         one = every.read(np.ascontiguousarray(logs[:, :, path : path + 1]))
         for item, row in every.supplied.items():
             one[row] = table[self.supplied[item], path]

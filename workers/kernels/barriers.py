@@ -1,9 +1,34 @@
-"""Barriers on several correlated Brownian bridges. Cubes have shape (stretches, assets, paths)."""
+"""Brownian bridges' extremes, and their chance of missing a barrier. Cubes have shape (stretches, assets, paths)."""
+
+import math
 
 import numpy as np
 
 from .elementary import exp, log
 from .jit import Cube, Row, Table, kernel
+
+
+@kernel
+def survive(chance: Row, starts: Table, ends: Table, variances: Table, barrier: float, side: float) -> None:
+    """Multiply by the chance that no bridge touches the barrier, which lies above if `side` is 1 and below if −1."""
+    for t in range(len(starts)):
+        start, end, variance = starts[t], ends[t], variances[t]
+        for p in range(len(chance)):
+            before, after = side * (barrier - start[p]), side * (barrier - end[p])
+            missed = 1 - exp(-2 * before * after / (variance[p] + 1e-300))
+            chance[p] *= missed if (before > 0) & (after > 0) else 0.0
+
+
+@kernel
+def bridge_extreme(extreme: Row, starts: Table, ends: Table, variances: Table, uniforms: Table, side: float) -> None:
+    """The highest (`side` 1) or lowest (−1) point of the bridges."""
+    extreme[:] = -side * np.inf
+    for t in range(len(starts)):
+        start, end, variance, u = starts[t], ends[t], variances[t], uniforms[t]
+        for p in range(len(extreme)):
+            span = math.sqrt((end[p] - start[p]) ** 2 - 2 * variance[p] * log(u[p]))
+            peak = 0.5 * (start[p] + end[p] + side * span)
+            extreme[p] = extreme[p] if side * extreme[p] >= side * peak else peak
 
 
 @kernel

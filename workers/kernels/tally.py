@@ -21,7 +21,6 @@ def add_paths(
     residuals: Row,
     squares: Row,
     scale: float,
-    unit: float,
     control_mean: float,
 ) -> None:
     """The block holds `width` paths of each replicate from the given one on. An empty input counts as absent."""
@@ -43,7 +42,7 @@ def add_paths(
             if len(residuals):
                 residual_sum += residuals[p] * scale * weight
             if len(squares):
-                square += squares[p] * (scale * unit) * scale * weight
+                square += squares[p] * scale * weight
         row = sums[replicate + first // width, component]
         row[0], row[1] = row[0] + value_sum, row[1] + excess_sum
         row[2], row[3] = row[2] + control_sum, row[3] + residual_sum

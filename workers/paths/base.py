@@ -23,6 +23,8 @@ class Direction:
     """Its drift in each step, up to a factor. Never negative."""
     motions: Floats
     """A unit vector over the independent Brownian motions."""
+    slopes: Floats
+    """Each asset's volatility along it, in the market that it was chosen for."""
 
 
 @dataclass(frozen=True, eq=False)

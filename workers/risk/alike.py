@@ -1,6 +1,6 @@
 """A moved contract's design and tilts, made so like the unmoved one's that the two share their random numbers."""
 
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 
 import numpy as np
 
@@ -8,14 +8,13 @@ from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ...finance.family import Family, Run
 from ...finance.models.base import Dynamics
-from ...finance.models.bns import Bns
 from ...finance.models.correlation import Correlation
-from ...finance.models.levy import Levy
 from ...finance.processes import Jumps
+from ...finance.program.operations import Op
 from ..design import Design, reach_of
+from ..evaluate.direction import orientations
 from ..mixture import Mixture
 from ..paths.base import Grid
-from ..payoffs.integrated import can_integrate
 from ..watching.grids import is_near
 
 _NEARER = 4.0
@@ -36,14 +35,14 @@ def slopes_of(base: Design, model: Dynamics) -> Floats:
 def needs_independence(design: Design) -> bool:
     """Whether correlated motions would take more steps: to be split at the jumps, or to be watched on a grid."""
     contract, model = design.contract, design.model
-    watched_exactly = contract.continuous and not design.on_grid and len(contract.spots) > 1
-    return model.correlation.root is None and (isinstance(model, Bns) or watched_exactly)
+    watched_exactly = contract.program.window is not None and not design.on_grid and len(contract.spots) > 1
+    return model.correlation.root is None and (model.splits_when_correlated or watched_exactly)
 
 
 def as_correlated(contract: Contract) -> Contract:
     """With its independent motions stated as correlated by 0, so that its design serves other correlations too."""
     law, assets = contract.model.law, len(contract.spots)
-    assert isinstance(law, (Bns, Levy))
+    assert isinstance(law, Dynamics) and is_dataclass(law)
     law = replace(law, correlation=Correlation(assets, np.eye(assets)))
     return replace(contract, model=replace(contract.model, law=law))
 
@@ -67,11 +66,14 @@ def keeps_direction(base: Design, contract: Contract, *, by_asset: bool = False)
     model = _dynamics(base, contract)
     if not base.grid.direction:
         return True
-    old, new = slopes_of(base, base.model), slopes_of(base, model)
-    if np.array_equal(old, new):
-        return can_integrate(contract, model, new)
+    old, new = base.grid.direction.slopes, slopes_of(base, model)
+    planned = orientations(contract.program, model, old)
+    if planned is None or np.array_equal(old, new):
+        return planned is not None
     mixes = np.where(np.eye(len(old), dtype=np.bool_), new, old) if by_asset else new[None]
-    return bool(np.abs(new).max() > 1e-6) and all(can_integrate(contract, model, slopes) for slopes in mixes)
+    return bool(np.abs(new).max() > 1e-6) and all(
+        orientations(contract.program, model, mix) == planned for mix in mixes
+    )
 
 
 def design_like(base: Design, contract: Contract) -> Design:
@@ -88,7 +90,7 @@ def _aged(base: Design, contract: Contract) -> Grid:
     """As many steps as before, and the same direction among their normals."""
     grid, years = base.grid, base.contract.expiry - contract.expiry
     old, new = base.contract.times, contract.times
-    if contract.continuous and not base.on_grid:
+    if contract.program.window and not base.on_grid:
         old, new = grid.times, grid.times - years
     times, steps = (np.interp(own, np.append(0.0, old), np.append(0.0, new)) for own in (grid.times, grid.steps))
     direction = grid.direction
@@ -106,3 +108,12 @@ def mixture_like(base: Design, mixture: Mixture, design: Design) -> Mixture:
         if isinstance(old, Run) and isinstance(new, Run) and isinstance(new.process, Jumps):
             tilts[:, columns][:, ::2] += np.log(old.durations / new.durations).repeat(new.process.sources)
     return Mixture.of(design.family, list(tilts), mixture.slots.tolist())
+
+
+def has_same_terms(base: Contract, other: Contract) -> bool:
+    """Whether a moved market has left the program its dates, its conditions and what it watches continuously."""
+    first, second = (
+        (len(program.times), program.ops.count(Op.ABOVE), [type(item) for item in program.observables.values()])
+        for program in (base.program, other.program)
+    )
+    return first == second

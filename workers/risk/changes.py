@@ -11,9 +11,9 @@ from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ..design import Design
 from ..draws import Claim, Draws
+from ..evaluate.base import Evaluator
 from ..mixture import Mixture
 from ..paths.base import Paths
-from ..payoffs.base import Evaluator
 from ..sampler import Sampler
 from ..tally import REPLICATES, Shard
 from .alike import design_like, mixture_like
@@ -50,6 +50,13 @@ class Changes:
     def __add__(self, other: "Changes") -> "Changes":
         return Changes(self.sums + other.sums, self.sizes + other.sizes)
 
+    def to_json(self) -> list[object]:
+        return [self.sums.tolist(), self.sizes.tolist()]
+
+    @classmethod
+    def from_json(cls, stored: list[object]) -> "Changes":
+        return cls(*map(np.array, stored))
+
 
 class _Remembered(Draws):
     """Makes each claim's normals once for all bumps."""
@@ -70,7 +77,6 @@ class _Market:
 
     def __init__(self, base: Design, mixture: Mixture, component: int, bump: Bumped) -> None:
         self.bump, self._like = bump, (base, mixture, component)
-        self.discount = bump.contract.discount
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -86,9 +92,9 @@ class _Market:
         return Sampler(design, mixture_like(base, mixture, design), component)
 
     def walk(self, draws: Draws) -> tuple[Paths, Floats]:
-        """The paths, and their weights times the discount."""
+        """The paths, and their weights."""
         paths, log_weights, _ = self.sampler.walk(draws)
-        return paths, np.exp(log_weights) * self.discount
+        return paths, np.exp(log_weights)
 
 
 def sum_changes(
@@ -96,7 +102,7 @@ def sum_changes(
 ) -> Changes:
     """With `tangent`, the payoff is not evaluated again but expanded about the unbumped paths."""
     changes = Changes(np.zeros((2, sum(bump.rows for bump in bumps), REPLICATES)), np.zeros(2))
-    terms = Terms(design.contract) if tangent else None
+    terms = Terms(design) if tangent else None
     for component, blocks in enumerate(shard.by_component(mixture, design.block)):
         base, *markets = (_Market(design, mixture, component, bump) for bump in (Bumped(design.contract), *bumps))
         for block in blocks:
@@ -175,5 +181,6 @@ def _expanded(terms: Terms, base: _Market, markets: list[_Market], draws: Draws)
         if market.bump.by_asset:
             yield _by_replicate(change * weights, draws)[None]
         else:
+            own_weights = own_weights * (market.bump.contract.discounts()[terms.payment] / terms.discount)
             change = change.sum(axis=0) * own_weights + tangent.value * (own_weights - weights)
             yield _by_replicate(change, draws)[None, None]

@@ -8,24 +8,32 @@ import math
 
 import numpy as np
 
+from ...finance.analysis.pieces import vanilla_of
 from ...finance.arrays import Floats
-from ...finance.contract import Contract, Payoff
-from ..kernels.payoffs import FAR, normal_mass
+from ..design import Design
+from ..evaluate.base import as_slice, rows_at
+from ..evaluate.direction import orientations
+from ..evaluate.exponents import root_of
+from ..kernels.integrals import FAR, normal_mass
 from ..kernels.risk import split_terms
 from ..paths.base import Paths
-from ..payoffs.base import linear_part, rows_of
-from ..payoffs.integrated import root_of
 
 
 class Terms:
-    """The part that does not depend on the paths."""
+    """The part that does not depend on the paths. The sizes and the constant are those of a g that rises."""
 
-    def __init__(self, contract: Contract) -> None:
-        assert isinstance(contract.payoff, Payoff)
-        self.payoff = contract.payoff
-        time_weights, self.constant = linear_part(contract, self.payoff)
-        self.rows = rows_of(time_weights != 0)
-        self.sizes = np.outer(time_weights[self.rows], self.payoff.weights).ravel()
+    def __init__(self, design: Design) -> None:
+        contract, vanilla = design.contract, vanilla_of(design.contract.program)
+        assert vanilla and design.grid.direction
+        (sign,) = orientations(contract.program, design.model, design.grid.direction.slopes) or ()
+        underlier, self.payment, self.digital = vanilla.underlier, vanilla.payment, vanilla.digital
+        self.rows = as_slice(rows_at(design.grid.times, underlier.times))
+        weights = np.bincount(underlier.basket.assets, underlier.basket.weights, len(contract.spots))
+        self.sizes, self.constant = sign * np.outer(underlier.coefficients, weights).ravel(), sign * vanilla.constant
+        self.side = sign if vanilla.above else -sign
+        self.discount = float(contract.discounts()[vanilla.payment])
+        self.units = self.discount * vanilla.size * (1.0 if self.digital or vanilla.above else -1.0)
+        """Of the digital, or of the positive part of side × g."""
 
 
 class Tangent:
@@ -33,7 +41,7 @@ class Tangent:
 
     def __init__(self, terms: Terms, paths: Paths) -> None:
         assert paths.slopes is not None
-        self._rows, side = terms.rows, 1.0 if terms.payoff.call else -1.0
+        self._rows, side = terms.rows, terms.side
         self._a, self._b = a, b = paths.logs[terms.rows], paths.slopes[terms.rows]
         count = a.shape[2]
         flat = a.reshape(-1, count), b.reshape(-1, count)
@@ -47,7 +55,7 @@ class Tangent:
         rise = np.einsum("tip,tip->p", edge, b)
         per_rise = np.divide(1.0, rise, out=np.zeros(count), where=rise > 1e-150)
         own = _over_time(edge)
-        if terms.payoff.digital:
+        if terms.digital:
             self.value = chance
             self._per_a = edge * (side * density * per_rise)
             self._per_b = self._per_a * root
@@ -58,14 +66,15 @@ class Tangent:
             self.value = within.sum(axis=(0, 1)) + side * terms.constant * chance
             self.gamma = own * own * (density * per_rise)
             self._per_a, self._per_b = within, within * b + edge * density
-        self.delta = _over_time(self._per_a)
+        self.value, self.gamma, self._units = self.value * terms.units, self.gamma * terms.units, terms.units
+        self.delta = _over_time(self._per_a) * terms.units
 
     def change(self, paths: Paths) -> Floats:
         """To first order, of shape (assets, paths): what each asset's slightly moved path does to the value."""
         assert paths.slopes is not None
         change = (paths.logs[self._rows] - self._a) * self._per_a
         change += (paths.slopes[self._rows] - self._b) * self._per_b
-        return _over_time(change)
+        return _over_time(change) * self._units
 
 
 def _over_time(terms: Floats) -> Floats:

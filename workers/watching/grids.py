@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...finance.arrays import Floats
-from ...finance.models.base import Dynamics, Law
+from ...finance.models.base import Dynamics, Law, counts_of, cut_up
 from ..extrapolation import FIRST_ORDER, Lifts
 from .watch import Boundary, Watch, is_brownian
 
@@ -24,7 +24,7 @@ _MULTIPLE = 8
 
 def time_to_reach(watch: Watch, spots: Floats, law: Law, model: Dynamics) -> float:
     """Roughly, the years until a path from these spots meets a boundary in a way that bridges do not get right."""
-    boundaries = [watch.by_asset(boundary) for boundary in (watch.barrier, watch.threshold) if boundary]
+    boundaries = [watch.by_asset(boundary) for boundary in (*watch.barriers, watch.threshold) if boundary]
     return min((_time_to_reach(watch, boundary, spots, law, model) for boundary in boundaries), default=math.inf)
 
 
@@ -65,11 +65,24 @@ def watch_times(years: float, reach: float, *, bridged: bool, refinement: int) -
     return np.asarray(years * (shares / shares[-1]))
 
 
+def through(grid: Floats, dates: Floats, *, bridged: bool) -> Floats:
+    """A grid as fine as this one, with the same ends, that keeps these dates however often it is halved."""
+    dates = dates[(dates > grid[0]) & (dates < grid[-1])]
+    if not len(dates):
+        return grid
+    multiple, steps = _MULTIPLE // 2 if bridged else _MULTIPLE, np.arange(len(grid))
+    places = np.append(np.interp(dates, grid, steps), steps[-1])
+    counts = multiple * counts_of(np.diff(places, prepend=0.0) / multiple)
+    times = np.interp(cut_up(places, counts), steps, grid)
+    times[np.cumsum(counts)[:-1] - 1] = dates
+    return np.append(grid[0], times)
+
+
 def lifts_of(watch: Watch, law: Law, model: Dynamics, years: float, steps: int) -> Lifts:
     """With bridges the bias is of first order, as a rule. Without them a slower term comes before that one."""
     if not model.bridged:
         return (_spitzer_lifts(law, years, steps), *FIRST_ORDER)
-    sides = [*watch.extremes, *([watch.barrier.side] if watch.barrier and not watch.barrier.per_asset else [])]
+    sides = [*watch.extremes, *(barrier.side for barrier in watch.barriers if not barrier.per_asset)]
     if len(watch.weights) == 1 or -watch.lead not in sides:
         return FIRST_ORDER
     # A worst-of rises to a level only when all assets do. Paths graze that corner from outside, through the angle θ,

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...finance.arrays import Floats
-from ..kernels.barriers import survive_jointly
-from ..kernels.payoffs import bridge_extreme, survive
+from ..kernels.barriers import bridge_extreme, survive, survive_jointly
 
 
 class Track(NamedTuple):
@@ -27,6 +26,9 @@ class Track(NamedTuple):
             return Track(self.starts[::stride], self.ends[stride - 1 :: stride], None)
         variances = self.variances.reshape(-1, stride, *self.variances.shape[1:]).sum(axis=1)
         return Track(self.starts[::stride].copy(), self.ends[stride - 1 :: stride].copy(), variances)
+
+    def stretch(self, number: int) -> "Track":
+        return Track(*(None if rows is None else rows[number : number + 1] for rows in self))  # type: ignore[arg-type]
 
     def extremes(self, side: float, uniforms: Floats | None = None) -> Floats:
         """Of shape (numbers, paths): the maxima if `side` is 1, and the minima if −1. A bridge takes one uniform."""

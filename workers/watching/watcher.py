@@ -8,6 +8,7 @@ from ...finance.arrays import Floats
 from ...finance.models.base import Dynamics
 from ..draws import Draws, Layout
 from ..kernels.jumps import cut_at_jumps
+from ..kernels.tape import read_levels
 from ..paths.base import Paths
 from ..paths.sources import in_order
 from .tracks import Track, corner_powers, stay_clear
@@ -22,7 +23,9 @@ class Seen(NamedTuple):
     extremes: dict[float, Floats]
     """Of the level, by side."""
     survival: Floats | None
-    """The chance that the barrier is never touched, if there is one."""
+    """The chance that no barrier is ever touched, if there is one."""
+    first_touches: Floats | None = None
+    """If they are timed: the chance of a first touch at the first instant, and then within each step."""
 
 
 class Watcher:
@@ -35,7 +38,7 @@ class Watcher:
         assets = len(watch.weights)
         self._cuts_at_jumps = exact and assets == 1
         self._bridged = self._cuts_at_jumps or model.bridged
-        self._barrier = watch.barrier and watch.by_asset(watch.barrier)
+        self._barriers = [watch.by_asset(barrier) for barrier in watch.barriers]
         self._split = {side: self._bridged and watch.splits(side) for side in watch.extremes}
         self._claims = {
             side: layout.claim((len(grid) + 2 + bool(grid[0])) * (assets if split else 1), delay=2)
@@ -44,9 +47,10 @@ class Watcher:
         self._at_jumps = layout.claim(3, delay=6)
         self._powers = corner_powers(model.correlation.matrix)
 
-    def see(self, logs: Floats, levels: Floats, paths: Paths, draws: Draws, strides: list[int]) -> list[Seen]:
-        """On every `stride`th point of the grid, for each stride. `logs` and `levels` have a row for each point."""
-        wanted = {*self._split.values(), *([self._barrier.per_asset] if self._barrier else [])}
+    def see(self, logs: Floats, paths: Paths, draws: Draws, strides: list[int]) -> list[Seen]:
+        """On every `stride`th point of the grid, for each stride. `logs` has a row for each point."""
+        wanted = {*self._split.values(), *(barrier.per_asset for barrier in self._barriers)}
+        levels = self._levels(logs if False in wanted else logs[-1:])
         tracks = {
             split: self._assets(logs, paths, draws) if split else self._level(logs, levels, paths) for split in wanted
         }
@@ -57,7 +61,7 @@ class Watcher:
         ]
 
     def _see(self, tracks: dict[bool, Track], uniforms: dict[float, Floats | None], last: Floats) -> Seen:
-        barrier, logarithmic = self._barrier, self._watch.logarithmic
+        logarithmic = self._watch.logarithmic
         extremes = {side: tracks[split].extremes(side, uniforms[side]) for side, split in self._split.items()}
         reached = {}
         for side, split in self._split.items():
@@ -67,12 +71,36 @@ class Watcher:
             )
             # The level at expiry is among the extremes, to the last bit.
             reached[side] = np.where(extreme == end, last, np.exp(extreme) if logarithmic else extreme)
-        if not barrier:
+        if not self._barriers:
             return Seen(reached, None)
-        limits = np.log(np.maximum(barrier.levels, _TINY)) if barrier.per_asset or logarithmic else barrier.levels
-        if self._split.get(barrier.side) == barrier.per_asset:  # the same extreme decides both
-            return Seen(reached, stay_clear(extremes[barrier.side], barrier.side, limits))
-        return Seen(reached, tracks[barrier.per_asset].survival(barrier.side, limits, self._powers))
+        return Seen(reached, self._survival(tracks, extremes), self._first_touches(tracks))
+
+    def _survival(self, tracks: dict[bool, Track], extremes: dict[float, Floats]) -> Floats:
+        """Within a step of a grid, a path all but never comes near both of two barriers."""
+        chances = []
+        for barrier in self._barriers:
+            in_logs = barrier.per_asset or self._watch.logarithmic
+            limits = np.log(np.maximum(barrier.levels, _TINY)) if in_logs else barrier.levels
+            if barrier.side in extremes and self._split[barrier.side] == barrier.per_asset:  # one extreme decides both
+                chances.append(stay_clear(extremes[barrier.side], barrier.side, limits))
+            else:
+                chances.append(tracks[barrier.per_asset].survival(barrier.side, limits, self._powers))
+        return chances[0] if len(chances) == 1 else chances[0] * chances[1]
+
+    def _first_touches(self, tracks: dict[bool, Track]) -> Floats | None:
+        if not self._watch.times_touch:
+            return None
+        steps = len(next(iter(tracks.values())).ends)
+        parts = [{split: Track(track.starts[:1], track.starts[:1], None) for split, track in tracks.items()}]
+        parts += [{split: track.stretch(step) for split, track in tracks.items()} for step in range(steps)]
+        return -np.diff(np.cumprod([self._survival(part, {}) for part in parts], axis=0), axis=0, prepend=1.0)
+
+    def _levels(self, logs: Floats) -> Floats:
+        levels, weights = np.empty((len(logs), logs.shape[2])), self._watch.weights
+        readings = np.tile([0, -1, 0, len(weights), self._watch.lead], (len(logs), 1))
+        readings[:, 0] = np.arange(len(logs))
+        read_levels(levels, logs, readings, np.arange(len(weights)), weights)
+        return levels
 
     def _uniforms(self, side: float, track: Track, draws: Draws) -> Floats | None:
         """Those of several assets are tied by a Gaussian copula, which is exact for independent assets and twins."""

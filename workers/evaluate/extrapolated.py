@@ -1,4 +1,4 @@
-"""Any payoff in the limit of small time steps, from its values on the paths of a scheme at several step sizes."""
+"""Any program in the limit of small time steps, from its values on the paths of a scheme at several step sizes."""
 
 from ..draws import Draws
 from ..extrapolation import FIRST_ORDER, extrapolate
@@ -10,7 +10,7 @@ class Extrapolated(Evaluator):
     """The control and the plain square are those of the finest paths."""
 
     def __init__(self, evaluator: Evaluator) -> None:
-        self._evaluator, self.control_mean = evaluator, evaluator.control_mean
+        self._evaluator, self.control, self.control_mean = evaluator, evaluator.control, evaluator.control_mean
 
     def evaluate(self, paths: Paths, draws: Draws, squares: bool) -> Outcome:
         finest = self._evaluator.evaluate(paths, draws, squares)

@@ -1,1 +1,0 @@
-"""Payoffs on blocks of paths: at dates, watched continuously, or with one normal integrated exactly."""
