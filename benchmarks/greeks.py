@@ -11,10 +11,11 @@ from tiltwise.finance.situation import Situation
 from tiltwise.pipeline import Market, Trade, price
 from tiltwise.pipeline.engine import design_of
 from tiltwise.pipeline.risk.factors import factors_of
-from tiltwise.pipeline.risk.ladders import first_step, ladder_of, spreads_of, texture_of
+from tiltwise.pipeline.risk.ladders import first_step, ladder_of
 from tiltwise.pipeline.settings import Settings
 from tiltwise.workers.mixture import Mixture
 from tiltwise.workers.risk.changes import sum_changes
+from tiltwise.workers.risk.smoothness import smoothness_of, spreads_of
 from tiltwise.workers.tally import REPLICATES, Shard, tally_paths
 
 SHARD_PATHS, RUN_PATHS = 2**17, 2**20
@@ -36,7 +37,7 @@ def compare(title, calls, repeats):
 def main():
     trade, market = Trade(**books.NAMED[0]), Market(**books.MARKET)
     situation, design = Situation(trade, market), design_of(resolve(trade, market), Settings())
-    step = first_step(texture_of(design), SHARD_PATHS)
+    step = first_step(smoothness_of(design), SHARD_PATHS)
     factors = factors_of(situation, spreads_of(design), design.model.volatility)
     bumps = [ladder_of(factor, situation, design, step * factor.scales).bumps for factor in factors]
     untilted = Mixture.of(design.family, [np.zeros(len(design.family))])

@@ -3,11 +3,10 @@
 import math
 from typing import NamedTuple
 
+from ...workers.risk.smoothness import Smoothness, smoothness_of
 from ..estimate import Estimate
 from ..stages.errors import UNSEEN_PATHS, central_weight, has_jumps
 from .basis import Basis
-from .factors import deviations
-from .ladders import Smoothness, smoothness_of
 
 _STEEPEST = 0.5
 """Bounds the normal density: the share of a payoff that is won by a move of one deviation of the integrated normal."""
@@ -38,7 +37,7 @@ def unseen_of(basis: Basis, estimate: Estimate) -> Unseen:
     if has_jumps(design.family):
         # In a tail of its jumps a path may pay in full, and only the diffusion smooths its way there.
         payer = central_weight(design.family, basis.recipe.mixture) * _plain_payer(estimate)
-        diffusion, whole = (math.hypot(*vols) for vols in (design.model.volatility, deviations(design.model)))
+        diffusion, whole = (math.hypot(*vols) for vols in (design.model.volatility, design.model.deviations))
         sharpness = max(_STEEPEST * whole / diffusion, 1.0) if diffusion else 1.0
         return Unseen(smoothness, UNSEEN_PATHS, payer if design.grid.direction else 0.0, sharpness, _EXTRA_JUMPS)
     if smoothness is Smoothness.SMOOTH and design.is_gaussian:

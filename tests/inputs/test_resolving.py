@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 from tiltwise.finance import InputError, Market, Trade
 from tiltwise.finance.book import Certain
 from tiltwise.finance.cautions import cautions
-from tiltwise.finance.contract import Contract, Past
+from tiltwise.finance.contract import Contract
 from tiltwise.finance.resolve import resolve
+from tiltwise.workers.evaluate.tape import Tape
+from tiltwise.workers.kernels.jit import ready
 
 TODAY = date(2026, 12, 21)
 SPOTS, YIELDS = {"A": 100.0, "B": 50.0}, {"A": 0.02, "B": 0.3}
@@ -106,18 +108,11 @@ def by_the_terms(trade, prices):
 
 
 def by_the_contract(contract, prices):
-    payoff, past, barrier = contract.payoff, contract.payoff.past, contract.payoff.barrier
-    path = np.array([prices[round(time * 365)] for time in contract.times])
-    levels = combine(payoff.basket, path * payoff.weights)
-    seen, counted = levels[contract.observed], levels[contract.observed | (contract.times == contract.start)]
-    hit = None
-    if barrier:
-        watched = path[contract.observed] if barrier.per_asset else seen[..., None]
-        hit = (watched >= barrier.levels if barrier.up else watched <= barrier.levels).any(axis=(0, 2))
-    extremes = counted.max(axis=0, initial=past.high), counted.min(axis=0, initial=past.low)
-    mean = (past.total + seen.sum(axis=0)) / max(past.count + len(seen), 1)
-    terms = (payoff.product, payoff.call, payoff.digital, payoff.strike, barrier and barrier.knock_in)
-    return paid(terms, levels[-1], extremes, mean, hit)
+    """Undiscounted, on prices by day of shape (paths, assets)."""
+    ready()
+    logs = np.log([prices[round(time * 365)].T for time in contract.times], order="C")
+    tape = Tape(contract.program, contract.times)
+    return tape.payments(tape.read(logs)).sum(axis=0)
 
 
 def wild_paths(trade, count=400):
@@ -219,11 +214,11 @@ def test_the_same_bet_has_the_same_key(terms):
     assert resolved(**terms).key == resolved().key
 
 
-def test_barriers_by_asset_are_in_raw_prices():
-    payoff = resolved(
-        **PAIR, initial=[80, 40], strike=1, barrier=[0.5, 0.75], barrier_type="down_out", observations=4
-    ).payoff
-    assert (payoff.weights.tolist(), payoff.barrier.levels.tolist()) == ([0.5 / 80, 0.5 / 40], [40, 30])
+def test_barriers_by_asset_are_shares_of_the_initial_prices():
+    terms = {"initial": [80, 40], "strike": 1, "barrier": [0.5, 0.75], "barrier_type": "down_out"}
+    contract = resolved(**PAIR, **terms, observations=[on(30)])
+    prices = {30: np.array([[40.01, 30.01], [39.99, 30.01], [40.01, 29.99]]), 365: np.tile([120.0, 80.0], (3, 1))}
+    assert by_the_contract(contract, prices) == pytest.approx([0.75, 0, 0])
 
 
 def test_barrier_hit_stands_in_for_the_past_but_not_for_today():
@@ -242,9 +237,9 @@ def test_a_barrier_hit_that_the_fixings_contradict_draws_a_warning():
 
 def test_continuous_contracts_hold_only_a_forward_start_and_expiry():
     forward_start = resolved(product="range", strike=5, observations="continuous", start=on(73))
-    assert (forward_start.times.tolist(), forward_start.start, forward_start.payoff.past) == ([0.2, 1], 0.2, Past())
+    assert (forward_start.times.tolist(), forward_start.program.window) == ([0.2, 1], (0.2, 1))
     seasoned = resolved(product="range", strike=5, observations="continuous", start=on(-2))
-    assert (seasoned.times.tolist(), seasoned.continuous, seasoned.payoff.past) == ([1], True, Past(high=100, low=95))
+    assert (seasoned.times.tolist(), seasoned.program.window) == ([1], (0, 1))
 
 
 def test_a_bumped_market_moves_the_spot_and_not_the_past():
@@ -252,8 +247,8 @@ def test_a_bumped_market_moves_the_spot_and_not_the_past():
     before = resolved(**terms)
     after = resolved(MARKET.model_copy(update={"assets": MARKET.assets | {"A": {"spot": 101}}}), **terms)
     assert (before.spots.tolist(), after.spots.tolist()) == ([100], [101])
-    assert before.payoff.past == after.payoff.past == Past(count=1, total=1.5)
-    assert before.payoff.weights == after.payoff.weights
+    for contract in (before, after):
+        assert by_the_contract(contract, {365: np.array([[160.0]])}) == pytest.approx([(1.5 + 2) / 2 - 1.2])
 
 
 def test_a_market_that_has_been_used_can_still_be_copied_and_sent():
@@ -267,7 +262,8 @@ def test_trades_on_the_same_assets_share_one_model():
 
 def test_a_users_payoff_sees_the_past_before_the_future():
     own = {"option": None, "strike": None, "payoff": lambda prices: prices[:, -1, 0] - prices[:, 0, 1], **PAIR}
-    assert resolved(**own, observations=[on(-7), 0, 0.5]).payoff.past.tolist() == [[90, 61], [100, 50]]
+    (function,) = resolved(**own, observations=[on(-7), 0, 0.5]).program.observables.values()
+    assert function.past.tolist() == [[90, 61], [100, 50]]
     assert resolved(**own, observations=[on(-7), 0]).price == pytest.approx(DISCOUNT * 39)
     assert resolved(**own, observations=[on(-7), 1], model="still").price == pytest.approx(
         DISCOUNT * (forward("A", 365) - 61)
