@@ -1,12 +1,13 @@
 """What every model owes: its statistics with their cumulants, and a few facts about its paths and tails."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Ints
 from ..family import Part
 from .correlation import Correlation
 
@@ -41,6 +42,20 @@ class Law(ABC):
         """Whether one asset's path is a Brownian bridge between known times, so that its extremes are exact."""
         return False
 
+    @property
+    def next_date(self) -> float | None:
+        """If it reads the forwards at every step: the first time at which its parameters change course, or infinity."""
+        return None
+
+    def aged(self, years: float) -> "Law":
+        """The same law a moment later: what is given by date keeps its date."""
+        return self
+
+    def with_volatility(self, parameters: Mapping[str, Any], scale: Floats, add: Floats) -> dict[str, Any]:
+        """The parameters that gave this law, with each asset's volatility times `scale`, plus `add`. A parameter that
+        now differs by asset is a tuple."""
+        return dict(parameters)
+
     def damping(self, frequencies: Floats) -> Floats:
         """Shape (frequencies, assets): roughly −log |characteristic function| over a year, of the part of a log price
         that has endless small moves. It tells how much of a path's extremes a grid with no bridges misses."""
@@ -59,6 +74,26 @@ class Dynamics(Law):
     @abstractmethod
     def volatility(self) -> Floats:
         """Roughly each asset's Brownian volatility. It orders directions by importance; no price depends on it."""
+
+    @property
+    def deviations(self) -> Floats:
+        """Roughly, of each asset's log price over a year, jumps included."""
+        return self.volatility
+
+    @property
+    def has_dated_parameters(self) -> bool:
+        """Whether they change with time. There is then a kink at today, so only the future gives the right theta."""
+        return False
+
+    @property
+    def splits_when_correlated(self) -> bool:
+        """Whether correlated motions take more normals than independent ones."""
+        return False
+
+    @property
+    def builds_bridge(self) -> bool:
+        """Whether its scheme can build the Brownian bridge itself, as it must on a clock."""
+        return False
 
     @property
     @abstractmethod
@@ -81,9 +116,29 @@ class Dynamics(Law):
         """A bound on the relative bias of any approximation."""
         return 0.0
 
+    @property
+    def caveat(self) -> str:
+        """What every price under it should say that its error bar leaves out."""
+        return ""
+
+    @property
+    def extrapolates(self) -> bool:
+        """Whether its scheme has a bias of first order in the step, which is to be removed. Its generator then gives
+        the same paths on longer steps too."""
+        return False
+
     def steps(self, times: Floats) -> Floats:
-        """The times at which the Brownian motions are drawn. They include `times`."""
+        """The times at which the Brownian motions are drawn. They include `times`. If it `extrapolates`, these are
+        its longest steps, and it is drawn on `refined` ones."""
         return times
+
+    def paced(self, times: Floats) -> Floats:
+        """Times for watching a path, with all but the first and last moved toward where its variance is high."""
+        return times
+
+    def refined(self, steps: Floats, parts: int) -> Floats:
+        """With each step cut into so many that are alike."""
+        return cut_up(steps, np.full(len(steps), parts))
 
     def parts(self, durations: Floats, own_drift: bool) -> list[Part]:
         """The statistics other than shifted normals, for periods of these lengths."""
@@ -101,11 +156,19 @@ class Dynamics(Law):
 
 def subdivided(times: Floats, per_year: float) -> Floats:
     """Cut each gap into equal steps no longer than 1 / per_year."""
-    starts = np.concatenate([[0.0], times[:-1]])
-    counts = np.maximum(np.ceil((times - starts) * per_year - 1e-7), 1).astype(np.int64)
+    return cut_up(times, counts_of(np.diff(times, prepend=0.0) * per_year))
+
+
+def counts_of(lengths: Floats) -> Ints:
+    """The fewest steps of length 1 or less that make up each of these lengths."""
+    return np.asarray(np.maximum(np.ceil(lengths - 1e-7), 1), dtype=np.int64)
+
+
+def cut_up(times: Floats, counts: Ints) -> Floats:
+    """Cut each gap, from 0 on, into its count of equal steps."""
     if counts.max() == 1:
         return times
-    gaps = zip(starts, times, counts, strict=True)
+    gaps = zip(np.concatenate([[0.0], times[:-1]]), times, counts, strict=True)
     return np.concatenate([np.linspace(start, end, count + 1)[1:] for start, end, count in gaps])
 
 

@@ -1,39 +1,38 @@
 """One contract's Greeks: differences on the paths of its price, with steps that shrink until their bias is small."""
 
-import functools
 import math
-import operator
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...finance.contract import Contract
 from ...finance.digest import digest
-from ...finance.models.bns import Bns
-from ...finance.models.correlation import Correlation
 from ...finance.situation import Situation
 from ...workers.design import design_for
 from ...workers.jobs import Job
 from ...workers.mixture import Mixture
+from ...workers.risk.alike import as_correlated, needs_independence
 from ...workers.risk.changes import Bumped, Changes, sum_changes
+from ...workers.risk.smoothness import Smoothness, smoothness_of, spreads_of
 from ...workers.tally import REPLICATES
 from ..estimate import Estimate
-from ..software import partial_kind
+from ..stages.errors import grid_bias
 from ..stages.planner import job_cost
-from ..work import Request, Work
+from ..stages.reduction import reduce_shards
+from ..work import Work
 from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
 from .factors import Factor, factors_of
-from .ladders import Ladder, Texture, first_step, ladder_of, spreads_of, texture_of
+from .ladders import Ladder, first_step, ladder_of
 from .stencils import NARROW, Greek, weights
+from .unseen import unseen_of
 
-_CHANGES = partial_kind("changes")
 _LEAST_PATHS, _LEAST_SECONDS = (2**12, 2**16), 0.005
 """A payoff that is not smooth gets as many paths as take this modelled time for each asset, within these limits."""
 _MOST_PATHS = 2**22
 _ATTEMPTS = 4
-_SHARD_SECONDS, _WORTH_KEEPING = 0.4, 0.1
+_SHARD_SECONDS = 0.4
 _PRECISION = 1e-8
 """Of a change in value, relative to itself."""
 _ROUNDING = 1e-14
@@ -58,9 +57,12 @@ class _Found(NamedTuple):
         return self.bias > max(5 * self.noise, 0.02 * self.size)
 
     def shrinking(self, rel_error: float) -> float:
-        """The factor on the step that would balance bias and noise, or 1 if it is good enough."""
-        wanted = max(self.noise, 0.2 * rel_error * self.size, 1e-7 * self.size)
-        return max(math.sqrt(0.5 * wanted / self.bias), 1 / 8) if self.bias > 2 * wanted else 1.0
+        """The factor on the step that would balance bias and noise, or 1 if it is good enough. The bias falls as the
+        step's square, and the noise may grow as its inverse."""
+        wanted = max(0.2 * rel_error, 1e-7) * self.size
+        if self.bias <= 2 * max(self.noise, wanted):
+            return 1.0
+        return max(math.cbrt(0.5 * self.noise / self.bias), math.sqrt(0.5 * wanted / self.bias), 1 / 8)
 
     def or_finer(self, finer: "_Found") -> "_Found":
         """A wider step is kept where it is the more precise, unless the finer one shows that it missed something."""
@@ -74,9 +76,9 @@ def greeks_of(situation: Situation, contract: Contract, estimate: Estimate, run:
     design = basis.case.design
     factors = factors_of(situation, spreads_of(design), design.model.volatility)
     found: dict[tuple[str, str], _Found] = {}
-    if unserved := (yield from _settle(basis, situation, factors, estimate.paths, found)):
+    if unserved := (yield from _settle(basis, situation, factors, estimate, found)):
         basis = yield from _unintegrated(priced)
-        yield from _settle(basis, situation, unserved, estimate.paths, found)
+        yield from _settle(basis, situation, unserved, estimate, found)
     names = [(name, asset) for factor in factors for name in factor.greeks for asset in factor.assets]
     numbers = {name: (own.value, own.error) for name, own in found.items() if not own.diverges}
     return [Greek(*name, *numbers.get(name, (None, None))) for name in names]
@@ -98,10 +100,9 @@ def _integrated(basis: Basis) -> Basis:
 def _unintegrated(basis: Basis) -> Work[Basis]:
     """For bumps that the price's direction or steps do not suit, such as a correlation of 1."""
     design = basis.case.design
-    contract, law = design.contract, design.contract.model.law
-    if isinstance(law, Bns) and law.correlation.root is None:  # correlated motions take more steps
-        law = replace(law, correlation=Correlation(len(law.v0), np.eye(len(law.v0))))
-        contract = replace(contract, model=replace(contract.model, law=law))
+    contract = design.contract
+    if needs_independence(design):
+        contract = as_correlated(contract)
     elif not design.grid.direction:
         return basis
     design = design_for(contract, replace(design.choices, integrate=False))
@@ -109,13 +110,13 @@ def _unintegrated(basis: Basis) -> Work[Basis]:
 
 
 def _settle(
-    basis: Basis, situation: Situation, factors: list[Factor], price_paths: int, found: dict[tuple[str, str], _Found]
+    basis: Basis, situation: Situation, factors: list[Factor], estimate: Estimate, found: dict[tuple[str, str], _Found]
 ) -> Work[list[Factor]]:
     """Add the factors' Greeks to `found`. Returns the factors that this basis does not serve."""
     design, settings = basis.case.design, basis.case.settings
-    texture, points = texture_of(design), _points(basis, price_paths)
-    tangent = texture is Texture.SMOOTH and len(situation.assets) > 1 and not situation.watches_today
-    wanted = [(factor, first_step(texture, points * REPLICATES) * factor.scales) for factor in factors]
+    smoothness, points = smoothness_of(design), _points(basis, estimate.paths)
+    tangent = smoothness is Smoothness.SMOOTH and len(situation.assets) > 1 and not situation.watches_today
+    wanted = [(factor, first_step(smoothness, points * REPLICATES) * factor.scales) for factor in factors]
     unserved = []
     for _ in range(_ATTEMPTS):
         ladders = []
@@ -130,7 +131,7 @@ def _settle(
             if not group:
                 continue
             changes = yield from _changes(basis, [bump for own in group for bump in own.bumps], points, expanded)
-            for ladder, results in zip(group, _read(basis, group, changes, points), strict=True):
+            for ladder, results in zip(group, _read(basis, group, changes, points, estimate), strict=True):
                 shrinking = dict.fromkeys(ladder.factor.assets, 1.0)
                 for (name, asset), own in results.items():
                     found[name, asset] = found[name, asset].or_finer(own) if (name, asset) in found else own
@@ -154,44 +155,30 @@ def _points(basis: Basis, price_paths: int) -> int:
     design = basis.case.design
     affordable = float(np.clip(_LEAST_SECONDS / (design.cost * len(design.contract.spots)), *_LEAST_PATHS))
     least, most = (1 << max(round(math.log2(own / REPLICATES / cycle)), 0) for own in (affordable, _MOST_PATHS))
-    return cycle * min(max(cycles, least * (texture_of(design) is not Texture.SMOOTH)), most)
+    return cycle * min(max(cycles, least * (smoothness_of(design) is not Smoothness.SMOOTH)), most)
 
 
 def _changes(basis: Basis, bumps: list[Bumped], points: int, tangent: bool) -> Work[Changes]:
-    """Long shards go to the checkpoint as they come in. The sum is always taken in the shards' order."""
     case, recipe = basis
     effort = 1 + 0.6 * sum(1 if tangent else 0.5 + bump.rows for bump in bumps)
     shards = case.shards(recipe.stream, range(points), _SHARD_SECONDS / (effort * case.design.cost))
     markets = digest(tuple(bumps)) if len(shards) > 1 else ""
-    names = [f"{case.key} {markets} {shard.replicates} {shard.points}" for shard in shards]
-    kept: list[Any] = [case.journal.get(_CHANGES, name) for name in names]
-    parts = {number: Changes(*map(np.array, own)) for number, own in enumerate(kept) if own}
-    missing = [number for number in range(len(shards)) if number not in parts]
-    jobs = [
-        Job(
+    jobs = {
+        f"{case.key} {markets} {tangent} {shard.replicates} {shard.points}": Job(
             sum_changes,
-            (case.design, recipe.mixture, shards[number], recipe.unit, bumps, tangent),
-            effort * job_cost(case, recipe.mixture, len(shards[number])),
+            (case.design, recipe.mixture, shard, recipe.unit, bumps, tangent),
+            effort * job_cost(case, recipe.mixture, len(shard)),
         )
-        for number in missing
-    ]
-
-    def each(number: int, own: Changes) -> None:
-        parts[missing[number]] = own
-        if len(shards) > 1 and jobs[number].cost >= _WORTH_KEEPING:
-            case.journal.put(_CHANGES, names[missing[number]], [own.sums.tolist(), own.sizes.tolist()])
-
-    if jobs:
-        yield Request("price", jobs, each=each)
-    return functools.reduce(operator.add, map(parts.__getitem__, range(len(shards))))
+        for shard in shards
+    }
+    return (yield from reduce_shards(case.journal if len(shards) > 1 else None, Changes, jobs))
 
 
 def _read(
-    basis: Basis, ladders: list[Ladder], changes: Changes, points: int
+    basis: Basis, ladders: list[Ladder], changes: Changes, points: int, estimate: Estimate
 ) -> Iterator[dict[tuple[str, str], _Found]]:
     """Each ladder's Greeks by name and asset. There are none if no path paid."""
-    unit, paths, texture = basis.recipe.unit, points * REPLICATES, texture_of(basis.case.design)
-    jumps = not basis.case.design.is_gaussian
+    unit, paths, allowance = basis.recipe.unit, points * REPLICATES, unseen_of(basis, estimate)
     total, squares = changes.sizes.tolist()
     price, typical, row = unit * total / paths, unit * squares / (total or 1.0), 0
     for factor, steps, stencils, bumps in ladders:
@@ -201,17 +188,15 @@ def _read(
         for column, (asset, step, stencil) in enumerate(zip(factor.assets, steps.tolist(), stencils, strict=True)):
             share = step / float(factor.scales[column])
             for order, name in enumerate(factor.greeks, 1):
-                # What happens on less than one path in all may have gone unseen, however well the replicates agree.
-                unseen = (
-                    typical / paths * {Texture.SMOOTH: share**order * jumps, Texture.JUMPY: 1.0}.get(texture, share)
-                )
-                best, doubt = weights(stencil, order)
+                unseen = allowance.change(name, typical, share, order) / paths
+                best, doubts = weights(stencil, order, share)
                 (value, noise), (residual, residual_noise) = map(mean_of, best @ means[:, :, column])
                 least = float(np.abs(best).max()) * (unseen + _ROUNDING * price) + _PRECISION * abs(value)
                 size = max(abs(value), 0.1 * price * share**order)
-                grid = max(abs(residual) - 2 * residual_noise, 0.0)
-                bias = 1e-5 * size if stencil == NARROW else abs(mean_of(doubt @ means[0, :, column])[0])
-                found = _Found(*(own / step**order for own in (value, math.hypot(max(noise, least), grid), bias, size)))
+                grid = grid_bias(residual, residual_noise)
+                measures = (doubts @ means[0, :, column]).mean(axis=1)
+                bias = 1e-5 * size if stencil == NARROW else math.hypot(*measures.tolist())
+                found = _Found(*(own / step**order for own in (value, math.hypot(noise, least, grid), bias, size)))
                 if total and math.isfinite(found.value + found.error):
                     results[name, asset] = found
         yield results

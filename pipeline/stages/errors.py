@@ -10,7 +10,6 @@ from ...finance.family import Clocked, Family, Run
 from ...finance.processes import Jumps
 from ...workers.design import Design
 from ...workers.mixture import Mixture
-from ...workers.payoffs.shape import splits
 from ...workers.tally import REPLICATES, RESIDUAL, VALUE, WEIGHT, Tally
 from .tails import heavy_assets
 
@@ -69,7 +68,7 @@ def read(
         (1.0 if smooth else UNSEEN_PATHS) * _one_path(design, mixture, tally, price * unit, unit, sight) / tally.paths
     )
     error = max(math.sqrt(max(variance, 0.0) + unseen**2), PRECISION * abs(price))
-    if not design.on_grid:
+    if not design.extrapolates:
         return Reading(price, error, quantile, 0.0, 0.0)
     residuals = means[:, RESIDUAL]
     return Reading(price, error, quantile, float(residuals.mean()), float(residuals.std(ddof=1)) / REPLICATES**0.5)
@@ -81,17 +80,20 @@ def _student_95(freedom: int) -> float:
     return float(stdtrit(freedom, 0.975))
 
 
+def grid_bias(residual: float, residual_error: float) -> float:
+    """What an error bar counts for the bias that extrapolation leaves. A bias lost in noise may be as large as that."""
+    return max(abs(residual), residual_error)
+
+
 def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float, unit: float, sight: float) -> float:
     """How far one unseen path might lie from the rest, in the tally's unit. The `price` is in currency."""
     if design.choices.rare:  # every route has paths aimed at it, unless --tilt holds some source still
         unaimed = design.family.is_held
     else:
-        unaimed = splits(design.contract) and sight * tally.paths < LEAST_PAYERS
+        unaimed = design.contract.modes.disjoint and sight * tally.paths < LEAST_PAYERS
     if unaimed and price:
         # It might be of a mode that nothing aims at: a plain payer, among the few paths that keep near no tilt.
-        mild = ~mixture.tilts.any(axis=1) | (mixture.tilts == design.family.probe).all(axis=1)
-        share = max(float(mixture.shares[mild].sum()), 1 / mixture.cycle)
-        return _plain_payer(design, mixture, tally, price, unit) / share
+        return _plain_payer(design, mixture, tally, price, unit) / mixture.mild_share(design.family)
     if not design.grid.direction:  # it might pay where the others do not, or the reverse
         typical, largest = tally.typical_value(mixture.shares), float(tally.peaks.max())
         # A payoff may be cut off where it is largest, and every scrambling may put that step on one side of a point.
@@ -103,7 +105,7 @@ def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float, unit
         return widest
     # Each count of jumps has tails of its own, too thin to be seen, where a path may pay in full or not at all.
     payer = _plain_payer(design, mixture, tally, price, unit)
-    widest = max(widest, _central_weight(design.family, mixture) * payer)
+    widest = max(widest, central_weight(design.family, mixture) * payer)
     if not design.family.probe.any():
         return widest
     # Even a seldom jump that leads away from paying has a tail toward it.
@@ -119,7 +121,7 @@ def has_jumps(family: Family) -> bool:
     )
 
 
-def _central_weight(family: Family, mixture: Mixture) -> float:
+def central_weight(family: Family, mixture: Mixture) -> float:
     """The weight of the mean path of the first tilt, which aims at the paths that pay."""
     if not mixture.tilts[0].any():
         return 1.0
