@@ -42,8 +42,11 @@ def scripted(trade: Trade, setting: Setting, builder: Builder) -> Summary:
         unroll(script, builder, readings, terms, setting.schedule.expiry)
     except ScriptError as error:
         raise TermsError(Problem(column, str(error))) from None
-    except TermsError as error:  # a missing fixing
-        placed = (Problem(column, f"{builder.site}: {text}", source) for _, text, source in error.problems)
+    except TermsError as error:  # a missing fixing, or a missing start
+        placed = (
+            Problem(column, f"{builder.site}: {problem.text}", problem.source) if problem.column != "start" else problem
+            for problem in error.problems
+        )
         raise TermsError(*placed) from None
     if readings.is_live and not builder.payments:  # it cannot pay, but it has not ended either
         builder.pay(0.0, setting.schedule.expiry)

@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..program.builder import Builder
 from ..program.graph import Value
 from ..program.observables import Basket, BasketKind
-from .values import Fault, Item, Vector
+from .values import Item, Vector
 
 
 class Weighting:
@@ -116,8 +116,7 @@ class Readings:
         return self._weighted(self._plain, time)
 
     def performances(self, time: float) -> Vector:
-        if self._struck.base and time < self._struck.base:
-            raise Fault("there are no performances before start")
+        """No schedule has a date before the trade's start."""
         return self._weighted(self._struck, time)
 
     def _weighted(self, weighting: Weighting, time: float) -> Vector:

@@ -94,6 +94,8 @@ def classify(
                 columns.problems.append(f"unknown column {shown(title)}: did you mean {term}? {remedy}")
             elif strict:
                 columns.problems.append(not_read(title))
+            elif close := misspelling_of(bare.key, extras.keys() - {Title.of(other).key for other in titles}):
+                columns.unpriced.append(Unpriced(at, title, close, extras[close]))  # a script may do without it
             else:
                 _watch(columns, at, title, texts_at(at), currency)
     spared = () if extra_terms is None else _OF_OPTIONS

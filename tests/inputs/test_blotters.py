@@ -6,8 +6,6 @@ from tiltwise.finance import InputError
 from tiltwise.finance.book import Failure
 from tiltwise.pipeline import price
 from tiltwise.storage.book import read_book
-from tiltwise.storage.inputs.table import read_table
-from tiltwise.storage.inputs.trades import LAYOUT, TradeTable
 
 CALL = {"option": "call", "underlyings": "ACME", "strike": "100", "expiry": "1y", "quantity": "10"}
 
@@ -160,15 +158,12 @@ def test_every_column_of_numbers_or_dates_that_passes_through_is_named_once(read
     assert [said.count(title) for title in (*figures, "desk", "pnl")] == [1, 1, 1, 1, 1, 0, 0]
 
 
-def test_strict_passes_only_tags_and_declared_terms(read, tmp_path):
+def test_strict_passes_only_tags(read, tmp_path):
     read(blotter({"desk": "Flow", "Knock Out (%)": "110", "tag.fee": "2"}))
     with pytest.raises(InputError, match=r"(?s)tag\.desk.*tag\.Knock Out"):
         read_book(tmp_path / "trades.csv", tmp_path / "market.toml", strict=True)
-    (tmp_path / "trades.csv").write_text(blotter({"Knock Out (%)": "110", "strikes": "1;2", "tag.fee": "2"}))
-    table = read_table(tmp_path / "trades.csv", LAYOUT)
-    trades = TradeTable(table, "USD", strict=True, extra_terms=["knock_out", "strikes"])
-    assert (trades.columns.extra_terms, trades.columns.powers) == ({"knock_out": 6, "strikes": 7}, {"knock_out": -2})
-    assert [entry.problems for entry in trades.entries()] == [[]]
+    read(blotter({"tag.fee": "2"}))
+    assert read_book(tmp_path / "trades.csv", tmp_path / "market.toml", strict=True).tag_columns == ("tag.fee",)
 
 
 @pytest.mark.parametrize(

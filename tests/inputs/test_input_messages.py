@@ -54,10 +54,10 @@ def failures(book):
         ({"barrier": "80", "observations": "4"}, "barrier_type", "required"),
         ({"barrier_type": "down_out"}, "barrier", "required"),
         ({"underlyings": "ACME;BOLT", "barrier": "80,45"}, "barrier", "ambiguous"),
-        ({"rebate": "2"}, "rebate", "not priced"),
+        ({"rebate": "2"}, "rebate", "with a barrier"),
         ({"Notional Amount": "1000000"}, "Notional Amount", "not priced"),
         ({"notinal": "5"}, "notinal", "not priced"),
-        ({"upper_barrier": "130"}, "upper_barrier", "not priced"),
+        ({"upper_barrier": "130"}, "upper_barrier", "double_out"),
         ({"exercise": "American"}, "exercise", "not priced"),
         ({"Buy/Sell": "Hold"}, "Buy/Sell", "not a side"),
         ({"option_type": "American call"}, "option_type", "not priced"),
@@ -75,7 +75,7 @@ def test_a_bad_cell_fails_its_row_alone(cells, column, cause, read):
 
 
 def test_every_problem_of_a_row_is_listed(read):
-    book = read(rows(option="cal", underlyings="ACNE", weights="1;2", observations="2y", model="x", cap="5"))
+    book = read(rows(option="cal", underlyings="ACNE", weights="1;2", observations="2y", model="x", cap="-5"))
     columns = {problem.split("column ")[1].split(":")[0] for problem in book.positions[1].outcome.problems}
     assert columns == {"option", "underlyings", "weights", "observations", "model", "cap"}
 
@@ -97,12 +97,12 @@ def test_a_column_like_a_known_one_is_refused(title, meant, read):
 
 
 def test_other_columns_pass_through(read):
-    tags = {"desk": "=1+1", "status": "live", "tag.rebate": "2", "trade_id": "007", "currency": "usd", "rebate": "0"}
+    tags = {"desk": "=1+1", "status": "live", "tag.rebate": "2", "trade_id": "007", "currency": "usd", "coupon": "0"}
     notes = {"option_type": "Vanilla", "client": "American Widgets", "client_type": "American", "asian_desk": "Seoul"}
     assert failures(read(rows(mapped="yes", **notes))) == {}
     book = read(rows(id="007", **tags))
     assert failures(book) == {}
-    assert book.tag_columns == ("desk", "tag.status", "tag.rebate", "trade_id", "currency", "rebate")
+    assert book.tag_columns == ("desk", "tag.status", "tag.rebate", "trade_id", "currency", "coupon")
     assert (book.positions[1].id, list(book.positions[1].tags.values())) == ("007", list(tags.values()))
 
 
@@ -315,7 +315,7 @@ CELLS = [
     "9999-12-31",
 ]
 CELLS += ["floating", "asian", "lookback", "range", "worst", "daily", "continuous", "down_in", "up_out", "yes", "1,000"]
-COLUMNS = [name for name in Trade.model_fields if name not in ("id", "payoff", "tags")]
+COLUMNS = [name for name in Trade.model_fields if name not in ("id", "payoff", "script_terms", "tags")]
 
 
 @settings(max_examples=300)

@@ -16,7 +16,7 @@ _NOISE = np.exp(0.15 * np.random.default_rng(0).standard_normal((400, 3)))
 
 
 def day(offset):
-    return TODAY + timedelta(days=offset)
+    return TODAY + timedelta(days=int(offset))
 
 
 def prices_on(offset):

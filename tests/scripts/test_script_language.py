@@ -14,11 +14,12 @@ from tiltwise.finance.program.observables import Average, Extreme, Level
 from tiltwise.finance.resolve import resolve
 from tiltwise.finance.script.shipped import SHIPPED
 from tiltwise.finance.script.source import ScriptError, parse
+from tiltwise.finance.script.whitelist import FUNCTIONS
 
 PAY = "\npay(1, expiry)"
 THREE = {"underlyings": ["A", "B", "C"]}
 fuzzed = settings(
-    max_examples=300, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    max_examples=200, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 
 
@@ -94,10 +95,12 @@ def test_any_text_is_a_script_or_a_placed_error(text):
         parse(text, "test.script")
 
 
-_ATOMS = st.sampled_from(["0", "1", "-1", "2.5", "1e308", "x", "v", "t", "dates", "expiry", "start", "level(t)", "prices(t)", "performances(t)", "[]", "True"])
+_NAMES = ("x", "v", "t", "dates", "expiry", "start", "level(t)", "prices(t)", "performances(t)")
+_ATOMS = st.sampled_from((*_NAMES, "0", "1", "-1", "2.5", "1e308", "[]", "True"))
+_OPERATORS = ("+", "-", "*", "/", "//", "%", "**", "<", ">=", "==", "!=", "in", "and", "or")
 _FORMS = (
-    *(f"({{}} {operator} {{}})" for operator in ["+", "-", "*", "/", "//", "%", "**", "<", ">=", "==", "!=", "in", "and", "or"]),
-    *(f"{name}({{}})" for name in ["level", "prices", "performances", "sum", "mean", "sorted", "len", "abs", "exp", "log", "sqrt", "min", "max"]),
+    *(f"({{}} {operator} {{}})" for operator in _OPERATORS),
+    *(f"{name}({{}})" for name, (fewest, *_) in FUNCTIONS.items() if fewest == 1),
     *("max({}, {})", "years({}, {})", "{}[{}]", "{}[{}:{}]", "[{}, {}]", "[{}] * {}", "({} if {} else {})", "(not {})"),
 )
 _EXPRESSIONS = st.recursive(

@@ -99,6 +99,11 @@ def test_a_title_that_only_resembles_a_rare_term_fails_just_the_rows_that_fill_i
     assert "if it is the trade's notional, name the column so" in second
 
 
+def test_a_misspelt_optional_term_is_not_dropped(read):
+    (message,) = outcomes(read({"product": "cliquet", "observations": "4", "local_flor": "0"}, strict=False))
+    assert "if it is the trade's local_floor, name the column so" in message
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_a_script_may_be_saved_in_any_way(read, tmp_path, encoding):
     expected = outcomes(read(SCRIPTED))
