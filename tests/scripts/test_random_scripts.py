@@ -132,4 +132,4 @@ def test_a_script_pays_what_python_would(start):
         found = present_values(outcome, np.array(future) / 365, paths)
         np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9, err_msg=text)
         uncertain += not isinstance(outcome, Certain)
-    assert uncertain > SCRIPTS / 2 if future else uncertain == 0
+    assert uncertain > SCRIPTS / 4 if future else uncertain == 0  # the past ends many of them
