@@ -231,6 +231,7 @@ def test_barrier_hit_stands_in_for_the_past_but_not_for_today():
 
 def test_a_barrier_hit_that_the_fixings_contradict_draws_a_warning():
     terms = {"barrier": 80, "barrier_type": "down_out", "barrier_hit": "no", "observations": [on(-21), 1.0]}
+    terms["model"] = "live"
     (caution,) = cautions(Trade(id="t", option="call", underlyings="A", strike=100, expiry=1, **terms), MARKET)
     assert caution.column == "barrier_hit"
 
