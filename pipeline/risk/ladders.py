@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -86,7 +87,7 @@ def _spot_ladder(factor: Factor, situation: Situation, base: Contract, steps: Fl
     for asset in range(assets if situation.watches_today or base.program.window else 0):
         for stencil, own in _choices(steps * (np.arange(assets) == asset)):
             contracts = _all_alike(base, (factor.moved(count * own) for count in stencil))
-            if contracts and all(contract.program.decides_like(base.program) for contract in contracts):
+            if contracts and _pass_no_kink([base, *contracts]):
                 break
         else:
             return None
@@ -99,3 +100,8 @@ def _spot_ladder(factor: Factor, situation: Situation, base: Contract, steps: Fl
         for point, counts in enumerate(np.array(stencils).T)
     ]
     return Ladder(factor, steps, stencils, bumps)
+
+
+def _pass_no_kink(contracts: list[Contract]) -> bool:
+    """Whether today's level stays on one side of every past extreme, strike and other asset's lead."""
+    return all(a.program.decides_like(b.program) for a, b in combinations(contracts, 2))
