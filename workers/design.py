@@ -13,14 +13,16 @@ from ..finance.models.base import Accuracy, Dynamics
 from ..finance.models.levy import Levy
 from ..finance.processes import Increments, Jumps, NormalJumps, Tabulated
 from .paths.base import Grid
-from .payoffs.continuous import is_exact
+from .payoffs.continuous import watch_of
 from .payoffs.integrated import find_direction
 from .payoffs.shape import count_modes, nearest_edge, window_of
+from .watching.grids import is_near, time_to_reach, watch_times
 
 _MOST_STATISTICS = 1024
 """A tilt per step is fitted on groups of steps beyond this."""
 _MOST_MODES = 128
-_BRIDGED_STEPS, _UNBRIDGED_STEPS = 64, 256
+_GRADED_PERIODS = 8
+"""Of the drift. A path gets away from a near barrier by a push that is hard at first and then fades."""
 _BLOCK_VALUES = 2**17
 """Prices in a block: 1 MB. Smaller blocks fit the cache better, but lose more than that to Python."""
 
@@ -56,7 +58,12 @@ class Design:
     @property
     def on_grid(self) -> bool:
         """Whether a continuous path is watched only approximately."""
-        return _on_grid(self.contract)
+        return _on_grid((self.like or self).contract)
+
+    @property
+    def extrapolates(self) -> bool:
+        """Whether its values are extrapolated from several grids, and so come with a residual."""
+        return self.on_grid
 
     @property
     def is_gaussian(self) -> bool:
@@ -144,6 +151,8 @@ def design_for(contract: Contract, choices: Choices) -> Design:
         periods = drift_periods = max(1, _MOST_STATISTICS // width)
     elif choices.sobol and ((isinstance(contract.payoff, Payoff) and contract.payoff.barrier) or assets == 1):
         drift_periods = 4 if assets <= 6 else 2  # a path may have to go down before it goes up
+        if is_near(reach_of(contract), contract.expiry) and assets <= 6:
+            drift_periods = _GRADED_PERIODS
     bridged = (choices.sobol or bool(direction)) and isinstance(model, Levy) and moving and len(steps) > 1
     grid = Grid(times, steps, _cuts(len(steps), periods), own_drift, direction, bridged)
 
@@ -170,7 +179,20 @@ def _cuts(steps: int, periods: int) -> Ints:
 
 
 def _on_grid(contract: Contract) -> bool:
-    return contract.continuous and isinstance(contract.payoff, Payoff) and not is_exact(contract, contract.payoff)
+    watch = watch_of(contract)
+    return watch is not None and not watch.is_exact(contract.model.law)
+
+
+def _rough_dynamics(contract: Contract) -> Dynamics:
+    return contract.model.law.dynamics(contract.times, _accuracy(contract, contract.times, 1.0))
+
+
+def reach_of(contract: Contract) -> float:
+    """The shortest time, from today, that the grid of a continuous path has to resolve. It may be infinite."""
+    watch = watch_of(contract)
+    if not watch or contract.start or not _on_grid(contract):
+        return math.inf
+    return time_to_reach(watch, contract.spots, contract.model.law, _rough_dynamics(contract))
 
 
 def _times(contract: Contract, choices: Choices) -> Floats:
@@ -179,6 +201,6 @@ def _times(contract: Contract, choices: Choices) -> Floats:
     start, expiry = contract.start, contract.expiry
     if not _on_grid(contract):
         return np.union1d(contract.times, [time for time in contract.curve.kinks if start < time < expiry])
-    bridged = contract.model.law.dynamics(contract.times, _accuracy(contract, contract.times, 1.0)).bridged
-    steps = (_BRIDGED_STEPS if bridged else _UNBRIDGED_STEPS) * choices.refinement
-    return np.linspace(start, expiry, steps + 1)[0 if start else 1 :]
+    bridged = _rough_dynamics(contract).bridged
+    times = start + watch_times(expiry - start, reach_of(contract), bridged=bridged, refinement=choices.refinement)
+    return np.append(times[0 if start else 1 : -1], expiry)

@@ -69,7 +69,7 @@ def _evaluator(design: Design, layout: Layout) -> Evaluator:
     if isinstance(payoff, UserPayoff):
         return UserFunction(contract, payoff)
     if contract.continuous:
-        return Continuous(contract, payoff, design.model, design.grid.times, layout)
+        return Continuous(contract, design.model, design.grid.times, layout, exact=not design.on_grid)
     return Integrated(contract, payoff, layout) if design.grid.direction else Dated(contract, payoff)
 
 

@@ -11,16 +11,16 @@ import numpy as np
 
 from ...finance.contract import Contract
 from ...finance.digest import digest
-from ...finance.models.bns import Bns
-from ...finance.models.correlation import Correlation
 from ...finance.situation import Situation
 from ...workers.design import design_for
 from ...workers.jobs import Job
 from ...workers.mixture import Mixture
+from ...workers.risk.alike import as_correlated, needs_independence
 from ...workers.risk.changes import Bumped, Changes, sum_changes
 from ...workers.tally import REPLICATES
 from ..estimate import Estimate
 from ..software import partial_kind
+from ..stages.errors import grid_bias
 from ..stages.planner import job_cost
 from ..work import Request, Work
 from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
@@ -99,10 +99,9 @@ def _integrated(basis: Basis) -> Basis:
 def _unintegrated(basis: Basis) -> Work[Basis]:
     """For bumps that the price's direction or steps do not suit, such as a correlation of 1."""
     design = basis.case.design
-    contract, law = design.contract, design.contract.model.law
-    if isinstance(law, Bns) and law.correlation.root is None:  # correlated motions take more steps
-        law = replace(law, correlation=Correlation(len(law.v0), np.eye(len(law.v0))))
-        contract = replace(contract, model=replace(contract.model, law=law))
+    contract = design.contract
+    if needs_independence(design):
+        contract = as_correlated(contract)
     elif not design.grid.direction:
         return basis
     design = design_for(contract, replace(design.choices, integrate=False))
@@ -206,7 +205,7 @@ def _read(
                 (value, noise), (residual, residual_noise) = map(mean_of, best @ means[:, :, column])
                 least = float(np.abs(best).max()) * (unseen + _ROUNDING * price) + _PRECISION * abs(value)
                 size = max(abs(value), 0.1 * price * share**order)
-                grid = max(abs(residual) - 2 * residual_noise, 0.0)
+                grid = grid_bias(residual, residual_noise)
                 bias = 1e-5 * size if stencil == NARROW else abs(mean_of(doubt @ means[0, :, column])[0])
                 found = _Found(*(own / step**order for own in (value, math.hypot(noise, least, grid), bias, size)))
                 if total and math.isfinite(found.value + found.error):

@@ -69,7 +69,7 @@ def read(
         (1.0 if smooth else UNSEEN_PATHS) * _one_path(design, mixture, tally, price * unit, unit, sight) / tally.paths
     )
     error = max(math.sqrt(max(variance, 0.0) + unseen**2), PRECISION * abs(price))
-    if not design.on_grid:
+    if not design.extrapolates:
         return Reading(price, error, quantile, 0.0, 0.0)
     residuals = means[:, RESIDUAL]
     return Reading(price, error, quantile, float(residuals.mean()), float(residuals.std(ddof=1)) / REPLICATES**0.5)
@@ -79,6 +79,11 @@ def _student_95(freedom: int) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(freedom, 0.975))
+
+
+def grid_bias(residual: float, residual_error: float) -> float:
+    """What an error bar counts for the bias that extrapolation leaves. A bias lost in noise may be as large as that."""
+    return max(abs(residual), residual_error)
 
 
 def _one_path(design: Design, mixture: Mixture, tally: Tally, price: float, unit: float, sight: float) -> float:

@@ -11,7 +11,7 @@ from ..estimate import Estimate
 from ..work import Request, Work
 from .case import TALLIES, Case
 from .effort import growth, least_paths, needed_paths
-from .errors import LEAST_PAYERS, PRECISION, Reading, read
+from .errors import LEAST_PAYERS, PRECISION, Reading, grid_bias, read
 from .planner import Recipe, job_cost
 from .seldom import seldom_jumps
 from .tails import heavy_assets
@@ -21,12 +21,16 @@ _DEAR = 0.015
 """Modelled seconds of a second stage in which an extra round costs less than paths to spare."""
 _WORTH_KEEPING = 0.03
 """Modelled seconds of a shard whose tally goes to the checkpoint."""
+_PROOF = 2.5
+"""Standard errors by which a grid's bias must stand out before the work is done again on a finer one."""
+_BIAS_SHARE = 0.5
+"""Of the error. A smaller bias costs less in further paths than in further steps."""
 
 
 class Priced(NamedTuple):
     estimate: Estimate
     too_coarse: bool
-    """The grid on which a continuous path was watched leaves a bias that matters."""
+    """The grid of time steps leaves a bias that matters."""
     tally: Tally
     shards: list[Shard]
 
@@ -40,6 +44,7 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
     tally, done = Tally.empty(len(recipe.mixture.slots)), 0
     history: list[tuple[int, float, float]] = []
     every: list[Shard] = []
+    noise = 0.0
     ratio, seldom = settings.method == "saa-normalized", seldom_jumps(case)
     while True:
         shards = case.shards(recipe.stream, range(done, points))
@@ -49,20 +54,22 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
         reading = read(case.design, recipe.mixture, tally, unit, recipe.controls, ratio=ratio, sight=recipe.sight)
         if not math.isfinite(reading.price + reading.error):
             raise JobError("its prices overflow; check the model's parameters against the expiry")
-        price, error = reading.price * unit, reading.error * unit
-        if history and case.design.choices.sobol:
-            # Stopping picks out rounds whose replicates agree by luck, so the error may fall no faster than 1 / paths.
-            error = max(error, min(history[-1][2] * done / points, case.target(price)))
+        price, bias = reading.price * unit, grid_bias(reading.residual, reading.residual_error) * unit
+        # Stopping picks out rounds whose replicates agree by luck, so the error may fall no faster than 1 / paths.
+        floor = min(noise * done / points, case.target(price)) if case.design.choices.sobol else 0.0
         unseen = seldom.error(tally.paths)
-        error = math.hypot(error, unseen)
+        noise = math.hypot(max(reading.error * unit, floor), unseen)
+        error = math.hypot(noise, bias)
         history.append((tally.paths, price, error))
         target = error if settings.paths else case.target(price)
-        allowed = 0.5 * max(target, error) / unit
-        too_coarse = abs(reading.residual) - 2.5 * reading.residual_error > allowed
-        met = tally.effective_paths() >= LEAST_PAYERS and error <= max(target, 1.01 * PRECISION * abs(price))
+        proven = (abs(reading.residual) - _PROOF * reading.residual_error) * unit
+        too_coarse = proven > _BIAS_SHARE * (noise if settings.paths else max(target, noise))
+        # No number of paths brings the error under a bias that is proven to exceed the target.
+        reducible = noise if proven > target else error
+        met = tally.effective_paths() >= LEAST_PAYERS and reducible <= max(target, 1.01 * PRECISION * abs(price))
         if met or points >= most or recipe.hopeless or (too_coarse and may_refine):
             break
-        factor = growth(case, error, target) if tally.effective_paths() >= LEAST_PAYERS else 8.0
+        factor = growth(case, reducible, target) if tally.effective_paths() >= LEAST_PAYERS else 8.0
         if unseen > target:
             factor = min(factor, seldom.enough() / tally.paths)
         done, points = points, min(_rounded(case, cycle, points * min(1.05 * factor, _MOST_GROWTH), points), most)
@@ -74,7 +81,7 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
         half_width=reading.quantile * error,
         paths=tally.paths,
         pilot_paths=recipe.pilot_paths,
-        variance_ratio=_variance_ratio(case, recipe, tally, price, error),
+        variance_ratio=_variance_ratio(case, recipe, tally, price, noise),
         recipe=_name(case, recipe),
         message=message,
         rounds=tuple(history),
@@ -139,10 +146,10 @@ def _doubt(case: Case, recipe: Recipe, tally: Tally, reading: Reading, error: fl
         return recipe.doubt
     if payers < LEAST_PAYERS:
         return f"the price rests on about {payers:.0f} paying paths, too few to trust the error bar; allow more paths"
-    if too_coarse:
+    if too_coarse and (case.settings.paths or error > target):
         return (
-            f"watching the path on {len(case.design.grid.times)} steps may leave a bias of "
-            f"{abs(reading.residual) * recipe.unit:.2g}, which the error bar leaves out; ask for a larger error"
+            f"following the path on {len(case.design.grid.steps)} steps may leave a bias of about "
+            f"{abs(reading.residual) * recipe.unit:.2g}, which the error bar includes; ask for a larger error"
         )
     if case.design.model.bias * abs(price) > 0.5 * max(target, error):
         return (
@@ -172,6 +179,6 @@ def _name(case: Case, recipe: Recipe) -> str:
         "sobol" * design.choices.sobol,
         "integrate" * bool(design.grid.direction),
         "control" * bool(recipe.controls),
-        "extrapolate" * design.on_grid,
+        "extrapolate" * design.extrapolates,
     ]
     return "+".join(filter(None, used)) or "plain"

@@ -84,13 +84,11 @@ def test_a_short_asset_mirrors_a_long_one(client):
 
 
 def test_a_barrier_for_each_asset(client):
-    """Twins touch together, so they must not be given two chances to touch. Such a bias may only be admitted."""
+    """Twins touch together, so they must not be given two chances to touch."""
     terms = PAIR | {"option": "digital_call", "strike": 0, "barrier": [90, 90], "barrier_type": "down_out"}
     stays = 1 - touching(0.9, **LAW)
     check(client, [(terms, stays**2)], {"only": BLACK_SCHOLES | {"correlation": 0.0}})
-    twins = market({"only": BLACK_SCHOLES | {"correlation": 1.0}}, assets=TWINS)
-    row = priced(client, {0: terms | {"observations": "continuous"}}, twins, paths=2**14)[0]
-    assert "bias" in row["message"] or not disagreement(row, DISCOUNT * stays), disagreement(row, DISCOUNT * stays)
+    check(client, [(terms, stays)], {"only": BLACK_SCHOLES | {"correlation": 1.0}})
 
 
 def test_a_barrier_on_a_nearly_brownian_clock_is_right_or_admits_its_bias(client):

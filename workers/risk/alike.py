@@ -9,11 +9,17 @@ from ...finance.contract import Contract
 from ...finance.family import Family, Run
 from ...finance.models.base import Dynamics
 from ...finance.models.bns import Bns
+from ...finance.models.correlation import Correlation
+from ...finance.models.levy import Levy
 from ...finance.processes import Jumps
-from ..design import Design
+from ..design import Design, reach_of
 from ..mixture import Mixture
 from ..paths.base import Grid
 from ..payoffs.integrated import can_integrate
+from ..watching.grids import is_near
+
+_NEARER = 4.0
+"""A grid serves a barrier that can be reached this many times as soon as the one that it was made for."""
 
 
 def _dynamics(base: Design, contract: Contract) -> Dynamics:
@@ -27,11 +33,29 @@ def slopes_of(base: Design, model: Dynamics) -> Floats:
     return model.volatility * model.correlation.mix(base.grid.direction.motions)
 
 
+def needs_independence(design: Design) -> bool:
+    """Whether correlated motions would take more steps: to be split at the jumps, or to be watched on a grid."""
+    contract, model = design.contract, design.model
+    watched_exactly = contract.continuous and not design.on_grid and len(contract.spots) > 1
+    return model.correlation.root is None and (isinstance(model, Bns) or watched_exactly)
+
+
+def as_correlated(contract: Contract) -> Contract:
+    """With its independent motions stated as correlated by 0, so that its design serves other correlations too."""
+    law, assets = contract.model.law, len(contract.spots)
+    assert isinstance(law, (Bns, Levy))
+    law = replace(law, correlation=Correlation(assets, np.eye(assets)))
+    return replace(contract, model=replace(contract.model, law=law))
+
+
 def can_draw(base: Design, contract: Contract) -> bool:
     """Whether a moved market makes its paths from the same steps and normals."""
     old, new = base.model, _dynamics(base, contract)
-    if isinstance(old, Bns) and old.correlation.root is None and new.correlation.root is not None:
-        return False  # correlated motions are split at the jumps
+    if needs_independence(base) and new.correlation.root is not None:
+        return False
+    reach = _NEARER * reach_of(contract)
+    if is_near(reach, contract.expiry) and reach < reach_of(base.contract):
+        return False
     return new.volatility.any() == old.volatility.any() and len(new.steps(base.grid.times)) <= len(base.grid.steps)
 
 
