@@ -37,11 +37,11 @@ def _differences(factor: Factor, column: int, price: float) -> list[Greek]:
         # A payoff is the difference of a level and a strike, which may both be far larger than it.
         rounding = _ROUNDING * (abs(price) * changes.any() + np.abs(changes).max() / _STEP) * len(factor.assets)
         for order, name in enumerate(factor.greeks, 1):
-            best, doubt = weights(stencil, order)
+            best, doubts = weights(stencil, order, _STEP)
             value, noise = float(best @ changes), float(rounding * np.abs(best).sum())
-            error = (abs(float(doubt @ changes)) + noise) / step**order
+            error = (float(np.linalg.norm(doubts @ changes)) + noise) / step**order
             greeks.append(Greek(name, asset, value / step**order if abs(value) > 4 * noise else 0.0, error))
-        roughness = max(abs(float(weights(stencil, order).doubt @ changes)) for order in (1, 2))
+        roughness = max(float(np.linalg.norm(weights(stencil, order, _STEP).doubts @ changes)) for order in (1, 2))
         if roughness <= 1e-7 * np.abs(changes).max() + 100 * rounding:
             return greeks
         found.append((roughness, greeks))

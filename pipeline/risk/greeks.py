@@ -201,12 +201,13 @@ def _read(
             share = step / float(factor.scales[column])
             for order, name in enumerate(factor.greeks, 1):
                 unseen = allowance.change(name, typical, share, order) / paths
-                best, doubt = weights(stencil, order)
+                best, doubts = weights(stencil, order, share)
                 (value, noise), (residual, residual_noise) = map(mean_of, best @ means[:, :, column])
                 least = float(np.abs(best).max()) * (unseen + _ROUNDING * price) + _PRECISION * abs(value)
                 size = max(abs(value), 0.1 * price * share**order)
                 grid = grid_bias(residual, residual_noise)
-                bias = 1e-5 * size if stencil == NARROW else abs(mean_of(doubt @ means[0, :, column])[0])
+                measures = (doubts @ means[0, :, column]).mean(axis=1)
+                bias = 1e-5 * size if stencil == NARROW else math.hypot(*measures.tolist())
                 found = _Found(*(own / step**order for own in (value, math.hypot(noise, least, grid), bias, size)))
                 if total and math.isfinite(found.value + found.error):
                     results[name, asset] = found

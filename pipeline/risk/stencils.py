@@ -1,4 +1,4 @@
-"""Finite differences, each with a cruder one beside it whose distance bounds its bias."""
+"""Finite differences, each with several measures of its bias."""
 
 import math
 from functools import cache
@@ -19,6 +19,9 @@ UP: Stencil = (1, 2, 3, 4)
 DOWN: Stencil = (-1, -2, -3, -4)
 _CRUDE = {NARROW: 2, NARROW_UP: 1, CENTRAL: 2, UP: 3, DOWN: 3}
 """How many of the first bumps the cruder difference takes."""
+_MARGINS = {2: 1.0, 3: 3.0, 4: 3.0}
+"""On the guess that each Taylor term is smaller than the one before by the step's share of the factor's scale, by the
+term that it starts from. The quadratic one is seldom small, so it only guards against the others vanishing together."""
 
 
 class Greek(NamedTuple):
@@ -32,17 +35,29 @@ class Greek(NamedTuple):
 
 class Weights(NamedTuple):
     best: Floats
-    doubt: Floats
-    """Of the best difference less the cruder one."""
+    doubts: Floats
+    """A row for each measure of the best difference's bias. The root of the sum of their squares bounds it."""
 
 
 @cache
-def weights(stencil: Stencil, order: int) -> Weights:
-    """Of the derivative of this order, for a step of 1."""
+def _taylor(stencil: Stencil, count: int) -> Floats:
+    """A row of weights for each term, from the linear one up, of the polynomial through the first `count` bumps."""
+    powers = np.array(stencil[:count], dtype=np.float64)[:, None] ** np.arange(1, count + 1)
+    return np.pad(np.linalg.inv(powers), ((0, 0), (0, len(stencil) - count)))
 
-    def fitted(count: int) -> Floats:
-        powers = np.array(stencil[:count], dtype=np.float64)[:, None] ** np.arange(1, count + 1)
-        return np.pad(np.linalg.inv(powers)[order - 1] * math.factorial(order), (0, len(stencil) - count))
 
-    best = fitted(len(stencil))
-    return Weights(best, best - fitted(_CRUDE[stencil]))
+def weights(stencil: Stencil, order: int, share: float) -> Weights:
+    """Of the derivative of this order, for a step of 1 that is this `share` of the factor's scale.
+
+    The first measure of bias is the distance from a cruder difference. That is one Taylor term, which can pass through
+    zero where the first term that the best difference misses does not. So the missed term is also guessed from each
+    of the higher terms that are seen.
+    """
+    terms, crude = _taylor(stencil, len(stencil)), _CRUDE[stencil]
+    best = terms[order - 1] * math.factorial(order)
+    doubts = [best - _taylor(stencil, crude)[order - 1] * math.factorial(order)]
+    missed = len(stencil) + 1 + (stencil == CENTRAL and order == 2)  # symmetry cancels the odd terms
+    leak = float(best @ np.array(stencil) ** missed)
+    for seen in range(max(order + 1, crude), len(stencil) + 1):
+        doubts.append(_MARGINS[seen] * leak * share ** (missed - seen) * terms[seen - 1])
+    return Weights(best, np.array(doubts))
