@@ -55,8 +55,12 @@ class Situation:
     @property
     def quiet_years(self) -> float:
         """How long until the next date that matters."""
-        stepwise = self._setting.schedule.continuous or isinstance(self.model.law, LocalVol)
-        return float(min([*self._future[:1], *self.curve.kinks[: int(stepwise)]], default=0.0))
+        law = self.model.law
+        stepwise = self._setting.schedule.continuous or isinstance(law, LocalVol)
+        dates = [*self._future[:1], *self.curve.kinks[: int(stepwise)]]
+        if dates and isinstance(law, LocalVol) and law.extrapolates:
+            dates += [time for surface in law.surfaces for time in surface.times[surface.times > 0][:1]]
+        return float(min(dates, default=0.0))
 
     @property
     def _future(self) -> Floats:

@@ -73,7 +73,7 @@ def value_contracts(
 def value(
     contract: Contract, settings: Settings, samples: SampleStore, journal: Journal, progress: Tracker
 ) -> Work[Estimate]:
-    """One contract's way to its price. Only a continuous path watched on too coarse a grid goes round again."""
+    """One contract's way to its price. Only one whose grid of time steps proves too coarse goes round again."""
     for refinement in REFINEMENTS:
         case, recipe = yield from plan(
             Case(design_of(contract, settings, refinement), settings, samples, journal, progress)

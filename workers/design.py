@@ -12,7 +12,7 @@ from ..finance.family import Family, Part, Run, Shift
 from ..finance.models.base import Accuracy, Dynamics
 from ..finance.models.levy import Levy
 from ..finance.processes import Increments, Jumps, NormalJumps, Tabulated
-from .paths.base import Grid
+from .paths.base import COARSER, Grid
 from .payoffs.continuous import watch_of
 from .payoffs.integrated import find_direction
 from .payoffs.shape import count_modes, nearest_edge, window_of
@@ -40,7 +40,7 @@ class Choices:
     rare: bool = False
     """The payoff is rare, so the pilot tells apart every route to it: by asset, and by source of randomness."""
     refinement: int = 1
-    """Multiplies the steps on which a continuous path is watched."""
+    """Multiplies the steps on which a continuous path is watched or, failing those, the steps of a scheme."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class Design:
     @property
     def extrapolates(self) -> bool:
         """Whether its values are extrapolated from several grids, and so come with a residual."""
-        return self.on_grid
+        return self.on_grid or self.model.extrapolates
 
     @property
     def is_gaussian(self) -> bool:
@@ -120,6 +120,7 @@ class Design:
         prices, _, nanoseconds = self._load
         each = 3.5 + len(self.contract.spots) / 40 + 3 * self.choices.sobol + 3 * bool(self.grid.direction)
         each += 10 * self.on_grid + {"none": 12, "fixed": 0}.get(self.model.conditional, 8)
+        each += 10 * self.model.extrapolates
         return 1e-9 * (25 + prices * each + nanoseconds)
 
     @cached_property
@@ -141,6 +142,8 @@ def design_for(contract: Contract, choices: Choices) -> Design:
     times = _times(contract, choices)
     model = contract.model.law.dynamics(times, _accuracy(contract, times, choices.tolerance))
     steps = model.steps(times)
+    if model.extrapolates:  # where a path is watched on a grid, its times are refined already
+        steps = model.refined(steps, COARSER[-1] * (1 if _on_grid(contract) else choices.refinement))
     direction = find_direction(contract, model, steps) if choices.integrate else None
     own_drift = model.tilts_own_drift and not direction
     assets, moving = len(contract.spots), bool(model.volatility.any())

@@ -17,6 +17,7 @@ from .paths.base import Paths
 from .payoffs.base import Evaluator, Outcome
 from .payoffs.continuous import Continuous
 from .payoffs.dated import Dated, UserFunction
+from .payoffs.extrapolated import Extrapolated
 from .payoffs.integrated import Integrated
 
 
@@ -41,7 +42,8 @@ class Sampler:
         log_forwards = contract.log_forwards(np.concatenate([[0.0], grid.steps]))
         timed = contract.continuous and not design.on_grid
         self._generator = GENERATORS[type(design.model)](design.model, log_forwards, grid, layout, timed)
-        self.evaluator = _evaluator(design, layout)
+        evaluator = _evaluator(design, layout)
+        self.evaluator = Extrapolated(evaluator) if design.model.extrapolates else evaluator
         layout.deal()
 
     def draw(self, draws: Draws, *, squares: bool = False) -> Block:

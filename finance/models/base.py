@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Ints
 from ..family import Part
 from .correlation import Correlation
 
@@ -81,9 +81,25 @@ class Dynamics(Law):
         """A bound on the relative bias of any approximation."""
         return 0.0
 
+    @property
+    def caveat(self) -> str:
+        """What every price under it should say that its error bar leaves out."""
+        return ""
+
+    @property
+    def extrapolates(self) -> bool:
+        """Whether its scheme has a bias of first order in the step, which is to be removed. Its generator then gives
+        the same paths on longer steps too."""
+        return False
+
     def steps(self, times: Floats) -> Floats:
-        """The times at which the Brownian motions are drawn. They include `times`."""
+        """The times at which the Brownian motions are drawn. They include `times`. If it `extrapolates`, these are
+        its longest steps, and it is drawn on `refined` ones."""
         return times
+
+    def refined(self, steps: Floats, parts: int) -> Floats:
+        """With each step cut into so many that are alike."""
+        return cut_up(steps, np.full(len(steps), parts))
 
     def parts(self, durations: Floats, own_drift: bool) -> list[Part]:
         """The statistics other than shifted normals, for periods of these lengths."""
@@ -101,11 +117,19 @@ class Dynamics(Law):
 
 def subdivided(times: Floats, per_year: float) -> Floats:
     """Cut each gap into equal steps no longer than 1 / per_year."""
-    starts = np.concatenate([[0.0], times[:-1]])
-    counts = np.maximum(np.ceil((times - starts) * per_year - 1e-7), 1).astype(np.int64)
+    return cut_up(times, counts_of(np.diff(times, prepend=0.0) * per_year))
+
+
+def counts_of(lengths: Floats) -> Ints:
+    """The fewest steps of length 1 or less that make up each of these lengths."""
+    return np.asarray(np.maximum(np.ceil(lengths - 1e-7), 1), dtype=np.int64)
+
+
+def cut_up(times: Floats, counts: Ints) -> Floats:
+    """Cut each gap, from 0 on, into its count of equal steps."""
     if counts.max() == 1:
         return times
-    gaps = zip(starts, times, counts, strict=True)
+    gaps = zip(np.concatenate([[0.0], times[:-1]]), times, counts, strict=True)
     return np.concatenate([np.linspace(start, end, count + 1)[1:] for start, end, count in gaps])
 
 

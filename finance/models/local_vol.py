@@ -5,13 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Ints
 from ..errors import InputError
-from .base import Conditional, Dynamics, subdivided
+from .base import Conditional, Dynamics, counts_of, cut_up, subdivided
 from .correlation import Correlation
 from .spec import LARGEST_VOL, Parameters
 
 KEYS = ("times", "spots", "vols", "steps_per_year")
+_LEAST_STEPS, _MOST_STEPS = 8, 64
+"""Of the longest steps to expiry, where they are chosen. A bias that is left over asks for more."""
+_STEPS_PER_SKEW = 16
+"""For each unit of a surface's `skew`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +33,26 @@ class Surface:
         above, weight = np.minimum(below + 1, len(self.times) - 1), (place - below)[:, None]
         return np.asarray((1 - weight) * self.vols[below] + weight * self.vols[above])
 
+    def rows_over(self, steps: Floats) -> Floats:
+        """Of shape (steps, spots): the root mean square over each step, from 0 on. That is the volatility of
+        mid-step to second order, and it misses nothing that is shorter than a step."""
+        bounds = np.append(0.0, steps)
+        knots = np.union1d(bounds, self.times[(self.times > 0) & (self.times < steps[-1])])
+        rows = self.rows_at(knots)
+        variances = (rows[:-1] ** 2 + rows[:-1] * rows[1:] + rows[1:] ** 2) * np.diff(knots)[:, None] / 3
+        return np.sqrt(np.add.reduceat(variances, np.searchsorted(knots, bounds[:-1])) / np.diff(bounds)[:, None])
+
+    def skew(self, knots: Floats) -> float:
+        """Its steepest slope in the log spot, times √years: by what share the volatility may change along a path."""
+        slopes = np.diff(self.rows_over(knots)) / np.diff(self.spots) * (self.spots[:-1] + self.spots[1:]) / 2
+        return float(np.sqrt(np.diff(knots, prepend=0.0) @ (slopes**2).max(axis=1, initial=0.0)))
+
 
 @dataclass(frozen=True, eq=False)
 class LocalVol(Dynamics):
     surfaces: tuple[Surface, ...]
-    steps_per_year: float
+    steps_per_year: float | None
+    """If given, the model is its scheme on such steps. Otherwise it is the limit of small steps."""
     correlation: Correlation
 
     @property
@@ -48,14 +67,51 @@ class LocalVol(Dynamics):
     def conditional(self) -> Conditional:
         return "none"
 
+    @property
+    def caveat(self) -> str:
+        if self.steps_per_year is None:
+            return ""
+        return (
+            f"the error bar leaves out the bias of {self.steps_per_year:g} time steps a year; "
+            "omit steps_per_year to have it removed"
+        )
+
+    @property
+    def extrapolates(self) -> bool:
+        return self.steps_per_year is None
+
     def steps(self, times: Floats) -> Floats:
-        return subdivided(times, self.steps_per_year)
+        if self.steps_per_year is not None:
+            return subdivided(times, self.steps_per_year)
+        knots, clock = self._clock(times)
+        skew = max(surface.skew(knots[1:]) for surface in set(self.surfaces))
+        count = min(max(_STEPS_PER_SKEW * skew, _LEAST_STEPS), _MOST_STEPS)
+        return self._cut_up(times, counts_of(count * np.diff(np.interp(times, knots, clock), prepend=0.0)))
+
+    def refined(self, steps: Floats, parts: int) -> Floats:
+        return self._cut_up(steps, np.full(len(steps), parts))
+
+    def _clock(self, times: Floats) -> tuple[Floats, Floats]:
+        """Times from 0 to the last of these, and a clock's readings at them, from 0 to 1. It runs by the calendar and
+        by variance in equal parts, so that even steps on it resolve a short spell of high volatility."""
+        surfaces, expiry = list(dict.fromkeys(self.surfaces)), times[-1]
+        dates = np.concatenate([surface.times for surface in surfaces])
+        knots = np.union1d([0.0, expiry], dates[(dates > 0) & (dates < expiry)])
+        variances = np.diff(knots) * sum((surface.rows_over(knots[1:]) ** 2).mean(axis=1) for surface in surfaces)
+        clock = knots / expiry + np.append(0.0, np.cumsum(variances)) / (variances.sum() or 1.0)
+        return knots, clock / clock[-1]
+
+    def _cut_up(self, times: Floats, counts: Ints) -> Floats:
+        knots, clock = self._clock(times)
+        steps = np.interp(cut_up(np.interp(times, knots, clock), counts), clock, knots)
+        steps[np.cumsum(counts) - 1] = times
+        return steps
 
 
 def local_vol(table: Parameters, correlation: Correlation) -> LocalVol:
     by_asset = any(isinstance(table.raw(key), Mapping) for key in ("times", "spots", "vols"))
     surfaces = [_surface(table, index) for index in range(len(table.assets) if by_asset else 1)]
-    steps = table.single("steps_per_year", above=0.0, most=100_000.0)
+    steps = table.single("steps_per_year", above=0.0, most=100_000.0) if "steps_per_year" in table else None
     return LocalVol(tuple(surfaces if by_asset else surfaces * len(table.assets)), steps, correlation)
 
 

@@ -15,13 +15,13 @@ from ...finance.contract import Contract
 from ...workers.design import Design
 from ...workers.payoffs.shape import forks
 from ...workers.risk.alike import can_draw, design_like, keeps_direction, mixture_like
-from ...workers.tally import VALUE, WEIGHT, Tally
+from ...workers.tally import RESIDUAL, VALUE, WEIGHT, Tally
 from ..engine import REFINEMENTS, design_of
 from ..estimate import Estimate
 from ..recall import method_of
 from ..software import METHOD_VERSION
 from ..stages.case import Case
-from ..stages.errors import PRECISION, controlled, is_tame
+from ..stages.errors import PRECISION, controlled, grid_bias, is_tame
 from ..stages.rounds import price_in_rounds
 from ..stages.tails import heavy_assets
 from ..work import Work
@@ -47,6 +47,7 @@ class Shocked(NamedTuple):
 class _Drawn(NamedTuple):
     estimate: Estimate
     replicates: Floats
+    residuals: Floats
     typical: float
     """The size of one path's value."""
     too_coarse: bool
@@ -65,7 +66,7 @@ def base_of(contract: Contract, estimate: Estimate, run: Run) -> Work[Base]:
     case, recipe = basis = yield from basis_of_price(contract, run)
     drawn = yield from _draw(Basis(beside(case, "again", case.design, estimate.paths), recipe))
     if method_of(run.journal, "estimate", contract.key) == METHOD_VERSION:
-        return Base(basis, estimate, drawn.replicates)
+        return Base(basis, estimate, drawn.replicates, drawn.residuals)
     return Base(basis, drawn.estimate, drawn.replicates, (estimate.price or 0.0) - (drawn.estimate.price or 0.0))
 
 
@@ -73,7 +74,7 @@ def shocked_price(contract: Contract, base: Base | None, run: Run) -> Work[Shock
     """With no base, the unshocked value was certain."""
     if base is None:
         alone = yield from _afresh(contract, run.case(design_of(contract, run.settings)))
-        return Shocked(alone.estimate.price, alone.estimate.std_error, alone.estimate.message)
+        return Shocked(alone.estimate.price, alone.estimate.std_error, _doubt(alone.estimate))
     case, recipe = base.basis
     drawn = None
     if _may_reuse(base, contract):
@@ -107,8 +108,9 @@ def _afresh(contract: Contract, origin: Case) -> Work[_Drawn]:
 
 def _draw(basis: Basis, *, may_refine: bool = False) -> Work[_Drawn]:
     priced = yield from price_in_rounds(*basis, may_refine=may_refine)
-    typical = basis.recipe.unit * priced.tally.typical_value(basis.recipe.mixture.shares)
-    return _Drawn(priced.estimate, basis.recipe.unit * _replicates(basis, priced.tally), typical, priced.too_coarse)
+    unit, shares, tally = basis.recipe.unit, basis.recipe.mixture.shares, priced.tally
+    replicates, residuals = unit * _replicates(basis, tally), unit * tally.replicate_means(shares)[:, RESIDUAL]
+    return _Drawn(priced.estimate, replicates, residuals, unit * tally.typical_value(shares), priced.too_coarse)
 
 
 def _replicates(basis: Basis, tally: Tally) -> Floats:
@@ -165,7 +167,8 @@ def _paired_error(drawn: _Drawn, base: Base) -> float:
     unseen = share * math.hypot(*(_allowance(own.estimate, own.replicates) for own in (drawn, base)))
     if texture_of(design) is Texture.JUMPY:
         unseen = max(unseen, drawn.typical / drawn.estimate.paths)
-    return max(math.hypot(error, unseen), PRECISION * max(prices))
+    bias = grid_bias(*mean_of(drawn.residuals - base.residuals))
+    return max(math.hypot(error, unseen, bias), PRECISION * max(prices))
 
 
 def _allowance(estimate: Estimate, replicates: Floats) -> float:

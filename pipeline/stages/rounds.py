@@ -83,7 +83,7 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
         pilot_paths=recipe.pilot_paths,
         variance_ratio=_variance_ratio(case, recipe, tally, price, noise),
         recipe=_name(case, recipe),
-        message=message,
+        message="; ".join(filter(None, (message, case.design.model.caveat))),
         rounds=tuple(history),
         newton=recipe.newton,
     )

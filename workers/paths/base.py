@@ -9,7 +9,10 @@ import numpy as np
 
 from ...finance.arrays import Floats, Ints
 from ..draws import Draws
+from ..extrapolation import FIRST_ORDER, strides_of
 from ..kernels.steps import walk
+
+COARSER = strides_of(FIRST_ORDER)[1:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +77,22 @@ class Paths(NamedTuple):
     """How `logs` move with the integrated normal."""
     jumps: tuple[JumpList, ...] = ()
     """Of the log price, if the generator was asked for their times."""
+    coarser: tuple["Paths", ...] = ()
+    """If the model extrapolates: the same paths, at the same times, by steps that are each of `COARSER` times as
+    long. They are made from the same random numbers, so they have the same weights."""
 
 
 class Generator(ABC):
     @abstractmethod
     def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
         """Paths under one tilt for each of the model's parts. The correlated `normals` are used up."""
+
+
+def merged(normals: Floats, years: Floats, stride: int) -> Floats:
+    """The standard normals of the same Brownian motions, over every `stride` of these steps together."""
+    lengths = years.reshape(-1, 1, stride)
+    shares = np.sqrt(lengths / lengths.sum(axis=2, keepdims=True))
+    return np.asarray(shares @ normals.reshape(len(shares), stride, -1)).reshape(-1, *normals.shape[1:])
 
 
 def forward_moves(log_forwards: Floats) -> Floats:

@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
     square: Floats | None = None
     """An estimate of the plain payoff's square. Where that takes work, it is only given if asked for."""
     residual: Floats | None = None
-    """Its mean bounds the bias left by watching a continuous path on a grid."""
+    """Its mean measures the bias that is left by a grid of time steps, after extrapolation."""
 
 
 class Evaluator(ABC):

@@ -56,7 +56,9 @@ def can_draw(base: Design, contract: Contract) -> bool:
     reach = _NEARER * reach_of(contract)
     if is_near(reach, contract.expiry) and reach < reach_of(base.contract):
         return False
-    return new.volatility.any() == old.volatility.any() and len(new.steps(base.grid.times)) <= len(base.grid.steps)
+    if new.volatility.any() != old.volatility.any():
+        return False
+    return new.extrapolates or len(new.steps(base.grid.times)) <= len(base.grid.steps)  # a residual tells of too few
 
 
 def keeps_direction(base: Design, contract: Contract, *, by_asset: bool = False) -> bool:

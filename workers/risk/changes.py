@@ -151,10 +151,11 @@ def _spliced(paths: Paths, moved: Paths) -> Iterator[Paths]:
     """The paths with each asset's taken from the moved ones in turn. Each is valid until the next."""
     names = [name for name in ("logs", "spreads", "slopes") if getattr(paths, name) is not None]
     copies = {name: getattr(paths, name).copy() for name in names}
+    coarser = [_spliced(*pair) for pair in zip(paths.coarser, moved.coarser, strict=True)]
     for asset in range(paths.logs.shape[1]):
         for name, copy in copies.items():
             copy[:, asset] = getattr(moved, name)[:, asset]
-        yield paths._replace(**copies)
+        yield paths._replace(**copies, coarser=tuple(map(next, coarser)))
         for name, copy in copies.items():
             copy[:, asset] = getattr(paths, name)[:, asset]
 

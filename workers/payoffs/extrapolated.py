@@ -1,0 +1,21 @@
+"""Any payoff in the limit of small time steps, from its values on the paths of a scheme at several step sizes."""
+
+from ..draws import Draws
+from ..extrapolation import FIRST_ORDER, extrapolate
+from ..paths.base import Paths
+from .base import Evaluator, Outcome
+
+
+class Extrapolated(Evaluator):
+    """The control and the plain square are those of the finest paths."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator, self.control_mean = evaluator, evaluator.control_mean
+
+    def evaluate(self, paths: Paths, draws: Draws, squares: bool) -> Outcome:
+        finest = self._evaluator.evaluate(paths, draws, squares)
+        coarser = [self._evaluator.evaluate(each, draws, False).value for each in paths.coarser]
+        value, residual = extrapolate([finest.value, *coarser], FIRST_ORDER)
+        return finest._replace(
+            value=value, residual=residual if finest.residual is None else residual + finest.residual
+        )
