@@ -59,9 +59,12 @@ class _Found(NamedTuple):
         return self.bias > max(5 * self.noise, 0.02 * self.size)
 
     def shrinking(self, rel_error: float) -> float:
-        """The factor on the step that would balance bias and noise, or 1 if it is good enough."""
-        wanted = max(self.noise, 0.2 * rel_error * self.size, 1e-7 * self.size)
-        return max(math.sqrt(0.5 * wanted / self.bias), 1 / 8) if self.bias > 2 * wanted else 1.0
+        """The factor on the step that would balance bias and noise, or 1 if it is good enough. The bias falls as the
+        step's square, and the noise may grow as its inverse."""
+        wanted = max(0.2 * rel_error, 1e-7) * self.size
+        if self.bias <= 2 * max(self.noise, wanted):
+            return 1.0
+        return max(math.cbrt(0.5 * self.noise / self.bias), math.sqrt(0.5 * wanted / self.bias), 1 / 8)
 
     def or_finer(self, finer: "_Found") -> "_Found":
         """A wider step is kept where it is the more precise, unless the finer one shows that it missed something."""
