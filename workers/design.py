@@ -204,6 +204,6 @@ def _times(contract: Contract, choices: Choices) -> Floats:
     start, expiry = contract.start, contract.expiry
     if not _on_grid(contract):
         return np.union1d(contract.times, [time for time in contract.curve.kinks if start < time < expiry])
-    bridged = _rough_dynamics(contract).bridged
-    times = start + watch_times(expiry - start, reach_of(contract), bridged=bridged, refinement=choices.refinement)
-    return np.append(times[0 if start else 1 : -1], expiry)
+    model = _rough_dynamics(contract)
+    times = watch_times(expiry - start, reach_of(contract), bridged=model.bridged, refinement=choices.refinement)
+    return model.paced(np.append(start + times[:-1], expiry))[0 if start else 1 :]

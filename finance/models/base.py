@@ -97,6 +97,10 @@ class Dynamics(Law):
         its longest steps, and it is drawn on `refined` ones."""
         return times
 
+    def paced(self, times: Floats) -> Floats:
+        """Times for watching a path, with all but the first and last moved toward where its variance is high."""
+        return times
+
     def refined(self, steps: Floats, parts: int) -> Floats:
         """With each step cut into so many that are alike."""
         return cut_up(steps, np.full(len(steps), parts))

@@ -88,6 +88,14 @@ class LocalVol(Dynamics):
         count = min(max(_STEPS_PER_SKEW * skew, _LEAST_STEPS), _MOST_STEPS)
         return self._cut_up(times, counts_of(count * np.diff(np.interp(times, knots, clock), prepend=0.0)))
 
+    def paced(self, times: Floats) -> Floats:
+        if not self.extrapolates:
+            return times
+        knots, clock = self._clock(times)
+        ends = times[[0, -1]]
+        readings = np.interp(times[1:-1], ends, np.interp(ends, knots, clock))
+        return np.concatenate([ends[:1], np.interp(readings, clock, knots), ends[1:]])
+
     def refined(self, steps: Floats, parts: int) -> Floats:
         return self._cut_up(steps, np.full(len(steps), parts))
 

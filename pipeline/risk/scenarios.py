@@ -57,6 +57,7 @@ class Base(NamedTuple):
     basis: Basis
     estimate: Estimate
     replicates: Floats
+    residuals: Floats
     offset: float = 0.0
     """The published price less that of these paths. They differ if an earlier method drew the published one."""
 
@@ -67,7 +68,8 @@ def base_of(contract: Contract, estimate: Estimate, run: Run) -> Work[Base]:
     drawn = yield from _draw(Basis(beside(case, "again", case.design, estimate.paths), recipe))
     if method_of(run.journal, "estimate", contract.key) == METHOD_VERSION:
         return Base(basis, estimate, drawn.replicates, drawn.residuals)
-    return Base(basis, drawn.estimate, drawn.replicates, (estimate.price or 0.0) - (drawn.estimate.price or 0.0))
+    offset = (estimate.price or 0.0) - (drawn.estimate.price or 0.0)
+    return Base(basis, drawn.estimate, drawn.replicates, drawn.residuals, offset)
 
 
 def shocked_price(contract: Contract, base: Base | None, run: Run) -> Work[Shocked]:
@@ -84,7 +86,12 @@ def shocked_price(contract: Contract, base: Base | None, run: Run) -> Work[Shock
             drawn = yield from _draw(Basis(beside(case, f"like {contract.key}", design, base.estimate.paths), like))
     if drawn is None or not _is_sound(drawn.estimate, base) or _has_become_rare(contract, drawn.estimate, base):
         drawn = yield from _afresh(contract, case)
-    return _rebased(Shocked(drawn.estimate.price, _paired_error(drawn, base), drawn.estimate.message), base)
+    return _rebased(Shocked(drawn.estimate.price, _paired_error(drawn, base), _doubt(drawn.estimate)), base)
+
+
+def _doubt(estimate: Estimate) -> str:
+    """A model's caveat is said once, on the trade's own row."""
+    return "" if estimate.status == "ok" else estimate.message
 
 
 def _rebased(shocked: Shocked, base: Base) -> Shocked:

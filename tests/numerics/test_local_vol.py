@@ -36,8 +36,8 @@ def above(strike, time=1.0):
     return ndtr(math.log((100 + SHIFT) / (strike + SHIFT)) / spread - spread / 2)
 
 
-def staying(barrier):
-    return 1 - touching((barrier + SHIFT) / (100 + SHIFT), vol=VOL, growth=0.0, time=1.0)
+def staying(barrier, time=1.0):
+    return 1 - touching((barrier + SHIFT) / (100 + SHIFT), vol=VOL, growth=0.0, time=time)
 
 
 def check(client, model, cases, **options):
@@ -81,6 +81,18 @@ def test_every_kind_of_payoff_is_extrapolated(client, method):
 def test_a_term_structure_is_black_scholes_at_its_whole_variance(client, times, vols, variance):
     model = {"kind": "local_vol", "times": times, "spots": [100], "vols": [[vol] for vol in vols]}
     check(client, model, {"call": ({"option": "call", "strike": 100}, call(100, 100, variance**0.5))}, paths=2**14)
+
+
+def test_a_barrier_is_watched_closely_through_a_short_spell_of_high_volatility(client):
+    """The surface is capped only below the barrier."""
+    scales, row = [0.1, 15, 0.1], np.array(DISPLACED["vols"][0])
+    model = DISPLACED | {
+        "times": [0.4, 0.403, 0.406],
+        "vols": [(scale * row).clip(max=4.9).tolist() for scale in scales],
+    }
+    years = 0.994 * 0.1**2 + 0.006 * (0.1**2 + 0.1 * 15 + 15**2) / 3
+    terms = {"option": "digital_call", "strike": 0, "barrier": [90], "barrier_type": "down_out"}
+    check(client, model, {"barrier": (terms | {"observations": "continuous"}, staying(90, years))}, paths=2**14)
 
 
 def test_greeks_and_scenarios_are_those_of_the_diffusion(client):
