@@ -1,101 +1,94 @@
-"""How often the 95% intervals hold, at default settings, on random trades whose prices are known exactly.
+"""How often the 95% intervals hold: on average, and on the worst trade that a search can find.
 
-Trades that Tiltwise integrates in closed form would always hold, so there are none.
+The search is successive halving. Every trade is priced a few times, and the most suspect go on to more repeats. The
+last few are judged on fresh repeats alone, since the misses that singled them out would count against them unfairly.
+Name some kinds of trade on the command line to try only those.
 """
 
 import datetime
-import importlib
 import sys
-from pathlib import Path
+from collections import defaultdict
 
+import exact_trades
 import harness
 import numpy as np
-from scipy import integrate, stats
 from tiltwise.pipeline import Market, Trade, price
 
-sys.path += [str(Path(__file__).parents[1] / folder) for folder in ("tests", "tests/numerics")]
-catalogue, closed_forms, fourier = map(importlib.import_module, ("catalogue", "closed_forms", "fourier"))
-
-TRADES, RATE, SPOT = 1000, 0.03, 100.0
-MODELS = {name: model for name, model in (catalogue.LEVY | catalogue.BNS).items() if "jumps" not in name}
-PAIRS = {f"pair{rho}": {"kind": "black_scholes", "vol": catalogue.VOLS, "correlation": rho} for rho in (-0.5, 0.2, 0.7)}
-
-
-def one_asset(random, years, strike):
-    """Under a jump, Lévy or stochastic volatility model, by Fourier inversion."""
-    name = random.choice([name for name in MODELS if name not in ("black-scholes", "merton-no-diffusion")]).item()
-    option = random.choice(["call", "put", "digital_call", "digital_put"]).item()
-    exact = fourier.price(MODELS[name], option, spot=SPOT, strike=strike, expiry=years, rate=RATE, asset="A")
-    return {"model": name, "option": option, "underlyings": ["A"]}, exact
+ROUNDS = [(150, 3), (30, 8), (8, 24)]
+"""Trades of each kind, and the repeats of each."""
+FINALISTS, FINAL_REPEATS = 2, 200
+MOST_PATHS = 2**18
+"""The only setting that is not the default. Without it a few tiny prices would take most of the time."""
+HALF_WIDTH = 2.04
+"""Of a 95% interval on 32 replicates, in standard errors."""
+HAIR = 1e-11
+"""Years. A repeat's expiry is longer by so much, which gives it other random numbers."""
+REFERENCE_ERROR = 1e-8
+"""Of an exact figure, relative to the larger of itself and 1."""
 
 
-def two_assets(random, years, strike):
-    """A call on a sum, a spread, the best or the worst, by quadrature over the second asset."""
-    name, kind = random.choice(list(PAIRS)).item(), random.choice(["sum", "spread", "best", "worst"]).item()
-    rho, (first, second) = PAIRS[name]["correlation"], (catalogue.VOLS[asset] * years**0.5 for asset in "AB")
-    weights = {"sum": [0.5, 0.5], "spread": [2.0, -1.0]}.get(kind, [1.0, 1.0])
-
-    def given(z):
-        other = weights[1] * SPOT * np.exp(RATE * years + second * z - second**2 / 2)
-        forward = weights[0] * SPOT * np.exp(RATE * years + rho * first * z - (rho * first) ** 2 / 2)
-        spread = first * (1 - rho**2) ** 0.5
-
-        def call(level):
-            d = np.log(forward / max(level, 1e-300)) / spread + spread / 2
-            return forward * stats.norm.cdf(d) - level * stats.norm.cdf(d - spread)
-
-        top = max(other, strike)
-        value = {"best": top - strike + call(top), "worst": call(strike) - call(top)}.get(kind, call(strike - other))
-        return value * stats.norm.pdf(z)
-
-    kink = (np.log(strike / SPOT) - RATE * years) / second + second / 2
-    exact = np.exp(-RATE * years) * integrate.quad(given, -9, 9, points=[kink], epsabs=1e-11)[0]
-    basket = "sum" if kind == "spread" else kind
-    return {"model": name, "option": "call", "underlyings": ["A", "B"], "basket": basket, "weights": weights}, exact
-
-
-def continuous_barrier(random, years, strike):
-    side, knock_in = random.choice(["up", "down"]).item(), random.random() < 0.5
-    barrier = max(SPOT, strike) * 1.25 if side == "up" else SPOT * 0.9
-    law = {"vol": catalogue.VOLS["A"], "growth": RATE, "time": years, "kink": strike / SPOT, "knock_in": knock_in}
-    exact = np.exp(-RATE * years) * closed_forms.knocked(lambda x: max(SPOT * x - strike, 0.0), barrier / SPOT, **law)
-    terms = {
-        "barrier": [barrier],
-        "barrier_type": f"{side}_{'in' if knock_in else 'out'}",
-        "observations": "continuous",
-    }
-    return {"model": "black-scholes", "option": "call", "underlyings": ["A"], **terms}, exact
+def misses(client, trades, repeats, seed):
+    """For each trade and figure, how many standard errors out its repeats were. Only `ok` rows count."""
+    book = [
+        Trade(id=f"{number} {n}", model=f"m{number}", **trade.terms | {"expiry": trade.terms["expiry"] + n * HAIR})
+        for number, trade in enumerate(trades)
+        for n in range(repeats)
+    ]
+    market = Market(
+        valuation_date=datetime.date(2026, 12, 21),
+        rate=exact_trades.RATE,
+        assets={name: {"spot": exact_trades.SPOT} for name in "ABC"},
+        models={f"m{number}": trade.model for number, trade in enumerate(trades)},
+    )
+    greeks = "price" not in trades[0].exact
+    result = price(book, market, client=client, quiet=True, seed=seed, greeks=greeks, max_paths=MOST_PATHS)
+    rows = [row | {"greek": "price", "value": row["price"]} for row in result.to_records() if row["status"] == "ok"]
+    found = [defaultdict(list) for _ in trades]
+    for row in result.to_records("greeks") if greeks else rows:
+        number = int(row["id"].split()[0])
+        if row["value"] is not None and (exact := trades[number].exact.get(row["greek"])) is not None:
+            miss = max(abs(row["value"] - exact) - REFERENCE_ERROR * max(abs(exact), 1), 0)
+            found[number][row["greek"]].append(miss / max(row["std_error"], 1e-300))
+    return found
 
 
-def dated_lookback(random, years, strike):
-    """A floating-strike put on six dates, by Spitzer's identity."""
-    name = random.choice(["merton", "kou", "nig-tails", "meixner", "cgmy-Y1.5"]).item()
-    model = {key: value["A"] if isinstance(value, dict) else value for key, value in MODELS[name].items()}
-    highest = closed_forms.mean_extreme(model, up=True, growth=RATE, time=years, dates=6)
-    terms = {"product": "lookback", "option": "put", "strike": "floating", "observations": 6}
-    return {"model": name, "underlyings": ["A"], **terms}, SPOT * (np.exp(-RATE * years) * highest - 1)
+def suspicion(figures):
+    """The mean square of the worst figure's misses, which is about 1 for a true error bar."""
+    return max((np.mean(np.square(errors)) for errors in figures.values()), default=0.0)
 
 
-def main(client):
-    random, trades, exact = np.random.default_rng(3), [], []
-    kinds = [one_asset, two_assets, one_asset, continuous_barrier, dated_lookback]
-    for number in range(TRADES):
-        years = round(random.uniform(0.25, 2), 3)
-        strike = round(SPOT * np.exp(random.uniform(-0.3, 0.3) * years**0.5), 2)
-        terms, value = kinds[number % len(kinds)](random, years, strike)
-        trades.append(Trade(id=str(number), expiry=years, **{"strike": strike} | terms))
-        exact.append(value)
-    assets = {name: {"spot": SPOT} for name in "ABC"}
-    today = datetime.date(2026, 12, 21)
-    market = Market(valuation_date=today, currency="USD", rate=RATE, assets=assets, models=MODELS | PAIRS)
-    table = price(trades, market, client=client, quiet=True).to_dataframe()
-    table["kind"] = [kinds[number % len(kinds)].__name__ for number in range(TRADES)]
-    table["holds"] = (table.ci_low <= exact) & (exact <= table.ci_high)
-    table["errors"] = abs(table.price - exact) / table.std_error
-    print(table.groupby("kind").agg({"holds": ["size", "mean"], "errors": "max"}).round(3).to_string())
-    print(f"{table.holds.mean():.1%} of {TRADES:,} intervals hold; {(table.status != 'ok').sum()} trades are not ok")
+def held(errors):
+    return np.mean(np.array(errors) <= HALF_WIDTH)
+
+
+def search(client, kind, seed):
+    """One row of the table, and a description of the worst trade."""
+    random = np.random.default_rng(seed)
+    trades, sample = [exact_trades.draw(random, kind) for _ in range(ROUNDS[0][0])], None
+    for number, (count, repeats) in enumerate(ROUNDS):
+        found = misses(client, trades[:count], repeats, seed=number)
+        sample = sample or [error for figures in found for errors in figures.values() for error in errors]
+        trades = [trades[place] for place in np.argsort([-suspicion(figures) for figures in found])]
+    found = misses(client, trades[:FINALISTS], FINAL_REPEATS, seed=len(ROUNDS))
+    finals = [(errors, name, trade) for trade, row in zip(trades, found, strict=False) for name, errors in row.items()]
+    errors, name, trade = min(finals, key=lambda final: held(final[0]))
+    given = len(sample) / (np.prod(ROUNDS[0]) * len(trade.exact))
+    largest = max(*sample, *(max(final[0]) for final in finals))
+    row = f"| {kind.__name__} | {given:.1%} | {held(sample):.1%} | {held(errors):.1%} | {largest:.1f} |"
+    return row, f"{kind.__name__}: the {name} of {trade.terms} under {trade.model}"
+
+
+def main(client, names):
+    print("| trades | given | hold | hold, worst trade | largest miss |\n|---|--:|--:|--:|--:|")
+    worst = []
+    for seed, kind in enumerate(exact_trades.KINDS):
+        if kind.__name__ in names or not names:
+            row, trade = search(client, kind, seed)
+            print(row, flush=True)
+            worst.append(trade)
+    print("\nThe worst trades:", *worst, sep="\n")
 
 
 if __name__ == "__main__":
-    with harness.cluster(2) as client:
-        main(client)
+    with harness.cluster(1) as client:
+        main(client, sys.argv[1:])
