@@ -10,13 +10,13 @@ from tiltwise.finance.resolve import resolve
 from tiltwise.finance.situation import Situation
 from tiltwise.pipeline import Market, Trade, price
 from tiltwise.pipeline.engine import design_of
+from tiltwise.pipeline.risk.bumps import first_step, ladder_of
 from tiltwise.pipeline.risk.factors import factors_of
-from tiltwise.pipeline.risk.ladders import first_step, ladder_of
 from tiltwise.pipeline.settings import Settings
-from tiltwise.workers.mixture import Mixture
-from tiltwise.workers.risk.changes import sum_changes
-from tiltwise.workers.risk.smoothness import smoothness_of, spreads_of
-from tiltwise.workers.tally import REPLICATES, Shard, tally_paths
+from tiltwise.workers.estimate.accumulator import REPLICATES, Shard, tally_paths
+from tiltwise.workers.estimate.mixture import Mixture
+from tiltwise.workers.greeks.changes import sum_changes
+from tiltwise.workers.greeks.smoothness import smoothness_of, spreads_of
 
 SHARD_PATHS, RUN_PATHS = 2**17, 2**20
 

@@ -13,9 +13,9 @@ import numpy as np
 import numpy_peer
 from tiltwise.finance.resolve import resolve
 from tiltwise.pipeline import Market, Trade
-from tiltwise.workers.design import Choices, design_for
-from tiltwise.workers.mixture import Mixture
-from tiltwise.workers.tally import Shard, tally_paths
+from tiltwise.workers.estimate.accumulator import Shard, tally_paths
+from tiltwise.workers.estimate.design import Choices, design_for
+from tiltwise.workers.estimate.mixture import Mixture
 
 PATHS = 2**19
 EMPTY_CLUSTER = """

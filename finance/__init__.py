@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from .errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from .market import Market
-    from .trade import Trade
+    from .market.state import Market
+    from .trades.trade import Trade
 
 __all__ = ["InputError", "Market", "RunError", "Trade"]
 
@@ -15,5 +15,5 @@ __all__ = ["InputError", "Market", "RunError", "Trade"]
 def __getattr__(name: str) -> object:
     # Workers see contracts alone, and start sooner for not importing pydantic.
     if name in ("Market", "Trade"):
-        return getattr(import_module(f".{name.lower()}", __name__), name)
+        return getattr(import_module(".market.state" if name == "Market" else ".trades.trade", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

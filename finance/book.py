@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from .contract import Contract
 
 if TYPE_CHECKING:
-    from .market import Market
-    from .trade import Trade
+    from .market.state import Market
+    from .trades.trade import Trade
 
 
 @dataclass(frozen=True)

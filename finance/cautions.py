@@ -2,12 +2,12 @@
 
 from datetime import date
 
-from .market import Market
+from .market.state import Market
 from .problems import Problem, TermsError
 from .products.option import barrier_of
 from .resolve import builder_for, setting_of
 from .script.columns import script_of
-from .trade import Trade
+from .trades.trade import Trade
 
 
 def cautions(trade: Trade, market: Market) -> list[Problem]:

@@ -12,8 +12,8 @@ import numpy as np
 from .analysis.growth import Growth, growth_of
 from .analysis.modes import Modes, modes_of
 from .arrays import Flags, Floats
-from .curve import ZeroCurve
 from .digest import Spelling, digest
+from .market.curve import ZeroCurve
 from .models.base import Model
 from .program.outlook import Outlook
 from .program.program import Program

@@ -6,11 +6,11 @@ from datetime import date
 import numpy as np
 
 from .errors import InputError
-from .lookup import Lookup
-from .market import Market
+from .market.lookup import Lookup
+from .market.state import Market
 from .problems import Problem, TermsError, listed, shown
 from .script.columns import is_relative, script_of
-from .trade import Trade
+from .trades.trade import Trade
 
 _HIGH_RATE = 0.2
 """Few currencies or shares pay more in a year, while 0.25 and 0.45 are usual percentages."""

@@ -13,14 +13,14 @@ from .analysis.growth import natural_scale
 from .arrays import Floats
 from .book import Certain
 from .contract import Contract, outlook_of
-from .lookup import Lookup
-from .market import Market, years_until
+from .market.lookup import Lookup
+from .market.state import Market, years_until
 from .problems import Problem, TermsError
 from .products import product_of
 from .products.base import Setting, Summary, weights_of
 from .program.builder import Builder
 from .program.program import finished
-from .trade import Trade
+from .trades.trade import Trade
 
 
 def resolve(trade: Trade, market: Market) -> Contract | Certain:

@@ -10,9 +10,9 @@ from . import values
 from .arrays import Flags, Floats
 from .book import Certain
 from .contract import Contract
-from .curve import ZeroCurve
 from .errors import InputError
-from .market import Names
+from .market.curve import ZeroCurve
+from .market.state import Names
 from .problems import TermsError, shown, suggestion
 from .situation import Situation
 

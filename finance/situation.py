@@ -8,15 +8,15 @@ import numpy as np
 from .arrays import Floats
 from .book import Certain
 from .contract import Contract
-from .curve import ZeroCurve
 from .errors import InputError
-from .market import Market
+from .market.curve import ZeroCurve
+from .market.state import Market
 from .models import build_model
 from .models.correlation import stated_matrix
 from .models.spec import CorrelationMatrix
 from .program.builder import Builder
 from .resolve import resolve_in, setting_of, written
-from .trade import Trade
+from .trades.trade import Trade
 
 
 class Situation:

@@ -148,6 +148,16 @@ def one_of(*options: str, **synonyms: str) -> Callable[[object], str]:
     return check
 
 
+def kept(check: Callable[[Any], T], value: object) -> T | InputError:
+    """The checked value, or its error, to be raised for whichever trade needs it."""
+    if isinstance(value, InputError):
+        return value
+    try:
+        return check(value)
+    except InputError as error:
+        return InputError(str(error))
+
+
 def optional(check: Callable[[Any], T]) -> Callable[[object], T | None]:
     return lambda value: None if value is None else check(value)
 

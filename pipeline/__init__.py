@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ..finance import InputError, Market, RunError, Trade
     from .api import price
-    from .results import Results
+    from .outputs.results import Results
 
 __all__ = ["InputError", "Market", "Results", "RunError", "Trade", "price"]
 
-_OWN = {"price": ".api", "Results": ".results"}
+_OWN = {"price": ".api", "Results": ".outputs.results"}
 
 
 def __getattr__(name: str) -> object:

@@ -15,19 +15,19 @@ from ..finance.errors import InputError
 from ..storage.book import read_book
 from ..storage.inputs.scenarios import ScenarioSource, read_scenarios
 from ..storage.run import RunFolder
-from . import options
 from .cluster import connect, preflight
+from .commands import options
+from .display.progress import Progress
+from .display.terminal import visible
 from .estimate import Estimate
-from .identity import Identity
-from .lines import line_of
-from .progress import Progress
-from .provenance import Figure, provenance, reuse_warnings
-from .recall import recall
-from .results import Results, result_files
-from .revaluation import Line, tabulate
+from .outputs.lines import line_of
+from .outputs.results import Results, result_files
+from .outputs.revaluation import Line, tabulate
+from .runs.identity import Identity
+from .runs.provenance import Figure, provenance, reuse_warnings
+from .runs.recall import recall
 from .settings import Method, Settings, Tilt
 from .software import versions
-from .terminal import visible
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,11 +11,11 @@ from ..finance.errors import InputError, RunError
 from .commands.check import check
 from .commands.compare import compare
 from .commands.example import example
+from .commands.exits import BROKE, UNUSABLE
 from .commands.price import price
 from .commands.prune import prune
 from .commands.status import status
-from .exits import BROKE, UNUSABLE
-from .terminal import note, say, tolerate_any_encoding
+from .display.terminal import note, say, tolerate_any_encoding
 
 app = typer.Typer(
     name="tiltwise",

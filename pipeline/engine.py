@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..finance.contract import Contract
 from ..storage.journal import Journal
 from ..storage.samples import SampleStore
-from ..workers.design import Choices, Design, design_for
+from ..workers.estimate.design import Choices, Design, design_for
 from ..workers.jobs import JobError, one_blas_thread
+from .dispatch.runner import Runner
+from .display.progress import Progress
+from .display.tracker import Tracker
 from .estimate import Estimate
-from .progress import Progress
-from .recall import keep, recall
-from .runner import Runner
+from .runs.recall import keep, recall
 from .settings import Settings
 from .stages.case import Case
 from .stages.planner import plan
 from .stages.rounds import price_in_rounds
 from .stages.tails import heavy_assets
-from .tracker import Tracker
 from .work import Work
 
 if TYPE_CHECKING:

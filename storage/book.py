@@ -7,19 +7,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from ..finance import limits
-from ..finance.audit import audit
 from ..finance.book import Book, Certain, Failure, Position
 from ..finance.cautions import cautions
 from ..finance.contract import Contract
 from ..finance.errors import InputError
 from ..finance.fingerprint import fingerprint
-from ..finance.lookup import Lookup
-from ..finance.market import Market, kept
+from ..finance.market.audit import audit
+from ..finance.market.lookup import Lookup
+from ..finance.market.state import Market
 from ..finance.plausibility import market_doubts, trade_doubts
 from ..finance.problems import Problem, TermsError, listed, shown
 from ..finance.resolve import mismatches, resolve
-from ..finance.rules import conflicts
-from ..finance.trade import DEFAULTS, Trade
+from ..finance.trades.rules import conflicts
+from ..finance.trades.trade import DEFAULTS, Trade
+from ..finance.values import kept
 from .inputs.columns import RARE, tag_name
 from .inputs.market import read_market
 from .inputs.market_tables import Findings

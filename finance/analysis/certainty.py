@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from ..curve import ZeroCurve
+from ..market.curve import ZeroCurve
 from ..program.observables import Extreme, Level, Linear, Touch
 from ..program.operations import Interval, Op, bounds
 from ..program.outlook import Limit, Outlook

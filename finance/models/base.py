@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
-from ..family import Part
 from .correlation import Correlation
+from .family import Part
 
 Conditional = Literal["fixed", "one clock", "by asset", "none"]
 
@@ -63,7 +63,7 @@ class Law(ABC):
 
 
 class Dynamics(Law):
-    """A law in the form in which it is drawn. `workers.paths` holds one generator for each subclass."""
+    """A law in the form in which it is drawn. `workers.schemes` holds one generator for each subclass."""
 
     correlation: Correlation
 

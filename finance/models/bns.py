@@ -8,12 +8,12 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..errors import InputError
-from ..family import Part, Run
-from ..processes import ExponentialJumps
 from .base import Conditional, Dynamics, subdivided
 from .correlation import Correlation
 from .diffusions import MOST_JUMPS
+from .family import Part, Run
 from .levy import Layer
+from .processes import ExponentialJumps
 from .spec import LARGEST_VOL, Parameters
 
 JUMP_KEYS = ("kappa", "jump_intensity", "beta", "leverage")

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..processes import Brownian, Gamma
 from .base import Accuracy, Law
 from .correlation import Correlation, require_independent
 from .diffusions import common_table
 from .levy import Clock, Layer, Levy, loading_of
+from .processes import Brownian, Gamma
 from .spec import Parameters
 from .tempered import Cgmy
 

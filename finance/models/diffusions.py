@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..processes import ExponentialJumps, NormalJumps
 from .correlation import Correlation
 from .levy import Layer, Levy, loading_of
+from .processes import ExponentialJumps, NormalJumps
 from .spec import Parameters
 
 MERTON_JUMPS = ("jump_intensity", "jump_mean", "jump_std")

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..family import Clocked, Part, Run
-from ..processes import InverseGaussian, Jumps, Process
 from .base import Conditional, Dynamics
 from .correlation import Correlation
+from .family import Clocked, Part, Run
+from .processes import InverseGaussian, Jumps, Process
 from .spec import Parameters
 
 

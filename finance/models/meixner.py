@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..processes import Derivatives, Tabulated
 from .correlation import Correlation, require_independent
 from .diffusions import with_common
 from .levy import Layer, Levy, loading_of
+from .processes import Derivatives, Tabulated
 from .spec import Parameters
 
 KEYS = ("a", "b", "d")

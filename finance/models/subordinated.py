@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..processes import Derivatives, Gamma, InverseGaussian, Tabulated
 from .correlation import Correlation, require_independent
 from .diffusions import common_table
 from .levy import Clock, Layer, Levy, loading_of
+from .processes import Derivatives, Gamma, InverseGaussian, Tabulated
 from .spec import LARGEST_VOL, Parameters
 
 CLOCK_FORM = ("sigma", "nu", "theta")

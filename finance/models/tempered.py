@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
-from ..processes import Derivatives, Gamma, Jumps, Tabulated
 from .base import Accuracy
+from .processes import Derivatives, Gamma, Jumps, Tabulated
 
 _FREQUENCIES = np.geomspace(1e-2, 1e14, 321)
 _LOG_STEP = math.log(_FREQUENCIES[1] / _FREQUENCIES[0])

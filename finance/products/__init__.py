@@ -1,8 +1,8 @@
 """The table of products. Each writes a trade's program, and nothing else knows it by name."""
 
 from ..script.shipped import SHIPPED
-from ..terms import OPTIONS
-from ..trade import Trade
+from ..trades.terms import OPTIONS
+from ..trades.trade import Trade
 from .base import Product
 from .function import function
 from .option import option

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..curve import ZeroCurve
 from ..digest import Spelling
-from ..lookup import Lookup, Underlyings
+from ..market.curve import ZeroCurve
+from ..market.lookup import Lookup, Underlyings
+from ..market.schedule import Schedule
 from ..models.base import Model
 from ..program.builder import Builder
 from ..program.observables import Basket
-from ..schedule import Schedule
-from ..trade import Trade
+from ..trades.trade import Trade
 
 
 class Setting(NamedTuple):

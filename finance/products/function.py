@@ -6,7 +6,7 @@ from ..errors import InputError
 from ..fingerprint import fingerprint
 from ..problems import Problem, TermsError
 from ..program.builder import Builder
-from ..trade import Trade
+from ..trades.trade import Trade
 from .base import Setting, Summary
 from .keys import function_terms
 

@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..digest import Spelling
 from ..program.builder import Builder
 from ..program.observables import Basket
-from ..trade import Trade
+from ..trades.trade import Trade
 from .base import Setting
 
 _PRODUCTS = ("european", "asian", "lookback", "range")

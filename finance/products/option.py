@@ -12,7 +12,7 @@ from ..program.builder import Builder
 from ..program.graph import Node, Value
 from ..program.observables import Basket
 from ..program.operations import Op
-from ..trade import Trade
+from ..trades.trade import Trade
 from .base import Setting, Summary, basket_of
 from .keys import option_terms
 

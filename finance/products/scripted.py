@@ -6,16 +6,16 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Floats
+from ..market.schedule import INSTANT
 from ..problems import Problem, TermsError, squashed
 from ..program.builder import Builder
 from ..program.fusion import fuse
-from ..schedule import INSTANT
 from ..script.columns import given_terms, is_schedule, script_of
 from ..script.prices import Readings
 from ..script.source import Script, ScriptError
 from ..script.statements import unroll
 from ..script.values import Date, Thing, Vector
-from ..trade import Trade
+from ..trades.trade import Trade
 from .base import Setting, Summary, basket_of, performances_of
 
 _NO_START = "a value is required, since the script looks back to it and some of the trade's dates are past"

@@ -2,8 +2,8 @@
 
 import typer
 
-from ..exits import INCOMPLETE
-from ..terminal import counted, say
+from ..display.terminal import counted, say
+from .exits import INCOMPLETE
 from .price import MarketFile, Strict, TradesFile
 
 

@@ -9,8 +9,8 @@ import typer
 
 from ...finance.errors import InputError
 from ...storage.results import read_results
-from ..comparison import Move, error_of_total_change, exceeds_noise, moves
-from ..terminal import amount, counted, error_bar, say, show_table
+from ..display.terminal import amount, counted, error_bar, say, show_table
+from ..outputs.comparison import Move, error_of_total_change, exceeds_noise, moves
 
 MOST_ROWS = 30
 

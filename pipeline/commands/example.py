@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..terminal import say
+from ..display.terminal import say
 
 
 def example(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the files.")]) -> None:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..exits import INCOMPLETE
+from ..display.terminal import amount, counted, error_bar, figure, note, say, show_table
 from ..settings import Method, Tilt
-from ..terminal import amount, counted, error_bar, figure, note, say, show_table
+from .exits import INCOMPLETE
 
 if TYPE_CHECKING:
-    from ..results import Results
+    from ..outputs.results import Results
 
 MOST_ROWS = 20
 MOST_PROBLEMS = 10
@@ -105,7 +105,7 @@ def price(
 
 
 def _show(results: "Results") -> None:
-    from ..provenance import reuse_note
+    from ..runs.provenance import reuse_note
 
     rows, summary = results.to_records(), results.summary
     troubled = [row for status in ("failed", "imprecise") for row in rows if row["status"] == status]

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from ...finance.errors import InputError, RunError
-from ..exits import BROKE
-from ..options import on_every_date
-from ..terminal import counted, note, say
+from ..display.terminal import counted, note, say
+from .exits import BROKE
+from .options import on_every_date
 
 _DAY = 86_400
 

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from ...finance.errors import InputError
-from ..options import on_every_date
-from ..terminal import amount, error_bar, note, say
-from ..tracker import STAGES, describe, duration
+from ..display.terminal import amount, error_bar, note, say
+from ..display.tracker import STAGES, describe, duration
+from .options import on_every_date
 
 
 def status(

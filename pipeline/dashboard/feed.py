@@ -7,7 +7,7 @@ import threading
 from typing import TYPE_CHECKING
 from urllib.parse import urljoin
 
-from ..tracker import Snapshot
+from ..display.tracker import Snapshot
 from .name import NAME
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import Any
 from distributed import Scheduler, SchedulerPlugin
 from tornado import web
 
-from ..tracker import Snapshot
+from ..display.tracker import Snapshot
 from .name import NAME
 
 _RUNS_KEPT = 10

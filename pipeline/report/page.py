@@ -10,7 +10,7 @@ import re
 from pathlib import Path
 
 from ...finance.errors import RunError
-from ..revaluation import RESULT_COLUMNS, Revaluation
+from ..outputs.revaluation import RESULT_COLUMNS, Revaluation
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("format.js", "table.js", "plots.js", "report.js")

@@ -8,14 +8,14 @@ from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ...storage.journal import Journal
 from ...storage.samples import SampleStore
-from ...workers.design import Design
-from ...workers.tally import REPLICATES
+from ...workers.estimate.accumulator import REPLICATES
+from ...workers.estimate.design import Design
+from ..display.tracker import Tracker
 from ..engine import REFINEMENTS, design_of
 from ..settings import Settings
 from ..software import METHOD_VERSION, partial_kind
 from ..stages.case import Case
 from ..stages.planner import Recipe, plan
-from ..tracker import Tracker
 from ..work import Work
 
 

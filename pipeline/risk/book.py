@@ -12,18 +12,18 @@ from ...finance.book import Book, Certain, Position
 from ...finance.contract import Contract
 from ...finance.digest import digest
 from ...finance.errors import InputError
-from ...finance.lookup import Lookup
+from ...finance.market.lookup import Lookup
 from ...finance.scenario import Scenario
 from ...finance.situation import Situation
 from ...storage.results import Table
 from ...workers.jobs import JobError, one_blas_thread
+from ..dispatch.runner import Runner
+from ..display.progress import Progress
 from ..estimate import Estimate
-from ..lines import line_of
-from ..progress import Progress
-from ..provenance import Figure
-from ..recall import keep, method_of
-from ..revaluation import GREEK_COLUMNS, SCENARIO_COLUMNS
-from ..runner import Runner
+from ..outputs.lines import line_of
+from ..outputs.revaluation import GREEK_COLUMNS, SCENARIO_COLUMNS
+from ..runs.provenance import Figure
+from ..runs.recall import keep, method_of
 from ..work import Work
 from .basis import Run
 from .exact import exact_greeks

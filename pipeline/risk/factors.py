@@ -9,8 +9,8 @@ import numpy as np
 from ...finance.arrays import Floats
 from ...finance.book import Certain
 from ...finance.contract import Contract
-from ...finance.curve import ZeroCurve
 from ...finance.errors import InputError
+from ...finance.market.curve import ZeroCurve
 from ...finance.situation import Situation
 
 _CORRELATION_SCALE = 0.25

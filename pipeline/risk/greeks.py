@@ -10,21 +10,21 @@ import numpy as np
 from ...finance.contract import Contract
 from ...finance.digest import digest
 from ...finance.situation import Situation
-from ...workers.design import design_for
+from ...workers.estimate.accumulator import REPLICATES
+from ...workers.estimate.design import design_for
+from ...workers.estimate.mixture import Mixture
+from ...workers.greeks.alike import as_correlated, needs_independence
+from ...workers.greeks.changes import Bumped, Changes, sum_changes
+from ...workers.greeks.smoothness import Smoothness, smoothness_of, spreads_of
 from ...workers.jobs import Job
-from ...workers.mixture import Mixture
-from ...workers.risk.alike import as_correlated, needs_independence
-from ...workers.risk.changes import Bumped, Changes, sum_changes
-from ...workers.risk.smoothness import Smoothness, smoothness_of, spreads_of
-from ...workers.tally import REPLICATES
 from ..estimate import Estimate
 from ..stages.errors import grid_bias
 from ..stages.planner import job_cost
 from ..stages.reduction import reduce_shards
 from ..work import Work
 from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
+from .bumps import Ladder, first_step, ladder_of
 from .factors import Factor, factors_of
-from .ladders import Ladder, first_step, ladder_of
 from .stencils import NARROW, Greek, weights
 from .unseen import unseen_of
 

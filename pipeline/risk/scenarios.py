@@ -12,13 +12,13 @@ import numpy as np
 
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
-from ...workers.design import Design
-from ...workers.risk.alike import can_draw, design_like, has_same_terms, keeps_direction, mixture_like
-from ...workers.risk.smoothness import Smoothness, smoothness_of
-from ...workers.tally import RESIDUAL, VALUE, WEIGHT, Tally
+from ...workers.estimate.accumulator import RESIDUAL, VALUE, WEIGHT, Tally
+from ...workers.estimate.design import Design
+from ...workers.greeks.alike import can_draw, design_like, has_same_terms, keeps_direction, mixture_like
+from ...workers.greeks.smoothness import Smoothness, smoothness_of
 from ..engine import REFINEMENTS, design_of
 from ..estimate import Estimate
-from ..recall import method_of
+from ..runs.recall import method_of
 from ..software import METHOD_VERSION
 from ..stages.case import Case
 from ..stages.errors import PRECISION, controlled, grid_bias, is_tame

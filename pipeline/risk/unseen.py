@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ...workers.risk.smoothness import Smoothness, smoothness_of
+from ...workers.greeks.smoothness import Smoothness, smoothness_of
 from ..estimate import Estimate
 from ..stages.errors import UNSEEN_PATHS, central_weight, has_jumps
 from .basis import Basis

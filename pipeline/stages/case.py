@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from ...storage.journal import Journal
 from ...storage.samples import SampleStore
-from ...workers.design import Design
-from ...workers.draws import stream_key
-from ...workers.tally import REPLICATES, Shard
+from ...workers.estimate.accumulator import REPLICATES, Shard
+from ...workers.estimate.design import Design
+from ...workers.random.draws import stream_key
+from ..display.tracker import Tracker
 from ..settings import Settings
 from ..software import partial_kind
-from ..tracker import Tracker
 
 RECIPES = partial_kind("recipe")
 _SHARD_SECONDS = 0.12

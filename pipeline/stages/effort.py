@@ -2,7 +2,7 @@
 
 import math
 
-from ...workers.tally import CONTROL, REPLICATES
+from ...workers.estimate.accumulator import CONTROL, REPLICATES
 from .case import Case
 from .errors import Reading, read
 from .pilot import Pilot

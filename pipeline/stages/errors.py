@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...finance.arrays import Floats
-from ...finance.family import Clocked, Family, Run
-from ...finance.processes import Jumps
-from ...workers.design import Design
-from ...workers.mixture import Mixture
-from ...workers.tally import REPLICATES, RESIDUAL, VALUE, WEIGHT, Tally
+from ...finance.models.family import Clocked, Family, Run
+from ...finance.models.processes import Jumps
+from ...workers.estimate.accumulator import REPLICATES, RESIDUAL, VALUE, WEIGHT, Tally
+from ...workers.estimate.design import Design
+from ...workers.estimate.mixture import Mixture
 from .tails import heavy_assets
 
 NORMAL_95 = 1.9599640

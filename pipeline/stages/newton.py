@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...finance.arrays import Floats
-from ...finance.family import Family
-from ...workers.sums import Moments
+from ...finance.models.family import Family
+from ...workers.estimate.sums import Moments
 from ..work import Work
 
 _MOST_STEPS = 20

@@ -8,10 +8,10 @@ from typing import Any
 
 from ...finance.errors import RunError
 from ...storage.samples import DamagedSamples
+from ...workers.estimate.accumulator import REPLICATES, Tally
+from ...workers.estimate.mixture import Mixture
+from ...workers.estimate.pilot import COLUMNS, draw_pilot
 from ...workers.jobs import Job, Stored
-from ...workers.mixture import Mixture
-from ...workers.pilot import COLUMNS, draw_pilot
-from ...workers.tally import REPLICATES, Tally
 from ..work import Request, Work
 from .case import Case
 
@@ -54,7 +54,7 @@ class Pilot:
         return REPLICATES * self.points
 
     def total(self, function: Callable[..., Any], *arguments: object) -> Work[Any]:
-        """Apply one of `workers.sums` to every shard and add the results up. Damaged samples are drawn again."""
+        """Apply one of `workers.estimate.sums` to every shard and add the results up. Damaged samples are drawn again."""
         redraws = 0
         while True:
             jobs = [

@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...finance.arrays import Floats
-from ...workers import approximation, sums
-from ...workers.branches import stake_of, untaken_branch
-from ...workers.design import design_for
+from ...workers.estimate import approximation, sums
+from ...workers.estimate.accumulator import CONTROL, REPLICATES, VALUE, WEIGHT, Shard, Tally, tally_paths
+from ...workers.estimate.branches import stake_of, untaken_branch
+from ...workers.estimate.design import design_for
+from ...workers.estimate.mixture import Mixture
 from ...workers.jobs import Job
-from ...workers.mixture import Mixture
-from ...workers.tally import CONTROL, REPLICATES, VALUE, WEIGHT, Shard, Tally, tally_paths
 from ..work import Request, Work
 from .case import RECIPES, Case
+from .cross_entropy import Found, Mode, explore, first_pilot, is_rare
 from .effort import least_paths, needed_paths
 from .errors import Reading, read
-from .levels import Found, Mode, explore, first_pilot, is_rare
 from .newton import Fit, matching, minimise
 from .pilot import Pilot
 from .tails import tails_of

@@ -3,16 +3,16 @@
 import math
 from typing import NamedTuple
 
+from ...workers.estimate.accumulator import REPLICATES, Shard, Tally, tally_paths
 from ...workers.jobs import Job, JobError
-from ...workers.tally import REPLICATES, Shard, Tally, tally_paths
 from ..estimate import Estimate
 from ..work import Work
 from .case import Case
 from .effort import growth, least_paths, needed_paths
 from .errors import LEAST_PAYERS, PRECISION, Reading, grid_bias, read
 from .planner import Recipe, job_cost
+from .rare_jumps import seldom_jumps
 from .reduction import reduce_shards
-from .seldom import seldom_jumps
 from .tails import heavy_assets
 
 _MOST_GROWTH = 64

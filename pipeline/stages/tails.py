@@ -7,7 +7,7 @@ import numpy as np
 
 from ...finance.analysis.option import option_shape
 from ...finance.arrays import Flags, Floats
-from ...workers.design import Design
+from ...workers.estimate.design import Design
 
 _WILD = 16.0
 """A variance of the log price at which each date's mean comes from paths of its own, which no one tilt draws."""

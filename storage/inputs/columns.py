@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from ...finance.errors import InputError
 from ...finance.problems import listed, shown, squashed
-from ...finance.terms import CHECKS
+from ...finance.trades.terms import CHECKS
 from . import vocabulary
 from .passing import Remarks, Unpriced, is_figure
 from .sides import Side, is_ordinary, side_column

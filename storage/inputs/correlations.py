@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ...finance import limits
-from ...finance.correlation_table import CorrelationTable, correlation_table
 from ...finance.errors import InputError
-from ...finance.market import Names, kept
+from ...finance.market.correlation_table import CorrelationTable, correlation_table
+from ...finance.market.state import Names
 from ...finance.problems import listed, shown
+from ...finance.values import kept
 from .grid import Layout, Row, text_of
 from .market_tables import Findings, placed
 from .numerals import Numerals

@@ -10,8 +10,9 @@ from pathlib import Path
 
 from ...finance import limits, values
 from ...finance.errors import InputError
-from ...finance.market import Names, kept
+from ...finance.market.state import Names
 from ...finance.problems import listed, shown, squashed
+from ...finance.values import kept
 from .columns import is_tag, not_read
 from .dates import Dates
 from .grid import Layout, Row, text_of

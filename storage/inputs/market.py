@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ...finance.errors import InputError
-from ...finance.market import CHECKS, NESTED, Market, Names, kept
+from ...finance.market.state import CHECKS, NESTED, Market, Names
 from ...finance.problems import shown, suggestion
+from ...finance.values import kept
 from .correlations import read_correlation, undotted_correlation
 from .dates import Dates, read_time
 from .delimited import as_utf8

@@ -8,8 +8,9 @@ from typing import Any
 
 from ...finance import limits, values
 from ...finance.errors import InputError
-from ...finance.market import ASSET_CHECKS, Names, kept
+from ...finance.market.state import ASSET_CHECKS, Names
 from ...finance.problems import listed, shown, suggestion
+from ...finance.values import kept
 from .columns import is_tag, misspelling_of, not_read
 from .grid import Layout, Row, text_of
 from .numerals import Numerals

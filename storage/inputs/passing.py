@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from ...finance.market import kept
 from ...finance.problems import Problem, shown, squashed
-from ...finance.rules import is_scripted
 from ...finance.tenor import tenor_of
+from ...finance.trades.rules import is_scripted
+from ...finance.values import kept
 from . import vocabulary
 from .dates import is_date
 from .grid import text_of

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from ...finance import values
 from ...finance.errors import InputError
-from ...finance.market import Market, Names
+from ...finance.market.state import Market, Names
 from ...finance.problems import shown
 from ...finance.scenario import Scenario
 from .market import read_toml

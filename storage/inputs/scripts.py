@@ -7,11 +7,11 @@ from pathlib import Path
 
 from ...finance import limits
 from ...finance.errors import InputError
-from ...finance.market import kept
 from ...finance.problems import shown
 from ...finance.script.columns import READABLE, keys_read, script_of
 from ...finance.script.source import Script, parse
-from ...finance.terms import CHECKS
+from ...finance.trades.terms import CHECKS
+from ...finance.values import kept
 from .columns import is_tag, term_of
 from .delimited import as_utf8
 from .grid import Row, text_of

@@ -8,8 +8,8 @@ from typing import Any
 
 from ...finance import values
 from ...finance.errors import InputError
-from ...finance.market import kept
 from ...finance.problems import Problem, shown, squashed
+from ...finance.values import kept
 from . import vocabulary
 from .grid import text_of
 from .numerals import Numerals

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from ...finance.market import kept
+from ...finance.values import kept
 from .grid import Row
 from .numerals import Numerals
 

@@ -7,12 +7,12 @@ from typing import Any
 
 from ...finance import limits
 from ...finance.errors import InputError
-from ...finance.market import kept
 from ...finance.problems import Problem, listed, shown, squashed
-from ...finance.rules import conflicts
 from ...finance.script.columns import is_relative, is_schedule, keys_read, script_of
-from ...finance.terms import CHECKS, script_term
-from ...finance.trade import DEFAULTS
+from ...finance.trades.rules import conflicts
+from ...finance.trades.terms import CHECKS, script_term
+from ...finance.trades.trade import DEFAULTS
+from ...finance.values import kept
 from .columns import LEVELS, REQUIRED, classify, term_of
 from .dates import Dates, read_time
 from .grid import Layout, Percent, Row, text_of

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tiltwise.finance.schedule import Calendar, build_schedule
+from tiltwise.finance.market.schedule import Calendar, build_schedule
 
 HOLIDAYS = (date(2026, 12, 25), date(2027, 1, 1))
 days = st.dates(date(2026, 1, 1), date(2028, 12, 31))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from tiltwise.workers.kernels.bridge import slopes_on_clock
 from tiltwise.workers.kernels.jit import ready
-from tiltwise.workers.paths.base import Direction, Grid
-from tiltwise.workers.paths.bridge import Bridge
+from tiltwise.workers.schemes.base import Direction, Grid
+from tiltwise.workers.schemes.bridge import Bridge
 
 PROFILES = {
     "none": None,

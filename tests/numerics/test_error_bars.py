@@ -6,9 +6,9 @@ import pytest
 from catalogue import LEVY
 from harness import RATE, SPOTS, YIELDS, assert_none, contract_of, disagreement, market, priced
 from tiltwise.pipeline.stages.errors import read
-from tiltwise.workers.design import Choices, design_for
-from tiltwise.workers.mixture import Mixture
-from tiltwise.workers.tally import REPLICATES, Shard, tally_paths
+from tiltwise.workers.estimate.accumulator import REPLICATES, Shard, tally_paths
+from tiltwise.workers.estimate.design import Choices, design_for
+from tiltwise.workers.estimate.mixture import Mixture
 
 WORST_OF = {"underlyings": ["A", "B", "C"], "basket": "worst", "option": "put", "strike": 70}
 

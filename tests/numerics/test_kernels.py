@@ -7,11 +7,11 @@ from scipy import optimize, special, stats
 from tiltwise.finance.models.meixner import Meixner
 from tiltwise.finance.models.subordinated import NormalInverseGaussian
 from tiltwise.finance.models.tempered import Cgmy
-from tiltwise.workers.draws import Draws, Layout
 from tiltwise.workers.kernels import elementary, integrals, jumps, random, steps
 from tiltwise.workers.kernels.jit import ready
-from tiltwise.workers.paths import quantiles
-from tiltwise.workers.sobol import SOBOL_DIMENSIONS, direction_numbers, sobol_tables
+from tiltwise.workers.random.draws import Draws, Layout
+from tiltwise.workers.random.sobol import SOBOL_DIMENSIONS, direction_numbers, sobol_tables
+from tiltwise.workers.schemes import quantiles
 
 SCORES = np.linspace(-6, 6, 241) + 0.0037
 

@@ -6,10 +6,10 @@ import pytest
 from catalogue import MODELS, WITH_FOURIER
 from harness import BOUND, SPOTS, contract_of, forward
 from tiltwise.finance.models import KINDS
-from tiltwise.workers.design import Choices, design_for
-from tiltwise.workers.draws import Draws
-from tiltwise.workers.mixture import Mixture
-from tiltwise.workers.sampler import Sampler
+from tiltwise.workers.estimate.design import Choices, design_for
+from tiltwise.workers.estimate.mixture import Mixture
+from tiltwise.workers.estimate.sampler import Sampler
+from tiltwise.workers.random.draws import Draws
 
 PATHS = 2**14
 UNEVEN = [0.05, 0.4, 0.75]

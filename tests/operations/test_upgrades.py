@@ -12,8 +12,9 @@ from pathlib import Path
 
 import pytest
 from tiltwise.finance.book import Certain
-from tiltwise.pipeline import InputError, Market, Trade, api, first_release, identity, price, recall, software
+from tiltwise.pipeline import InputError, Market, Trade, api, price, software
 from tiltwise.pipeline.risk import greeks
+from tiltwise.pipeline.runs import first_release, identity, recall
 from tiltwise.pipeline.settings import Settings
 from tiltwise.pipeline.stages import rounds
 from tiltwise.storage.book import read_book

@@ -5,7 +5,7 @@ import random
 
 import pytest
 from playwright.sync_api import expect
-from tiltwise.pipeline.revaluation import GREEK_COLUMNS, SCENARIO_COLUMNS
+from tiltwise.pipeline.outputs.revaluation import GREEK_COLUMNS, SCENARIO_COLUMNS
 from tiltwise.storage.results import Table
 
 MARKUP = "</script><!--<img src=x onerror=alert(1)>$$x$$ {{data}}"

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from tiltwise.finance.errors import InputError
 from tiltwise.pipeline import Results
-from tiltwise.pipeline.revaluation import GREEK_COLUMNS, SCENARIO_COLUMNS
+from tiltwise.pipeline.outputs.revaluation import GREEK_COLUMNS, SCENARIO_COLUMNS
 from tiltwise.storage.results import Table
 
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=1", " =1", "-e5"]

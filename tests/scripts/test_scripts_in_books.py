@@ -9,8 +9,8 @@ import pytest
 from script_market import MARKET, day
 from tiltwise.finance import InputError, Trade
 from tiltwise.finance.book import Failure
-from tiltwise.pipeline.comparison import moves
-from tiltwise.pipeline.identity import Identity
+from tiltwise.pipeline.outputs.comparison import moves
+from tiltwise.pipeline.runs.identity import Identity
 from tiltwise.pipeline.settings import Settings
 from tiltwise.storage.book import read_book
 

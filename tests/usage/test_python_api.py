@@ -14,7 +14,7 @@ from tiltwise.finance.book import Position
 from tiltwise.pipeline import InputError, Market, Trade, price
 from tiltwise.pipeline.commands.price import price as price_command
 from tiltwise.pipeline.estimate import Estimate
-from tiltwise.pipeline.lines import line_of
+from tiltwise.pipeline.outputs.lines import line_of
 from tiltwise.storage.book import read_book
 
 CALL, PUT = 10.450583572185565, 5.573526022256971

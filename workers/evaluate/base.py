@@ -9,8 +9,8 @@ from ...finance.analysis.certainty import forward_of
 from ...finance.analysis.option import control_of
 from ...finance.arrays import Floats, Ints
 from ...finance.contract import Contract
-from ..draws import Draws
-from ..paths.base import Paths
+from ..random.draws import Draws
+from ..schemes.base import Paths
 
 
 class PayoffError(Exception):

@@ -11,9 +11,9 @@ from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
 from ...finance.program.observables import Extreme, Touch, TouchValue
-from ..draws import Draws, Layout
-from ..extrapolation import extrapolate, strides_of
-from ..paths.base import Paths
+from ..random.draws import Draws, Layout
+from ..schemes.base import Paths
+from ..schemes.extrapolation import extrapolate, strides_of
 from ..watching.grids import lifts_of
 from ..watching.watch import watch_of
 from ..watching.watcher import Seen, Watcher

@@ -5,8 +5,8 @@ import numpy as np
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ...finance.program.observables import Function
-from ..draws import Draws
-from ..paths.base import Paths
+from ..random.draws import Draws
+from ..schemes.base import Paths
 from .base import Evaluator, Outcome, PayoffError, as_slice, rows_at
 from .tape import Tape
 

@@ -15,7 +15,7 @@ from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
 from ...finance.program.observables import LEADS, Average, Basket, Extreme, Level, Linear
 from ...finance.program.program import Program, once
-from ..paths.base import Direction
+from ..schemes.base import Direction
 
 _BARRIER_SLOPE = 0.1
 """Of the steepest step. Every date of a barrier needs some slope, or its edge stays sharp."""

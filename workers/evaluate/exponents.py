@@ -5,7 +5,7 @@ import numpy as np
 from ...finance.arrays import Floats, Ints
 from ...finance.program.observables import LEADS, Basket
 from ..kernels.integrals import FAR, find_root, lead_of
-from ..paths.base import Paths
+from ..schemes.base import Paths
 from .base import as_slice, rows_at
 
 

@@ -1,8 +1,8 @@
 """Any program in the limit of small time steps, from its values on the paths of a scheme at several step sizes."""
 
-from ..draws import Draws
-from ..extrapolation import FIRST_ORDER, extrapolate
-from ..paths.base import Paths
+from ..random.draws import Draws
+from ..schemes.base import Paths
+from ..schemes.extrapolation import FIRST_ORDER, extrapolate
 from .base import Evaluator, Outcome
 
 

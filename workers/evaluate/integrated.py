@@ -16,9 +16,9 @@ from ...finance.arrays import Floats, Ints
 from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
 from ...finance.program.observables import Average, Basket, Extreme, Level, Linear
-from ..draws import Draws, Layout
 from ..kernels.integrals import FAR, LEFT, RIGHT, find_crossings, integrate_steps, integrate_terms, normal_mass
-from ..paths.base import Grid, Paths
+from ..random.draws import Draws, Layout
+from ..schemes.base import Grid, Paths
 from .base import Evaluator, Outcome, as_slice
 from .dated import Dated
 from .direction import led_baskets, orientations, side_of

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...finance.arrays import Floats
 from ...finance.models.base import Dynamics, Law, counts_of, cut_up
-from ..extrapolation import FIRST_ORDER, Lifts
+from ..schemes.extrapolation import FIRST_ORDER, Lifts
 from .watch import Boundary, Watch, is_brownian
 
 _BRIDGED_STEPS, _UNBRIDGED_STEPS = 64, 256

@@ -6,11 +6,11 @@ import numpy as np
 
 from ...finance.arrays import Floats
 from ...finance.models.base import Dynamics
-from ..draws import Draws, Layout
 from ..kernels.jumps import cut_at_jumps
 from ..kernels.tape import read_levels
-from ..paths.base import Paths
-from ..paths.sources import in_order
+from ..random.draws import Draws, Layout
+from ..schemes.base import Paths
+from ..schemes.sources import in_order
 from .tracks import Track, corner_powers, stay_clear
 from .watch import Watch
 

@@ -1,0 +1,1 @@
+"""The market on the valuation date: curves, assets, fixings, calendars and the models bound to them."""

@@ -1,0 +1,52 @@
+"""The problems of a market, whether or not a trade meets them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..errors import InputError
+from ..problems import Problem, TermsError, shown, suggestion
+from .correlation_table import CorrelationTable
+from .lookup import Lookup
+from .state import NESTED, Market
+
+
+def audit(market: Market) -> Iterator[Problem]:
+    for name, asset in market.assets.items():
+        if isinstance(asset, InputError):
+            yield Problem("", f"asset {shown(name)}: {asset}", ("assets", name))
+    for name, prices in market.fixings.items():
+        for day, price in prices.items():
+            if isinstance(price, InputError):
+                yield Problem("", f"the fixing of {shown(name)} on {day} is unusable: {price}")
+    for name in market.models:
+        yield from dict.fromkeys(_model_problems(name, market))
+
+
+def _model_problems(name: str, market: Market) -> Iterator[Problem]:
+    """A model need not cover every asset, so it is tried on each that it has all its parameters for."""
+    lookup, source = Lookup.of(market), ("models", name)
+    try:
+        spec = lookup.spec(name)
+    except InputError as error:
+        yield Problem("", f"model {shown(name)}: {error}", source)
+        return
+    if isinstance(spec.correlation, CorrelationTable):
+        yield from (Problem("", f"model {shown(name)}: {fault}", source) for fault in spec.correlation.faults.values())
+    tables = list(_by_asset(spec.parameters))
+    covered = [asset for asset in market.assets if all(asset in table for table in tables)]
+    if not covered:
+        stranger = next((asset for table in tables for asset in table if asset not in market.assets), None)
+        hint = f"; the market has no asset {shown(stranger)}: {suggestion(stranger, market.assets)}" if stranger else ""
+        yield Problem("", f"model {shown(name)}: no asset has all of its parameters{hint}", source)
+    distinct = {tuple(str(table[asset]) for table in tables): asset for asset in reversed(covered)}
+    for asset in reversed(distinct.values()):
+        try:
+            lookup.model(name, (asset,))
+        except TermsError as error:
+            yield from error.problems
+
+
+def _by_asset(parameters: Mapping[str, Any]) -> Iterator[Mapping[str, object]]:
+    for key, value in parameters.items():
+        if isinstance(value, Mapping):
+            yield from _by_asset(value) if key in NESTED else [value]

@@ -1,0 +1,190 @@
+"""A market indexed for resolving many trades. What trades have in common is worked out once, and shared."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..models import KINDS, build_model
+from ..models.base import Dynamics, Model
+from ..models.spec import CorrelationMatrix, ModelSpec
+from ..problems import Problem, TermsError, listed, shown, squashed, suggestion
+from ..trades.terms import Observations
+from ..values import When
+from .correlation_table import CorrelationTable
+from .schedule import Calendar, Schedule, build_schedule
+from .state import NESTED, Market, Names, zero_curve
+
+_MOST_SCHEDULES = 500
+_MOST_SUGGESTIONS = 200
+"""Looking for a close name is slow, so a book that is wrong throughout gets only so many."""
+
+
+@dataclass(frozen=True, eq=False)
+class Underlyings:
+    names: tuple[str, ...]
+    """As the market spells them."""
+    spots: Floats
+    dividend_yields: Floats
+
+
+class Lookup:
+    """Every method raises `TermsError`."""
+
+    def __init__(self, market: Market) -> None:
+        self.curve = zero_curve(market.rate, market.valuation_date)
+        self.calendar = Calendar(market.valuation_date, market.holidays)
+        self.asset_names = Names.of(market.assets)
+        self._assets, self._models = market.assets, market.models
+        self._model_names = Names.of(market.models)
+        self._fixings: dict[str, dict[int, float | InputError]] = {}
+        for name, prices in market.fixings.items():
+            history = self._fixings.setdefault(self.asset_names.find(name), {})
+            for day, price in prices.items():
+                offset = (day - market.valuation_date).days
+                clash = offset in history and history[offset] != price
+                history[offset] = InputError("it is given twice, with different prices") if clash else price
+        self._underlyings: dict[tuple[str, ...], Underlyings] = {}
+        self._schedules: dict[object, Schedule] = {}
+        self._specs: dict[str, ModelSpec] = {}
+        self._bound: dict[tuple[str, tuple[str, ...]], Model | str] = {}
+        self._hints: dict[str, str] = {}
+        self._roots: set[int] = set()
+        self.correlations = 0
+        """How many entries the models' different correlation matrices hold, so far."""
+
+    @staticmethod
+    def of(market: Market) -> "Lookup":
+        return market._derived(Lookup)
+
+    def schedule(
+        self, start: date | None, expiry: When, observations: Observations | None, *, unpaid: bool = False
+    ) -> Schedule:
+        key = (start, expiry, observations, unpaid and isinstance(expiry, date) and expiry < self.calendar.today)
+        if key not in self._schedules:
+            if len(self._schedules) > _MOST_SCHEDULES:
+                self._schedules.clear()
+            self._schedules[key] = build_schedule(start, expiry, observations, self.calendar, unpaid=unpaid)
+        return self._schedules[key]
+
+    def underlyings(self, written: tuple[str, ...]) -> Underlyings:
+        if written not in self._underlyings:
+            names = tuple(map(self.asset_names.find, written))
+            found = [self._assets.get(name) for name in names]
+            assets = [asset for asset in found if isinstance(asset, dict)]
+            if len(assets) < len(names):
+                raise TermsError(*(self._unusable(name) for name in names if not self.is_usable(name)))
+            if len(set(names)) < len(names):
+                raise TermsError(Problem("underlyings", "an asset is listed twice, in different letter case"))
+            spots, yields = (np.array([asset[key] for asset in assets]) for key in ("spot", "dividend_yield"))
+            self._underlyings[written] = Underlyings(names, spots, yields)
+        return self._underlyings[written]
+
+    def is_usable(self, asset: str) -> bool:
+        return isinstance(self._assets.get(asset), dict)
+
+    def _unusable(self, name: str) -> Problem:
+        if name in self._assets:
+            return Problem("underlyings", f"asset {shown(name)}: {self._assets[name]}", ("assets", name))
+        if name not in self._hints and len(self._hints) < _MOST_SUGGESTIONS:
+            is_list = any(all(map(self.is_usable, map(str.strip, name.split(mark)))) for mark in ",| /")
+            self._hints[name] = "put ; between the names" if is_list else suggestion(name, self._assets)
+        return Problem("underlyings", f"the market has no asset {shown(name)}; {self._hints.get(name, 'add it')}")
+
+    def model_name(self, written: str | None) -> str:
+        if written is None and len(self._models) > 1:
+            raise TermsError(Problem("model", f"a value is required, as the market has {listed(self._models)}"))
+        name = next(iter(self._models)) if written is None else self._model_names.find(written)
+        if name not in self._models:
+            raise TermsError(
+                Problem("model", f"the market has no model {shown(name)}; {suggestion(name, self._models)}")
+            )
+        return name
+
+    def model(self, name: str, assets: tuple[str, ...]) -> Model:
+        if (name, assets) not in self._bound:
+            try:
+                self._bound[name, assets] = self._bind(self.spec(name), assets)
+            except InputError as error:
+                self._bound[name, assets] = f"model {shown(name)}: {error}"
+        model = self._bound[name, assets]
+        if isinstance(model, str):
+            raise TermsError(Problem("model", model, ("models", name)))
+        return model
+
+    def spec(self, name: str) -> ModelSpec:
+        """A model's table, with its kind and its assets spelt as elsewhere. Raises a plain `InputError`."""
+        if name not in self._specs:
+            table = self._models[name]
+            if isinstance(table, InputError):
+                raise InputError(str(table))
+            parameters = dict(table)
+            kind, correlation = parameters.pop("kind"), parameters.pop("correlation", None)
+            kind = next((known for known in KINDS if squashed(known) == squashed(kind)), kind)
+            if isinstance(correlation, CorrelationMatrix):
+                correlation = replace(correlation, names=self._respelt(correlation.names, "the correlation matrix"))
+            self._specs[name] = ModelSpec(kind, self._by_known_assets(parameters), correlation)
+        return self._specs[name]
+
+    def _respelt(self, names: tuple[str, ...], where: str) -> tuple[str, ...]:
+        known = tuple(map(self.asset_names.find, names))
+        if len(set(known)) < len(known):
+            raise InputError(f"{where} has an asset twice, in different letter case")
+        return known
+
+    def _by_known_assets(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        result = dict(parameters)
+        for key, table in parameters.items():
+            if isinstance(table, Mapping) and key in NESTED:
+                result[key] = self._by_known_assets(table)
+            elif isinstance(table, Mapping):
+                result[key] = dict(zip(self._respelt(tuple(table), key), table.values(), strict=True))
+        return result
+
+    def _bind(self, spec: ModelSpec, assets: tuple[str, ...]) -> Model:
+        if isinstance(spec.correlation, CorrelationTable) and len(assets) > 1:
+            for pair, fault in spec.correlation.faults.items():
+                if all(self.asset_names.find(name) in assets for name in pair):
+                    raise InputError(fault)
+        model = build_model(spec, assets)
+        root = model.law.correlation.root if isinstance(model.law, Dynamics) else None
+        if root is not None and id(root) not in self._roots:
+            self._roots.add(id(root))
+            self.correlations += root.size
+        return model
+
+    def known_prices(self, underlyings: Underlyings, times: Floats) -> Floats:
+        """At times before today, of shape (times, assets). NaN stands for a fixing that is missing or unusable."""
+        days = self.calendar.fixing_days(np.rint(times * 365).astype(np.int64)).tolist() if len(times) else []
+        found = [map(self._fixings.get(name, {}).get, days) for name in underlyings.names]
+        return np.array([[price if isinstance(price, float) else np.nan for price in prices] for prices in found]).T
+
+    def prices(self, underlyings: Underlyings, times: Floats, column: str, remedy: str = "") -> Floats:
+        """Prices at times up to today, of shape (times, assets)."""
+        prices = np.tile(underlyings.spots, (len(times), 1))
+        past = times < 0
+        if not past.any():
+            return prices
+        days: Ints = self.calendar.fixing_days(np.rint(times[past] * 365).astype(np.int64))
+        wanted, problems = days.tolist(), []
+        for at, name in enumerate(underlyings.names):
+            found: list[Any] = list(map(self._fixings.get(name, {}).get, wanted))
+            if set(map(type, found)) == {float}:
+                prices[past, at] = found
+                continue
+            by_date = {self.calendar.date_of(day): price for day, price in zip(wanted, found, strict=True)}
+            texts = [
+                f"the fixing of {shown(name)} on {day} is unusable: {price}"
+                for day, price in by_date.items()
+                if isinstance(price, InputError)
+            ][:3]
+            if missing := [day for day, price in by_date.items() if price is None]:
+                texts.append(f"{shown(name)} has no fixing on {listed(missing, 5)}; add to the fixings{remedy}")
+            problems += [Problem(column, text, ("fixings",)) for text in texts]
+        if problems:
+            raise TermsError(*problems)
+        return prices

@@ -1,0 +1,231 @@
+"""The market as the user states it: rates, assets, fixings and models on one valuation date."""
+
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+from functools import cached_property
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+from pydantic import Field, SkipValidation, ValidationInfo, field_validator, model_validator
+
+from .. import limits, values
+from ..errors import InputError
+from ..models.spec import CorrelationMatrix
+from ..problems import shown, suggestion
+from ..tenor import Tenor
+from ..values import Record, When, kept
+from .correlation_table import correlation_table
+from .curve import ZeroCurve
+
+T = TypeVar("T")
+NESTED = ("common", "time_change")
+"""The keys of a model whose tables hold parameters. Any other table is by asset."""
+
+
+class Market(Record):
+    """A market. The keywords are the keys of a market file, with tables in place of the names of other files.
+
+    >>> market = Market(
+    ...     valuation_date="2026-12-21",
+    ...     rate=0.05,
+    ...     assets={"ACME": {"spot": 100, "dividend_yield": 0.01}, "BOLT": {"spot": 42.5}},
+    ...     fixings={"ACME": {"2026-12-18": 99.0}},
+    ...     models={"bs": {"kind": "black_scholes", "vol": 0.2, "correlation": {"ACME": {"BOLT": 0.3}}}},
+    ... )
+    >>> market.model_copy(update={"rate": 0.06}).rate
+    0.06
+
+    An unusable asset, fixing or model raises nothing here. It is kept as an `InputError`, which fails the trades
+    that use it and no others.
+    """
+
+    valuation_date: date
+    currency: str | None = None
+    rate: float | Mapping[When, float]
+    holidays: tuple[date, ...] = ()
+    assets: SkipValidation[Mapping[str, Mapping[str, float] | InputError]]
+    fixings: SkipValidation[Mapping[str, Mapping[date, float | InputError]]] = Field(default_factory=dict)
+    models: SkipValidation[Mapping[str, Mapping[str, Any] | InputError]]
+
+    def __init__(self, **keys: Any) -> None:
+        super().__init__(**keys)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _check_key(cls, value: object, info: ValidationInfo) -> object:
+        return CHECKS[str(info.field_name)](value)
+
+    @model_validator(mode="after")
+    def _check_curve(self) -> Self:
+        zero_curve(self.rate, self.valuation_date)
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What was derived from the market stays behind."""
+        return super().__getstate__() | {"__dict__": {key: getattr(self, key) for key in Market.model_fields}}
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return self.model_copy()
+
+    @cached_property
+    def _memo(self) -> dict[object, Any]:
+        return {}
+
+    def _derived(self, build: Callable[["Market"], T]) -> T:
+        """What `build` makes of this market, built once."""
+        if build not in self._memo:
+            self._memo[build] = build(self)
+        result: T = self._memo[build]
+        return result
+
+
+def years_until(time: When, today: date) -> float:
+    """Actual/365 Fixed."""
+    time = time.after(today) if isinstance(time, Tenor) else time
+    return (time - today).days / 365 if isinstance(time, date) else time
+
+
+def zero_curve(rate: float | Mapping[When, float], today: date) -> ZeroCurve:
+    if not isinstance(rate, Mapping):
+        return ZeroCurve.flat(rate)
+    points = {years_until(time, today): zero_rate for time, zero_rate in rate.items()}
+    if len(points) < len(rate) or min(points) < 0:
+        raise InputError("the points of the zero curve must differ, and none may be before the valuation date")
+    if len(set(points.values())) == 1:
+        return ZeroCurve.flat(points[min(points)])
+    times = sorted(time for time in points if time > 0)  # rate × time is 0 at time 0, whatever the rate there
+    return ZeroCurve(tuple(times), tuple(points[time] for time in times))
+
+
+class Names(NamedTuple):
+    """Finds a name as it is written or, failing that, the only one that differs from it in letter case."""
+
+    exact: Mapping[str, object]
+    loose: Mapping[str, list[str]]
+
+    @classmethod
+    def of(cls, names: Iterable[str]) -> "Names":
+        exact = dict.fromkeys(names)
+        loose: dict[str, list[str]] = {}
+        for name in exact:
+            loose.setdefault(values.folded(name), []).append(name)
+        return cls(exact, loose)
+
+    def find(self, name: str) -> str:
+        """An unknown name comes back as it is."""
+        if name in self.exact:
+            return name
+        matches = self.loose.get(values.folded(name), ())
+        return matches[0] if len(matches) == 1 else name
+
+
+def _keyed(value: object, key: Callable[[Any], T]) -> dict[T, Any]:
+    result: dict[T, Any] = {}
+    for given, item in values.table(value).items():
+        checked = key(given)
+        if checked in result:
+            raise InputError(f"{checked} is given twice")
+        result[checked] = item
+    return result
+
+
+def _rate(value: object) -> float | dict[When, float]:
+    if not isinstance(value, Mapping) and not hasattr(value, "to_dict"):
+        return values.yearly_rate(value)
+    points = {time: values.yearly_rate(rate) for time, rate in _keyed(value, values.when).items()}
+    if not points:
+        raise InputError('a zero curve needs at least one point, such as { "1y" = 0.04 }')
+    return points
+
+
+def _holidays(value: object) -> tuple[date, ...]:
+    days = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    return tuple(sorted(set(map(values.day, days))))
+
+
+ASSET_CHECKS = {"spot": values.positive, "dividend_yield": values.yearly_rate}
+
+
+def _asset(value: object) -> dict[str, float]:
+    given = value if isinstance(value, Mapping) else {"spot": value}
+    problems = [] if "spot" in given else ["spot is missing"]
+    asset = {"dividend_yield": 0.0}
+    for key, item in given.items():
+        if key not in ASSET_CHECKS:
+            problems.append(f"unknown key {shown(key)}; {suggestion(str(key), ASSET_CHECKS)}")
+        elif isinstance(checked := kept(ASSET_CHECKS[key], item), InputError):
+            problems.append(f"{key}: {checked}")
+        else:
+            asset[key] = checked
+    if problems:
+        raise InputError(", and ".join(problems))
+    return asset
+
+
+def _assets(value: object) -> dict[str, dict[str, float] | InputError]:
+    if hasattr(value, "columns"):
+        raise InputError("give a DataFrame that is indexed by name as frame.to_dict('index')")
+    assets = _keyed(value, values.name)
+    if not 0 < len(assets) <= limits.ASSETS:
+        raise InputError(f"there are {len(assets):,} assets, and there must be between 1 and {limits.ASSETS:,}")
+    return {name: kept(_asset, asset) for name, asset in assets.items()}
+
+
+def _fixings(value: object) -> dict[str, dict[date, float | InputError]]:
+    return {
+        asset: {day: kept(values.positive, price) for day, price in _keyed(prices, values.day).items()}
+        for asset, prices in _keyed({} if value is None else value, values.name).items()
+    }
+
+
+def _parameter(value: object) -> object:
+    """A copy in plain containers, which the caller's later changes cannot reach."""
+    if isinstance(value, Mapping) or hasattr(value, "to_dict"):
+        return {key: _parameter(item) for key, item in _keyed(value, values.name).items()}
+    if isinstance(value, (np.ndarray, np.generic)):
+        return value.tolist()
+    if isinstance(value, int) and abs(value) > limits.MAGNITUDE:  # it may not even fit a float
+        return kept(values.number, value)
+    return [_parameter(item) for item in value] if isinstance(value, (list, tuple)) else value
+
+
+def _correlation(value: object) -> float | CorrelationMatrix:
+    if isinstance(value, CorrelationMatrix):
+        return value
+    if isinstance(value, Mapping) or hasattr(value, "to_dict"):
+        return correlation_table({row: _keyed(cells, values.name) for row, cells in _keyed(value, values.name).items()})
+    if isinstance(value, Iterable):
+        raise InputError("give one number, or a table by asset and asset such as { ACME = { BOLT = 0.3 } }")
+    return values.number(value)
+
+
+def _model(value: object) -> dict[str, Any]:
+    given = _keyed(value, values.name)
+    if not isinstance(given.get("kind"), str):
+        raise InputError('kind is missing; add a line such as kind = "black_scholes"')
+    model = {key: _parameter(item) for key, item in given.items() if key != "correlation"}
+    if given.get("correlation") is not None:
+        correlation = kept(_correlation, given["correlation"])
+        if isinstance(correlation, InputError):
+            raise InputError(f"correlation: {correlation}")
+        model["correlation"] = correlation
+    return model
+
+
+def _models(value: object) -> dict[str, dict[str, Any] | InputError]:
+    models = _keyed(value, values.name)
+    if not models or isinstance(models.get("kind"), str):
+        raise InputError("there must be at least one model, each under its own name, such as [models.bs]")
+    return {name: kept(_model, model) for name, model in models.items()}
+
+
+CHECKS: dict[str, Callable[[Any], Any]] = {
+    "valuation_date": values.day,
+    "currency": values.optional(lambda value: values.name(value).upper()),
+    "rate": _rate,
+    "holidays": _holidays,
+    "assets": _assets,
+    "fixings": _fixings,
+    "models": _models,
+}
+"""How each key is checked on its own."""

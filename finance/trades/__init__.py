@@ -1,0 +1,1 @@
+"""A trade as the user states it, and the checks of its terms."""

@@ -1,0 +1,1 @@
+"""From estimates to the tables and totals that a run publishes."""

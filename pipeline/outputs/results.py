@@ -1,0 +1,83 @@
+"""What a run gives back: an object for Python and files for everyone else."""
+
+import copy
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from ...finance.errors import InputError
+from ...storage.results import Table
+from ..report.page import render
+from .revaluation import Revaluation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TableName = Literal["results", "greeks", "scenarios"]
+
+
+class Results:
+    """A priced book, as `price` returns it."""
+
+    def __init__(self, run: Revaluation, folder: Path | None) -> None:
+        self._run = run
+        self.folder = folder
+        """Where the result files are, or None if no `out` was given."""
+
+    @property
+    def total_value(self) -> float | None:
+        """The sum of quantity × notional × price, or None if any trade failed."""
+        return None if self._run.summary["total_value"] is None else self.priced_value
+
+    @property
+    def priced_value(self) -> float:
+        """The sum over the trades that did not fail."""
+        return float(self._run.summary["priced_value"])
+
+    @property
+    def total_std_error(self) -> float:
+        """The standard error of `priced_value`."""
+        return float(self._run.summary["total_std_error"])
+
+    @property
+    def ok(self) -> bool:
+        """Whether every trade is `ok` or `expired`, and no Greek or scenario that was asked for lacks its number."""
+        summary, counts = self._run.summary, self._run.summary["counts"]
+        lacking = any(row["failed"] for table in ("greeks", "scenarios") for row in summary.get(table, ()))
+        return not (counts["failed"] or counts["imprecise"] or lacking)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json."""
+        return copy.deepcopy(self._run.summary)
+
+    def to_dataframe(self, table: TableName = "results") -> "pd.DataFrame":
+        """The columns of the CSV file of that name, with NaN for a missing number."""
+        return self._table(table).to_dataframe()
+
+    def to_records(self, table: TableName = "results") -> list[dict[str, Any]]:
+        """The same as a dictionary for each row, with None for a missing number."""
+        found = self._table(table)
+        return [dict(zip(found.types, row, strict=True)) for row in found.rows]
+
+    def _table(self, table: TableName) -> Table:
+        tables = {"results": self._run.trades, "greeks": self._run.greeks, "scenarios": self._run.scenarios}
+        if (found := tables.get(table)) is None:
+            held = ", ".join(repr(name) for name in tables if tables[name] is not None)
+            raise InputError(f"This run has no table {table!r}, only {held}.")
+        return found
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{number} {status}" for status, number in self._run.summary["counts"].items() if number)
+        label = "priced value" if self.total_value is None else "total value"
+        return f"<Results: {counts or 'no trades'}; {label} {self.priced_value:.8g} ± {self.total_std_error:.2g}>"
+
+
+def result_files(run: Revaluation) -> dict[str, bytes]:
+    tables = {"results.csv": run.trades, "greeks.csv": run.greeks, "scenarios.csv": run.scenarios}
+    return {
+        **{name: table.to_csv() for name, table in tables.items() if table is not None},
+        "results.parquet": run.trades.to_parquet(),
+        "report.html": render(run),
+        "summary.json": json.dumps(run.summary, indent=2, allow_nan=False).encode() + b"\n",
+    }

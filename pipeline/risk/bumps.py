@@ -1,0 +1,107 @@
+"""The bumps of one factor: how large they are, and on which side."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ...finance.arrays import Floats
+from ...finance.book import Certain
+from ...finance.contract import Contract
+from ...finance.situation import Situation
+from ...workers.estimate.design import Design
+from ...workers.greeks.alike import can_draw, has_same_terms, keeps_direction
+from ...workers.greeks.changes import Bumped
+from ...workers.greeks.smoothness import Smoothness, has_steady_slopes, smoothness_of
+from .factors import Factor
+from .stencils import CENTRAL, DOWN, NARROW, NARROW_UP, UP, Stencil
+
+_NARROW_STEP, _ASKEW_STEP = 1e-4, 1e-6
+_FIRST_STEPS = {Smoothness.SMOOTH: 0.01, Smoothness.KINKED: 0.15, Smoothness.STEEP: 0.15, Smoothness.JUMPY: 0.2}
+
+
+class Ladder(NamedTuple):
+    factor: Factor
+    steps: Floats
+    stencils: list[Stencil]
+    """One for each of the factor's assets, all of one length."""
+    bumps: list[Bumped]
+
+
+def first_step(smoothness: Smoothness, paths: int) -> float:
+    """As a share of a factor's scale. More paths bear the noise of a smaller step."""
+    return _FIRST_STEPS[smoothness] * (1.0 if smoothness is Smoothness.SMOOTH else min((paths / 2**15) ** -0.15, 1.2))
+
+
+def ladder_of(factor: Factor, situation: Situation, design: Design, steps: Floats) -> Ladder | None:
+    """None if the design suits no bump of this factor, or the factor cannot move to either side."""
+    if factor.greeks[0] == "delta":
+        return _spot_ladder(factor, situation, design.contract, steps)
+    # Less time moves jumps past dates and changes tables of quantiles, neither of which is smooth.
+    tabled = not design.is_gaussian and factor.greeks[0] == "theta"
+    narrow = (
+        smoothness_of(design) in (Smoothness.SMOOTH, Smoothness.KINKED) or has_steady_slopes(design)
+    ) and not tabled
+    choices = [(NARROW, _NARROW_STEP * factor.scales)] * narrow + list(_choices(steps))
+    if factor.greeks[0] == "theta" and design.model.has_dated_parameters:
+        choices = [(NARROW_UP, _NARROW_STEP * factor.scales) if narrow else (UP, steps / 2)]
+    ladder = _first_valid(factor, design, choices)
+    if not ladder or all(keeps_direction(design, bump.contract, by_asset=bump.by_asset) for bump in ladder.bumps):
+        return ladder
+    if narrow:
+        ladder = _first_valid(factor, design, [(NARROW, _ASKEW_STEP * factor.scales)])
+        return ladder and ladder._replace(bumps=[bump._replace(askew=True) for bump in ladder.bumps])
+    return None
+
+
+def _first_valid(factor: Factor, design: Design, choices: list[tuple[Stencil, Floats]]) -> Ladder | None:
+    for stencil, steps in choices:
+        if contracts := _all_alike(design.contract, (factor.moved(count * steps) for count in stencil)):
+            ladder = Ladder(factor, steps, [stencil] * len(steps), [Bumped(own, len(steps) > 1) for own in contracts])
+            return ladder if all(can_draw(design, contract) for contract in contracts) else None
+    return None
+
+
+def _choices(steps: Floats) -> Iterator[tuple[Stencil, Floats]]:
+    """The best first. One side is noisier than both, but not as noisy as a far smaller step."""
+    for share in (1.0, 1 / 16, 1 / 256, 1 / 4096):
+        yield from ((CENTRAL, share * steps), (CENTRAL, share / 3 * steps))
+        yield from ((UP, share / 2 * steps), (DOWN, share / 2 * steps))
+
+
+def _all_alike(base: Contract, outcomes: Iterator[Contract | Certain | None]) -> list[Contract]:
+    """Empty unless all are contracts with the base's dates and conditions."""
+    contracts = []
+    for outcome in outcomes:
+        if not isinstance(outcome, Contract) or not has_same_terms(base, outcome):
+            return []
+        contracts.append(outcome)
+    return contracts
+
+
+def _spot_ladder(factor: Factor, situation: Situation, base: Contract, steps: Floats) -> Ladder | None:
+    assets = len(steps)
+    stencils, steps, each = [CENTRAL] * assets, steps.copy(), []
+    for asset in range(assets if situation.watches_today or base.program.window else 0):
+        for stencil, own in _choices(steps * (np.arange(assets) == asset)):
+            contracts = _all_alike(base, (factor.moved(count * own) for count in stencil))
+            if contracts and _pass_no_kink([base, *contracts]):
+                break
+        else:
+            return None
+        stencils[asset], steps[asset] = stencil, own[asset]
+        each.append(contracts)
+    if assets == 1 and each:
+        return Ladder(factor, steps, stencils, [Bumped(contract) for contract in each[0]])
+    bumps = [
+        Bumped(replace(base, spots=base.spots + counts * steps), assets > 1, tuple(own[point] for own in each))
+        for point, counts in enumerate(np.array(stencils).T)
+    ]
+    return Ladder(factor, steps, stencils, bumps)
+
+
+def _pass_no_kink(contracts: list[Contract]) -> bool:
+    """Whether today's level stays on one side of every past extreme, strike and other asset's lead."""
+    return all(a.program.decides_like(b.program) for a, b in combinations(contracts, 2))

@@ -1,0 +1,79 @@
+"""Draws a shard of a pilot: for each path, what the search for a tilt needs to know."""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...finance.analysis.margin import margin_of
+from ...finance.arrays import Floats, Ints
+from ..evaluate.tape import Tape
+from .accumulator import Shard, Tally
+from .design import Design
+from .mixture import Mixture
+from .sampler import Block, Sampler
+
+Samples = NDArray[np.float32]
+"""Shape (columns, paths)."""
+COLUMNS = ("log_payoff", "log_weight", "score", "mode", "held_out")
+"""The statistics follow. The payoff is discounted, and its absolute value taken. The score ranks paths by how near
+they come to paying. Held-out paths check a tilt and take no part in fitting it."""
+LOG_PAYOFF, LOG_WEIGHT, SCORE, MODE, HELD_OUT, STATISTICS = range(6)
+_UNPAID, _SHORT_OF_GOAL = -800.0, -2000.0
+"""The middles of two bands of scores, below the logarithm of any float64."""
+
+
+def draw_pilot(design: Design, mixture: Mixture, shard: Shard) -> tuple[Tally, Samples]:
+    contract, tally = design.contract, Tally.empty(len(mixture.slots))
+    samples = np.empty((STATISTICS + len(design.family), len(shard)), dtype=np.float32)
+    start, margin = 0, cache(partial(_margin_tape, design))
+    for component, own in enumerate(shard.by_component(mixture, design.block)):
+        sampler = Sampler(design, mixture, component, statistics=True)
+        for draws in own:
+            block = sampler.draw(draws, squares=contract.modes.disjoint)
+            tally.record(component, draws, block, 1.0, sampler.evaluator.control_mean)
+            rows = samples[:, start : start + len(draws)]
+            with np.errstate(divide="ignore"):
+                log_payoff = np.log(np.abs(block.outcome.value))
+            rows[LOG_PAYOFF], rows[LOG_WEIGHT], rows[STATISTICS:] = log_payoff, block.log_weights, block.statistics
+            rows[SCORE], rows[MODE] = _score_and_mode(design, block, log_payoff, margin)
+            rows[HELD_OUT] = np.repeat(np.array(draws.replicates) % 4 == 3, len(draws.points))
+            start += len(draws)
+    if np.isnan(samples).any() or not np.isfinite(tally.sums).all():
+        raise ArithmeticError("its prices overflow; check the model's parameters against the expiry")
+    return tally, samples
+
+
+def _margin_tape(design: Design) -> Tape:
+    return Tape(margin_of(design.contract.program, design.contract.spots, design.grid.times), design.grid.times)
+
+
+def _score_and_mode(
+    design: Design, block: Block, log_payoff: Floats, margin: Callable[[], Tape]
+) -> tuple[Floats, Ints]:
+    """Paying paths rank by their payoff, and the others below them, by their margin. Lower still come those on which
+    no asset has reached its goal; and the unpaid paths of a user's function, which are ranked by how far they went."""
+    contract, logs, unpaid = design.contract, block.paths.logs, np.isinf(log_payoff)
+    modes, reach = (
+        contract.modes.of_paths(logs) if contract.modes.count > 1 else (np.zeros(len(unpaid), np.int64), None)
+    )
+    if design.modes > contract.modes.count:
+        modes = modes + contract.modes.count * _route(design, block, modes)
+    if reach is not None and contract.program.is_opaque:
+        return np.where(unpaid, _SHORT_OF_GOAL + 100 * np.arcsinh(reach / (1 + np.abs(reach))), log_payoff), modes
+    score = log_payoff
+    if unpaid.any():
+        margins = np.nan_to_num(margin().payments(margin().read(logs))[0])
+        score = np.where(unpaid, _UNPAID + 30 * np.arcsinh(np.clip(margins, -1e3, 1.0)), log_payoff)
+    if reach is not None and contract.modes.goals is not None:
+        score = np.where(reach < 1, _SHORT_OF_GOAL + 100 * np.arcsinh(reach), score)
+    return score, modes
+
+
+def _route(design: Design, block: Block, modes: Ints) -> Ints:
+    """The part of the family that took each path furthest the way of its mode."""
+    assert block.statistics is not None
+    moves = (design.contract.modes.leanings() @ design.routes) @ block.statistics
+    furthest = moves[:, modes, np.arange(len(modes))]
+    return np.asarray(np.where(furthest.max(axis=0) > 0, furthest.argmax(axis=0), furthest.argmin(axis=0)))

@@ -1,0 +1,83 @@
+"""Draws blocks of paths under one component of a mixture, and evaluates and weights them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...finance.arrays import Floats
+from ..evaluate.base import Evaluator, Outcome
+from ..evaluate.continuous import Continuous
+from ..evaluate.dated import Dated
+from ..evaluate.extrapolated import Extrapolated
+from ..evaluate.integrated import Integrated
+from ..kernels.jit import ready
+from ..random.draws import Draws, Layout, stream_key
+from ..schemes import GENERATORS
+from ..schemes.base import Paths
+from .design import Design
+from .mixture import Mixture
+from .motions import Motions
+
+
+class Block(NamedTuple):
+    paths: Paths
+    outcome: Outcome
+    log_weights: Floats
+    statistics: Floats | None
+
+
+class Sampler:
+    def __init__(self, design: Design, mixture: Mixture, component: int, *, statistics: bool = False) -> None:
+        ready()
+        contract, grid, layout = design.contract, design.grid, Layout(design.choices.sobol)
+        self._mixture, self._keep, self._tilted = mixture, statistics, mixture.is_tilted
+        self._tilts = design.family.split(mixture.tilts[component])
+        shift = self._tilts.pop(0) if design.shifts is not None else None
+        self._shifted = 0 if shift is None else len(shift)
+        readout = None if statistics else mixture.tilts[: len(mixture.tilts) * self._tilted, : self._shifted]
+        self._by_part = [mixture.tilts[:, own] for own in design.family.slices[shift is not None :]]
+        self._motions = Motions.of(design, layout, shift, readout)
+        log_forwards = contract.log_forwards(np.concatenate([[0.0], grid.steps]))
+        timed = contract.program.window is not None and not design.on_grid
+        self._generator = GENERATORS[type(design.model)](design.model, log_forwards, grid, layout, timed)
+        evaluator = _evaluator(design, layout)
+        self.evaluator = Extrapolated(evaluator) if design.model.extrapolates else evaluator
+        layout.deal()
+
+    def draw(self, draws: Draws, *, squares: bool = False) -> Block:
+        paths, log_weights, statistics = self.walk(draws)
+        return Block(paths, self.evaluator.evaluate(paths, draws, squares), log_weights, statistics)
+
+    def walk(self, draws: Draws) -> tuple[Paths, Floats, Floats | None]:
+        """The paths, their log weights and, if they are kept, their statistics."""
+        normals, read = self._motions.draw(draws)
+        paths = self._generator.draw(draws, normals, self._tilts)
+        statistics = np.concatenate([read, *paths.statistics]) if self._keep else None
+        if not self._tilted:
+            return paths, np.zeros(len(draws)), statistics
+        if statistics is not None:
+            scores = self._mixture.tilts @ statistics
+        else:
+            scores = read if self._shifted else np.zeros((len(self._mixture.tilts), len(draws)))
+            for tilts, own in zip(self._by_part, paths.statistics, strict=True):
+                scores += tilts @ own
+        return paths, self._mixture.log_weights(scores), statistics
+
+
+def _evaluator(design: Design, layout: Layout) -> Evaluator:
+    contract, grid = design.contract, design.grid
+    if contract.program.window:
+        return Continuous(contract, design.model, grid.times, layout, exact=not design.on_grid)
+    return Integrated(contract, design.model, grid, layout) if grid.direction else Dated(contract, grid.times)
+
+
+def blocks(stream: int, component: int, replicates: range, points: range, size: int) -> Iterator[Draws]:
+    """Cover replicates × points with blocks of about `size` paths."""
+    if not points:
+        return
+    key, width = stream_key(stream, component), min(len(points), size)
+    together = size // width
+    for replicate in range(0, len(replicates), together):
+        for point in range(0, len(points), width):
+            yield Draws(key, replicates[replicate : replicate + together], points[point : point + width])

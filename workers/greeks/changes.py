@@ -1,0 +1,186 @@
+"""How bumps change a contract's value, summed by replicate over one shard of its own paths."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...finance.arrays import Floats
+from ...finance.contract import Contract
+from ..estimate.accumulator import REPLICATES, Shard
+from ..estimate.design import Design
+from ..estimate.mixture import Mixture
+from ..estimate.sampler import Sampler
+from ..evaluate.base import Evaluator
+from ..random.draws import Claim, Draws
+from ..schemes.base import Paths
+from .alike import design_like, mixture_like
+from .tangent import Tangent, Terms
+
+_SIDESTEP = 1e-3
+"""Of the integrated normal."""
+
+
+class Bumped(NamedTuple):
+    contract: Contract
+    by_asset: bool = False
+    """A spot or a volatility moves only its own asset's path. So the contract has all of them bumped, the paths are
+    drawn once, and each asset's is put among the unbumped ones in turn."""
+    each: tuple[Contract, ...] = ()
+    """The contract with just one spot bumped, for each asset, if the payoff looks at today's spots."""
+    askew: bool = False
+    """The slopes of the bumped paths cannot be integrated. Such bumps must be tiny, and come in opposite pairs."""
+
+    @property
+    def rows(self) -> int:
+        return len(self.contract.spots) if self.by_asset else 1
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """Weighted, discounted and in the recipe's unit."""
+
+    sums: Floats
+    """(2, rows of all bumps, replicates): of the change in value, and in the residual of a grid."""
+    sizes: Floats
+    """Σ |value| and Σ value², unbumped."""
+
+    def __add__(self, other: "Changes") -> "Changes":
+        return Changes(self.sums + other.sums, self.sizes + other.sizes)
+
+    def to_json(self) -> list[object]:
+        return [self.sums.tolist(), self.sizes.tolist()]
+
+    @classmethod
+    def from_json(cls, stored: list[object]) -> "Changes":
+        return cls(*map(np.array, stored))
+
+
+class _Remembered(Draws):
+    """Makes each claim's normals once for all bumps."""
+
+    @cached_property
+    def _normals(self) -> dict[object, Floats]:
+        return {}
+
+    def normal(self, claim: Claim, rows: int | None = None) -> Floats:
+        key = claim.number, claim.rows, rows, claim.dimensions.tobytes(), claim.ranks is None or claim.ranks.tobytes()
+        if key not in self._normals:
+            self._normals[key] = super().normal(claim, rows)
+        return self._normals[key].copy()
+
+
+class _Market:
+    """One market's paths under one component of the mixture."""
+
+    def __init__(self, base: Design, mixture: Mixture, component: int, bump: Bumped) -> None:
+        self.bump, self._like = bump, (base, mixture, component)
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        return self._sampler(self.bump.contract)
+
+    @cached_property
+    def evaluators(self) -> list[Evaluator]:
+        return [self._sampler(contract).evaluator for contract in self.bump.each]
+
+    def _sampler(self, contract: Contract) -> Sampler:
+        base, mixture, component = self._like
+        design = design_like(base, contract)
+        return Sampler(design, mixture_like(base, mixture, design), component)
+
+    def walk(self, draws: Draws) -> tuple[Paths, Floats]:
+        """The paths, and their weights."""
+        paths, log_weights, _ = self.sampler.walk(draws)
+        return paths, np.exp(log_weights)
+
+
+def sum_changes(
+    design: Design, mixture: Mixture, shard: Shard, unit: float, bumps: Sequence[Bumped], tangent: bool
+) -> Changes:
+    """With `tangent`, the payoff is not evaluated again but expanded about the unbumped paths."""
+    changes = Changes(np.zeros((2, sum(bump.rows for bump in bumps), REPLICATES)), np.zeros(2))
+    terms = Terms(design) if tangent else None
+    for component, blocks in enumerate(shard.by_component(mixture, design.block)):
+        base, *markets = (_Market(design, mixture, component, bump) for bump in (Bumped(design.contract), *bumps))
+        for block in blocks:
+            draws = _Remembered(**{name: getattr(block, name) for name in Draws.__dataclass_fields__})
+            parts = _expanded(terms, base, markets, draws) if terms else _evaluated(base, markets, draws)
+            values, row = next(parts).ravel() / unit, 0
+            changes.sizes[:] += np.abs(values).sum(), values @ values
+            for sums in parts:
+                rows = slice(row, row := row + sums.shape[1])
+                changes.sums[: len(sums), rows, draws.replicates.start : draws.replicates.stop] += sums / unit
+    return changes
+
+
+def _by_replicate(values: Floats, draws: Draws) -> Floats:
+    return np.asarray(values.reshape(*values.shape[:-1], len(draws.replicates), -1).sum(axis=-1))
+
+
+def _values(evaluator: Evaluator, paths: Paths, draws: Draws, slopes: Floats | None = None) -> Floats:
+    """Of shape (1 or 2, 1, paths): the value, and any residual of a grid.
+
+    Given other `slopes`, the integral runs along those. By Stein's identity, a small excess of slope acts as the mixed
+    derivative in that excess and in the normal itself, which a step to either side picks up. What else that step
+    picks up is the same for the opposite bump.
+    """
+    if slopes is not None and paths.slopes is not None:
+        step = slopes * _SIDESTEP + (paths.slopes - slopes) / _SIDESTEP
+        ahead, behind = (paths._replace(logs=logs, slopes=slopes) for logs in (paths.logs + step, paths.logs - step))
+        return 0.5 * (_values(evaluator, ahead, draws) + _values(evaluator, behind, draws))
+    outcome = evaluator.evaluate(paths, draws, False)
+    return np.array([outcome.value] if outcome.residual is None else [outcome.value, outcome.residual])[:, None]
+
+
+def _evaluated(base: _Market, markets: list[_Market], draws: Draws) -> Iterator[Floats]:
+    """The unbumped values, and then the sums of each bump, of shape (1 or 2, rows, replicates)."""
+    paths, weights = base.walk(draws)
+    evaluator = base.sampler.evaluator
+    before = _values(evaluator, paths, draws) * weights
+    yield before[0]
+    for market in markets:
+        moved, own_weights = market.walk(draws)
+        slopes = paths.slopes if market.bump.askew else None
+        if not market.bump.by_asset:
+            after = _values(market.sampler.evaluator, moved, draws, slopes)
+            yield _by_replicate(after * own_weights - before, draws)
+            continue
+        for asset, spliced in enumerate(_spliced(paths, moved)):
+            own = market.evaluators[asset] if market.evaluators else evaluator
+            yield _by_replicate(_values(own, spliced, draws, slopes) * weights - before, draws)
+
+
+def _spliced(paths: Paths, moved: Paths) -> Iterator[Paths]:
+    """The paths with each asset's taken from the moved ones in turn. Each is valid until the next."""
+    names = [name for name in ("logs", "spreads", "slopes") if getattr(paths, name) is not None]
+    copies = {name: getattr(paths, name).copy() for name in names}
+    coarser = [_spliced(*pair) for pair in zip(paths.coarser, moved.coarser, strict=True)]
+    for asset in range(paths.logs.shape[1]):
+        for name, copy in copies.items():
+            copy[:, asset] = getattr(moved, name)[:, asset]
+        yield paths._replace(**copies, coarser=tuple(map(next, coarser)))
+        for name, copy in copies.items():
+            copy[:, asset] = getattr(paths, name)[:, asset]
+
+
+def _expanded(terms: Terms, base: _Market, markets: list[_Market], draws: Draws) -> Iterator[Floats]:
+    """As `_evaluated`. A bump of the spots needs no paths at all."""
+    paths, weights = base.walk(draws)
+    tangent, spots = Tangent(terms, paths), base.bump.contract.spots
+    yield tangent.value * weights
+    delta, gamma = (_by_replicate(own * weights, draws) for own in (tangent.delta, tangent.gamma))
+    for market in markets:
+        if (move := (market.bump.contract.spots / spots - 1)[:, None]).any():
+            yield (move * (delta + 0.5 * move * gamma))[None]
+            continue
+        moved, own_weights = market.walk(draws)
+        change = tangent.change(moved)
+        if market.bump.by_asset:
+            yield _by_replicate(change * weights, draws)[None]
+        else:
+            own_weights = own_weights * (market.bump.contract.discounts()[terms.payment] / terms.discount)
+            change = change.sum(axis=0) * own_weights + tangent.value * (own_weights - weights)
+            yield _by_replicate(change, draws)[None, None]

@@ -1,0 +1,62 @@
+"""How one path's value depends on the market, which decides how far a factor is bumped."""
+
+from enum import Enum
+
+import numpy as np
+
+from ...finance.analysis.pieces import vanilla_of
+from ...finance.analysis.thresholds import bends_early, has_steps
+from ...finance.arrays import Floats
+from ...finance.program.observables import Basket, Extreme
+from ..estimate.design import Design
+
+_LEAST_SMOOTHING = 0.3
+"""The share of the underlier's standard deviation that the integrated normal must carry."""
+_STEADY_PROFILE, _STEADY_SLOPE = 0.5, 0.1
+"""The least share of the integrated normal in the first step, against the steepest, and in each asset's deviation."""
+
+
+class Smoothness(Enum):
+    SMOOTH = "every derivative exists"
+    KINKED = "it is continuous"
+    STEEP = "its jumps are smoothed, by a bridge or the integrated normal, though not on every path by much"
+    JUMPY = "it may jump"
+
+
+def smoothness_of(design: Design) -> Smoothness:
+    program = design.contract.program
+    vanilla = vanilla_of(program) if design.grid.direction else None
+    if vanilla and _is_smoothed(design, vanilla.underlier.basket, vanilla.digital):
+        return Smoothness.SMOOTH
+    if not has_steps(program):
+        return Smoothness.STEEP if design.on_grid else Smoothness.KINKED
+    extremes = any(isinstance(item, Extreme) for item in program.observables.values())
+    bridged = design.model.bridged and not extremes and not has_steps(program, dated=True)
+    return Smoothness.STEEP if bridged or design.grid.direction else Smoothness.JUMPY
+
+
+def _is_smoothed(design: Design, basket: Basket, digital: bool) -> bool:
+    assert design.grid.direction
+    model, holdings = design.model, basket.holdings(design.contract.spots)
+    if model.conditional != "fixed" and (digital or len(basket.assets) == 1):  # a clock may all but stand still
+        return False
+    exposures = model.correlation.mix(holdings * model.volatility)
+    jumps = holdings**2 @ (model.deviations**2 - model.volatility**2)
+    return bool(
+        (exposures @ design.grid.direction.motions) ** 2 >= _LEAST_SMOOTHING**2 * (exposures @ exposures + jumps)
+    )
+
+
+def has_steady_slopes(design: Design) -> bool:
+    """Whether the integrated normal moves every asset, on every path and date, enough to smooth any jump in value."""
+    direction, model = design.grid.direction, design.model
+    if not direction or direction.profile[0] < _STEADY_PROFILE * direction.profile.max():
+        return False
+    return model.conditional == "fixed" and bool((np.abs(direction.slopes) > _STEADY_SLOPE * model.deviations).all())
+
+
+def spreads_of(design: Design) -> Floats:
+    """The moves of the log spots over which the value may bend. What is watched soon makes it bend sooner."""
+    contract, yearly = design.contract, design.model.deviations
+    years = (contract.times[0] * contract.expiry) ** 0.5 if bends_early(contract.program) else contract.expiry
+    return np.asarray(np.clip(np.where(yearly > 0, yearly, yearly.max()) * years**0.5, 1e-7, 1.0))

@@ -1,0 +1,22 @@
+"""The table of path generators, one for each kind of dynamics."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ...finance.arrays import Floats
+from ...finance.models.bns import Bns
+from ...finance.models.levy import Levy
+from ...finance.models.local_vol import LocalVol
+from ..random.draws import Layout
+from .base import Generator, Grid
+from .bns import BnsPaths
+from .levy import LevyPaths
+from .local_vol import LocalVolPaths
+
+GENERATORS: dict[type, Callable[[Any, Floats, Grid, Layout, bool], Generator]] = {
+    Levy: LevyPaths,
+    Bns: BnsPaths,
+    LocalVol: LocalVolPaths,
+}
+"""Each takes the dynamics, the log forwards today and at the grid's steps, the grid, the layout of random numbers,
+and whether the times of jumps are wanted."""

@@ -1,0 +1,110 @@
+"""What a path generator owes. It knows its model and no payoff."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...finance.arrays import Floats, Ints
+from ..kernels.steps import walk
+from ..random.draws import Draws
+from .extrapolation import FIRST_ORDER, strides_of
+
+COARSER = strides_of(FIRST_ORDER)[1:]
+
+
+@dataclass(frozen=True, eq=False)
+class Direction:
+    """The one normal that is integrated exactly, as a time profile × a mix of Brownian motions."""
+
+    profile: Floats
+    """Its drift in each step, up to a factor. Never negative."""
+    motions: Floats
+    """A unit vector over the independent Brownian motions."""
+    slopes: Floats
+    """Each asset's volatility along it, in the market that it was chosen for."""
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    times: Floats
+    """Where prices are wanted."""
+    steps: Floats
+    """Where the Brownian motions are drawn."""
+    cuts: Ints
+    """Bounds of the periods that have their own tilt of jumps and clocks, as counts of `steps`."""
+    own_drift: bool
+    """Whether the model's parts tilt the Brownian motions."""
+    direction: Direction | None
+    bridged: bool = False
+    """Whether the generator runs the `Bridge` itself, as it must on a clock. It then gets the bridge's normals, and
+    otherwise each step's own."""
+
+    @cached_property
+    def years(self) -> Floats:
+        """The length of each step."""
+        years = self.steps.copy()
+        years[1:] -= self.steps[:-1]
+        return years
+
+    @cached_property
+    def periods(self) -> list[slice]:
+        return [slice(start, stop) for start, stop in zip(self.cuts[:-1], self.cuts[1:], strict=True)]
+
+    @cached_property
+    def along(self) -> Floats:
+        """The unit vector over the steps' normals that the direction follows; with none, that of the end value."""
+        along = np.sqrt(self.years) * (self.direction.profile if self.direction else 1.0)
+        return np.asarray(along / np.sqrt(along @ along))
+
+
+class JumpList(NamedTuple):
+    steps: Ints
+    sources: Ints
+    paths: Ints
+    sizes: Floats
+    times: Floats
+
+
+class Paths(NamedTuple):
+    logs: Floats
+    """Log prices, of shape (times, assets, paths), with the integrated normal at 0."""
+    statistics: list[Floats]
+    """Of the model's parts, in their order: each of shape (statistics, paths)."""
+    spreads: Floats
+    """The Brownian standard deviation in each step; it broadcasts against `logs`."""
+    slopes: Floats | None = None
+    """How `logs` move with the integrated normal."""
+    jumps: tuple[JumpList, ...] = ()
+    """Of the log price, if the generator was asked for their times."""
+    coarser: tuple["Paths", ...] = ()
+    """If the model extrapolates: the same paths, at the same times, by steps that are each of `COARSER` times as
+    long. They are made from the same random numbers, so they have the same weights."""
+
+
+class Generator(ABC):
+    @abstractmethod
+    def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
+        """Paths under one tilt for each of the model's parts. The correlated `normals` are used up."""
+
+
+def merged(normals: Floats, years: Floats, stride: int) -> Floats:
+    """The standard normals of the same Brownian motions, over every `stride` of these steps together."""
+    lengths = years.reshape(-1, 1, stride)
+    shares = np.sqrt(lengths / lengths.sum(axis=2, keepdims=True))
+    return np.asarray(shares @ normals.reshape(len(shares), stride, -1)).reshape(-1, *normals.shape[1:])
+
+
+def forward_moves(log_forwards: Floats) -> Floats:
+    """Increments whose running sum is the log forward at each step's end."""
+    moves = log_forwards[1:].copy()
+    moves[1:] -= log_forwards[1:-1]
+    return moves
+
+
+def running_sum(moves: Floats) -> Floats:
+    """Over the steps, in place. NumPy's own does not vectorise across paths."""
+    walk(moves, np.ones(moves.shape[:2]), np.zeros(moves.shape[:2]))
+    return moves

@@ -1,0 +1,45 @@
+"""Euler paths under local volatility."""
+
+import numpy as np
+
+from ...finance.arrays import Floats
+from ...finance.models.local_vol import LocalVol
+from ..kernels.steps import euler
+from ..random.draws import Draws, Layout
+from .base import COARSER, Generator, Grid, Paths, merged
+
+
+class _Euler:
+    """On one set of steps."""
+
+    def __init__(self, model: LocalVol, log_forwards: Floats, times: Floats, steps: Floats) -> None:
+        self._count, self._rows = len(times), np.searchsorted(times, steps)
+        self._years = np.diff(steps, prepend=0.0)
+        self._drift = np.ascontiguousarray(np.diff(log_forwards, axis=0, prepend=0.0).T)
+        padded = {}
+        for surface in set(model.surfaces):
+            vols = surface.rows_over(steps) if model.extrapolates else surface.rows_at(steps - self._years)
+            spots = np.concatenate([[-1.0], surface.spots, [2 * surface.spots[-1] + 1]])
+            padded[surface] = spots, np.pad(vols, ((0, 0), (1, 1)), mode="edge")
+        self._surfaces = [padded[surface] for surface in model.surfaces]
+
+    def run(self, normals: Floats) -> Paths:
+        logs, variances = np.zeros((2, self._count, *normals.shape[1:]))
+        for asset, surface in enumerate(self._surfaces):
+            euler(logs, variances, normals, asset, self._rows, self._years, self._drift[asset], *surface)
+        return Paths(logs, [], np.sqrt(variances))
+
+
+class LocalVolPaths(Generator):
+    def __init__(self, model: LocalVol, log_forwards: Floats, grid: Grid, layout: Layout, timed: bool) -> None:
+        self._years = grid.years
+        self._finest = _Euler(model, log_forwards, grid.times, grid.steps)
+        self._coarser = {
+            stride: _Euler(model, log_forwards[::stride], grid.times, grid.steps[stride - 1 :: stride])
+            for stride in COARSER
+            if model.extrapolates
+        }
+
+    def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
+        coarser = tuple(scheme.run(merged(normals, self._years, stride)) for stride, scheme in self._coarser.items())
+        return self._finest.run(normals)._replace(coarser=coarser)
