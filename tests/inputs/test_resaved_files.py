@@ -42,6 +42,10 @@ def grouped(cell, group=",", point="."):
     return f"{number:,}".translate({ord(","): group, ord("."): point})
 
 
+def other_case(cell):
+    return cell if cell.endswith(".script") else cell.swapcase()  # a file's name has its case
+
+
 def typed(cell):
     if ISO.fullmatch(cell):
         return datetime.fromisoformat(cell)
@@ -85,7 +89,7 @@ WAYS = {
     "all quoted": lambda rows: text(rows, quoting=csv.QUOTE_ALL).replace('","', '" , "'),
     "sep line": lambda rows: "sep=|\n" + text(rows, delimiter="|"),
     "decimal commas": lambda rows: text(
-        rows, lambda cell: cell.replace(".", ",") if cell[-4:] != ".vol" else cell, delimiter=";"
+        rows, lambda cell: cell.replace(".", ",") if not cell.endswith((".vol", ".script")) else cell, delimiter=";"
     ),
     "German Excel": lambda rows: text(rows, lambda cell: grouped(dated("%d.%m.%Y")(cell), ".", ","), delimiter=";"),
     "French Excel": lambda rows: text(
@@ -102,7 +106,7 @@ WAYS = {
     "empty columns": lambda rows: text([["", *row, "", ""] for row in rows]),
     "no empty cells at the ends": lambda rows: re.sub(",+\r", "\r", text(rows)),
     "reversed columns": lambda rows: text([row[::-1] for row in rows]),
-    "other case": lambda rows: text([[*row[:1], *map(str.swapcase, row[1:])] for row in rows]),
+    "other case": lambda rows: text([[*row[:1], *map(other_case, row[1:])] for row in rows]),
     "repeated header": lambda rows: text([*rows[:3], rows[0], *rows[3:]]),
     "xlsx": xlsx,
     "xls": xls,
@@ -139,7 +143,8 @@ def test_a_resaved_market_file_gives_the_same_book(resave, example, bets):
 @pytest.mark.parametrize(
     "options", [{}, {"dtype": str}, {"index_col": "id"}, {"parse_dates": ["start"]}, {"dtype_backend": "pyarrow"}]
 )
-def test_a_dataframe_gives_the_same_book(options, example, bets):
+def test_a_dataframe_gives_the_same_book(options, example, bets, monkeypatch):
+    monkeypatch.chdir(example)
     frame = pd.read_csv(example / "trades.csv", **options)
     assert bets(read_book(frame, example / "market.toml")) == bets(book_in(example))
 
@@ -210,7 +215,7 @@ def test_each_file_is_hashed(example):
     with (example / "fixings.csv").open("a") as file:
         file.write("2027-03-12,ACME,104\n")
     after = book_in(example).hashes
-    assert len(before) == 5
+    assert len(before) == 6
     assert [role for role in before if before[role] != after[role]] == ["fixings"]
 
 
