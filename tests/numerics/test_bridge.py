@@ -21,7 +21,7 @@ def grid(request):
     ready()
     steps, profile = request.param[0], PROFILES[request.param[1]]
     times = np.cumsum(np.random.default_rng(steps).uniform(0.01, 0.3, steps))
-    return Grid(times, times, np.array([0, steps]), False, profile and Direction(profile(steps), np.ones(1)), True)
+    return Grid(times, times, np.array([0, steps]), False, profile and Direction(profile(steps), np.ones(1), np.ones(1)), True)
 
 
 def identity(steps, assets):
