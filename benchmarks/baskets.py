@@ -14,7 +14,7 @@ def quantlib_prices(rows):
     """One engine serves every trade. Its work per trade does not depend on the strike or the expiry."""
     today = ql.Settings.instance().evaluationDate = ql.Date(21, 12, 2026)
     days, model = ql.Actual365Fixed(), books.MODELS["rho20"]
-    rate, none = (ql.YieldTermStructureHandle(ql.FlatForward(today, own, days)) for own in (books.RATE, 0.0))
+    rate, none = (ql.YieldTermStructureHandle(ql.FlatForward(today, level, days)) for level in (books.RATE, 0.0))
     vol = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), model["vol"], days))
     assets = [ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(50.0)), none, rate, vol) for _ in range(40)]
     processes = ql.StochasticProcessArray(assets, np.where(np.eye(40), 1.0, model["correlation"]).tolist())

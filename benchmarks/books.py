@@ -113,9 +113,9 @@ def write(rows, folder):
     """The trades file and the market file."""
     trades, market = Path(folder, "trades.csv"), Path(folder, "market.toml")
     with trades.open("w", newline="") as file:
-        writer = csv.DictWriter(file, list(dict.fromkeys(key for own in rows for key in own)))
+        writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
         writer.writeheader()
-        for own in rows:
-            writer.writerow({k: ";".join(map(str, v)) if isinstance(v, list) else v for k, v in own.items()})
+        for row in rows:
+            writer.writerow({k: ";".join(map(str, v)) if isinstance(v, list) else v for k, v in row.items()})
     market.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in MARKET.items()))
     return trades, market

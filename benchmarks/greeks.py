@@ -9,13 +9,13 @@ from distributed import Client
 from tiltwise.finance.resolve import resolve
 from tiltwise.finance.situation import Situation
 from tiltwise.pipeline import Market, Trade, price
-from tiltwise.pipeline.engine import design_of
-from tiltwise.pipeline.risk.bumps import first_step, ladder_of
-from tiltwise.pipeline.risk.factors import factors_of
-from tiltwise.pipeline.settings import Settings
-from tiltwise.workers.estimate.accumulator import REPLICATES, Shard, tally_paths
+from tiltwise.workers.estimate.accumulator import REPLICATES, Shard, accumulate_paths
 from tiltwise.workers.estimate.mixture import Mixture
+from tiltwise.workers.estimate.problem import design_of
+from tiltwise.workers.estimate.settings import Settings
+from tiltwise.workers.greeks.bumps import bump_stencil_of, first_step
 from tiltwise.workers.greeks.changes import sum_changes
+from tiltwise.workers.greeks.factors import factors_of
 from tiltwise.workers.greeks.smoothness import smoothness_of, spreads_of
 
 SHARD_PATHS, RUN_PATHS = 2**17, 2**20
@@ -39,13 +39,13 @@ def main():
     situation, design = Situation(trade, market), design_of(resolve(trade, market), Settings())
     step = first_step(smoothness_of(design), SHARD_PATHS)
     factors = factors_of(situation, spreads_of(design), design.model.volatility)
-    bumps = [ladder_of(factor, situation, design, step * factor.scales).bumps for factor in factors]
+    bumps = [bump_stencil_of(factor, situation, design, step * factor.scales).bumps for factor in factors]
     untilted = Mixture.of(design.family, [np.zeros(len(design.family))])
     shard = design, untilted, Shard(0, range(REPLICATES), range(SHARD_PATHS // REPLICATES)), 1.0
     calls = {
-        "the price": lambda: tally_paths(*shard),
+        "the price": lambda: accumulate_paths(*shard),
         "40 deltas and 40 gammas": lambda: sum_changes(*shard, bumps[0], True),
-        "all 123 Greeks": lambda: sum_changes(*shard, [bump for own in bumps for bump in own], True),
+        "all 123 Greeks": lambda: sum_changes(*shard, [bump for group in bumps for bump in group], True),
     }
     compare(f"a worker's part, on {SHARD_PATHS:,} paths", calls, 5)
 

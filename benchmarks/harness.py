@@ -68,8 +68,10 @@ def command(rows, *options, watch=False):
         with psutil.Popen([*words, "--quiet", *map(str, options)], stdout=log, stderr=log) as process:
             while watch and process.poll() is None:
                 with contextlib.suppress(psutil.Error, OSError, IndexError):
-                    for own in (process, *process.children(recursive=True)):
-                        peaks[own.pid] = int(Path(f"/proc/{own.pid}/status").read_text().split("VmHWM:")[1].split()[0])
+                    for member in (process, *process.children(recursive=True)):
+                        peaks[member.pid] = int(
+                            Path(f"/proc/{member.pid}/status").read_text().split("VmHWM:")[1].split()[0]
+                        )
                 time.sleep(0.2)
         seconds, after = time.perf_counter() - began, psutil.cpu_times()
         stolen = after.steal - before.steal

@@ -16,8 +16,8 @@ def run(rows, workers, cores):
 def main():
     """Each of our times is the best of three turns."""
     rows = books.mixed(TRADES)
-    turns = [[run(rows, *own) for own in ((1, 1), (2, 2), (1, 2))] for _ in range(3)]
-    one, two, roomy = (min(runs, key=lambda own: own.seconds) for runs in zip(*turns, strict=True))
+    turns = [[run(rows, *layout) for layout in ((1, 1), (2, 2), (1, 2))] for _ in range(3)]
+    one, two, roomy = (min(runs, key=lambda turn: turn.seconds) for runs in zip(*turns, strict=True))
     with harness.on_cores(1):
         samples = np.array([numpy_peer.Pricer(row).sample(2**15) for row in rows])
     prices, errors = np.array([[float(record[name]) for name in ("price", "std_error")] for record in one.records]).T

@@ -33,7 +33,7 @@ class Table:
 def _by_strike(*lines: tuple[float, ...]) -> list[Row]:
     """Each line is a strike, a price, the plain variance and the tilted ones."""
     return [
-        Row(f"K = {strike:g}", {"strike": strike}, price, tuple(plain / own for own in tilted))
+        Row(f"K = {strike:g}", {"strike": strike}, price, tuple(plain / variance for variance in tilted))
         for strike, price, plain, *tilted in lines
     ]
 

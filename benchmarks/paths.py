@@ -13,7 +13,7 @@ import numpy as np
 import numpy_peer
 from tiltwise.finance.resolve import resolve
 from tiltwise.pipeline import Market, Trade
-from tiltwise.workers.estimate.accumulator import Shard, tally_paths
+from tiltwise.workers.estimate.accumulator import Shard, accumulate_paths
 from tiltwise.workers.estimate.design import Choices, design_for
 from tiltwise.workers.estimate.mixture import Mixture
 
@@ -33,7 +33,7 @@ def main():
     ours, theirs = [], []
     for _ in range(7):
         began = time.process_time()
-        tally_paths(design, untilted, Shard(0, range(32), range(PATHS // 32)), 1.0)
+        accumulate_paths(design, untilted, Shard(0, range(32), range(PATHS // 32)), 1.0)
         ours.append((time.process_time() - began) / PATHS)
         theirs.append(peer.sample(PATHS)[3])
     print(

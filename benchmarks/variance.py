@@ -22,7 +22,10 @@ def main(client):
         assert abs(plain - prices.mean()) < 5 * (variance / count) ** 0.5, f"NumPy prices {trade['id']} at {plain}"
         timings = [harness.timed(harness.price_rows, [trade], client, rel_error=ERROR, seed=seed) for seed in range(5)]
         assert all(records[0]["status"] == "ok" for _, records in timings)
-        ours, theirs = statistics.median(own for own, _ in timings), cost * variance / (ERROR * prices.mean()) ** 2
+        ours, theirs = (
+            statistics.median(seconds for seconds, _ in timings),
+            cost * variance / (ERROR * prices.mean()) ** 2,
+        )
         speeds.append(theirs / ours)
         gains = variance / PATHS / np.mean(errors**2), variance / PATHS / prices.var(ddof=1)
         cells = [f"{gain:,.0f}" for gain in gains] + [f"{ours:.2f} s", f"{theirs:,.0f} s", f"{speeds[-1]:,.0f}"]

@@ -50,7 +50,7 @@ class Contract:
         return np.exp(-self.curve.growth([payment.due for payment in self.program.payments]))
 
     def outlook(self) -> Outlook:
-        return outlook_of(self.spots, self.dividend_yields, self.curve, self.model.still)
+        return outlook_of(self.spots, self.dividend_yields, self.curve, self.model.deterministic)
 
     @cached_property
     def modes(self) -> Modes:

@@ -96,8 +96,8 @@ class _Walk:
         elif isinstance(value, FunctionType):
             yield from self._function(value)
         elif isinstance(value, ModuleType):
-            own = {name: item for name, item in vars(value).items() if name in names}
-            yield (value.__name__, _library(value.__name__) or sorted(own.items()))
+            used = {name: item for name, item in vars(value).items() if name in names}
+            yield (value.__name__, _library(value.__name__) or sorted(used.items()))
         elif isinstance(value, type):
             yield from (value.__qualname__, _library(value.__module__))
             if not _library(value.__module__):

@@ -84,7 +84,7 @@ def builder_for(trade: Trade, setting: Setting) -> Builder:
             known[key] = setting.prices(times)
         return known[key]
 
-    outlook = outlook_of(setting.spots, setting.underlyings.dividend_yields, setting.curve, setting.model.still)
+    outlook = outlook_of(setting.spots, setting.underlyings.dividend_yields, setting.curve, setting.model.deterministic)
     gross = float(np.abs(weights_of(trade) / (trade.initial or 1.0)) @ setting.spots)
     return Builder(history, outlook, _payment_times(trade, setting.lookup), gross, setting.elapsed)
 

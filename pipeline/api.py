@@ -15,6 +15,7 @@ from ..finance.errors import InputError
 from ..storage.book import read_book
 from ..storage.inputs.scenarios import ScenarioSource, read_scenarios
 from ..storage.run import RunFolder
+from ..workers.estimate.settings import Method, Settings, Tilt
 from .cluster import connect, preflight
 from .commands import options
 from .display.progress import Progress
@@ -26,7 +27,6 @@ from .outputs.revaluation import Line, tabulate
 from .runs.identity import Identity
 from .runs.provenance import Figure, provenance, reuse_warnings
 from .runs.recall import recall
-from .settings import Method, Settings, Tilt
 from .software import versions
 
 if TYPE_CHECKING:

@@ -8,18 +8,17 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..finance.contract import Contract
 from ..storage.journal import Journal
 from ..storage.samples import SampleStore
-from ..workers.estimate.design import Choices, Design, design_for
+from ..workers.estimate.problem import design_of
+from ..workers.estimate.settings import Settings
 from ..workers.jobs import JobError, one_blas_thread
 from .dispatch.runner import Runner
 from .display.progress import Progress
 from .display.tracker import Tracker
 from .estimate import Estimate
 from .runs.recall import keep, recall
-from .settings import Settings
 from .stages.case import Case
 from .stages.planner import plan
 from .stages.rounds import price_in_rounds
-from .stages.tails import heavy_assets
 from .work import Work
 
 if TYPE_CHECKING:
@@ -82,26 +81,3 @@ def value(
         if not priced.too_coarse:
             break
     return priced.estimate
-
-
-def design_of(contract: Contract, settings: Settings, refinement: int = 1) -> Design:
-    method = settings.method
-    per_path = 0.05 if method == "auto" else 0.3  # a guess at the relative error of one path
-    accuracy = (
-        per_path / settings.paths**0.5 if settings.paths else settings.target(contract.scale, 0.0) / contract.scale
-    )
-    choices = Choices(
-        sobol=method == "auto",
-        integrate=method == "auto",
-        drift=settings.tilt != "jumps",
-        jumps=settings.tilt != "drift",
-        per_step=settings.tilt == "per-step" and method != "plain",
-        tolerance=min(max(0.1 * accuracy, 1e-7), 1e-3),
-        refinement=refinement,
-    )
-    design = design_for(contract, choices)
-    if design.model.tilts_own_drift and heavy_assets(design, 4.0):  # taming needs the whole Esscher tilt
-        design = design_for(contract, dataclasses.replace(choices, integrate=False))
-    if method == "saa-reuse" and not design.is_gaussian:
-        raise JobError(f"--method saa-reuse suits only Gaussian models, not {contract.model.kind}; use saa or auto")
-    return design

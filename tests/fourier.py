@@ -105,17 +105,21 @@ def _bns(p, u, time):
     return total
 
 
-def _own(table, asset):
+def _of_asset(table, asset):
     """One asset's parameters."""
     return {
-        key: _own(value, asset) if key in ("common", "time_change") else value[asset] if type(value) is dict else value
+        key: _of_asset(value, asset)
+        if key in ("common", "time_change")
+        else value[asset]
+        if type(value) is dict
+        else value
         for key, value in table.items()
     }
 
 
 def log_moment(model, power, time, asset=None):
     """log E[(price / forward)^power], for complex powers; NaN where that is infinite."""
-    p, u = _own(model, asset), np.asarray(power, complex)
+    p, u = _of_asset(model, asset), np.asarray(power, complex)
     with np.errstate(all="ignore"):
         return _bns(p, u, time) if p["kind"] == "bns" else _levy(p["kind"], p, u, time)
 

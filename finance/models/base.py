@@ -30,7 +30,7 @@ class Law(ABC):
 
     @property
     @abstractmethod
-    def still(self) -> Flags:
+    def deterministic(self) -> Flags:
         """Which assets have no randomness, and so follow their forwards."""
 
     @abstractmethod
@@ -59,7 +59,7 @@ class Law(ABC):
     def damping(self, frequencies: Floats) -> Floats:
         """Shape (frequencies, assets): roughly −log |characteristic function| over a year, of the part of a log price
         that has endless small moves. It tells how much of a path's extremes a grid with no bridges misses."""
-        return np.zeros((len(frequencies), len(self.still)))
+        return np.zeros((len(frequencies), len(self.deterministic)))
 
 
 class Dynamics(Law):
@@ -107,7 +107,7 @@ class Dynamics(Law):
         return bool(self.volatility.any())
 
     @property
-    def tilts_own_drift(self) -> bool:
+    def tilts_drift_on_clock(self) -> bool:
         """Whether `parts` can tilt the Brownian motions itself, in place of a shift of the normals."""
         return False
 
@@ -140,16 +140,16 @@ class Dynamics(Law):
         """With each step cut into so many that are alike."""
         return cut_up(steps, np.full(len(steps), parts))
 
-    def parts(self, durations: Floats, own_drift: bool) -> list[Part]:
+    def parts(self, durations: Floats, drift_on_clock: bool) -> list[Part]:
         """The statistics other than shifted normals, for periods of these lengths."""
         return []
 
     def has_moment(self, power: float, horizon: float) -> Flags:
         """For which assets E[price^power] is finite."""
-        return np.ones(len(self.still), dtype=np.bool_)
+        return np.ones(len(self.deterministic), dtype=np.bool_)
 
     def loadings(self, periods: int) -> list[Floats] | None:
-        """For each of `parts` (with its own drift), of shape (assets, statistics): how its statistics enter the log
+        """For each of `parts` (`drift_on_clock`), of shape (assets, statistics): how its statistics enter the log
         prices at expiry, if they do so linearly."""
         return None
 
@@ -182,5 +182,5 @@ class Model:
     law: Law = field(metadata={"in_key": False})
 
     @property
-    def still(self) -> Flags:
-        return self.law.still
+    def deterministic(self) -> Flags:
+        return self.law.deterministic

@@ -38,7 +38,7 @@ class Bns(Dynamics):
         return np.sqrt(self.v0 + inflow / (2 + self.decay))
 
     @property
-    def still(self) -> Flags:
+    def deterministic(self) -> Flags:
         return np.asarray(self.volatility == 0)
 
     @property
@@ -60,7 +60,7 @@ class Bns(Dynamics):
         step's moves by (difference × step)² / 96. These steps keep that under 1e-5."""
         return times if self.correlation.root is None else subdivided(times, float(np.ptp(self.decay)) / 0.03)
 
-    def parts(self, durations: Floats, own_drift: bool) -> list[Part]:
+    def parts(self, durations: Floats, drift_on_clock: bool) -> list[Part]:
         return [Run(layer.name, layer.process, durations) for layer in self.layers]
 
     def has_moment(self, power: float, horizon: float) -> Flags:
@@ -71,8 +71,8 @@ class Bns(Dynamics):
 
 
 def bns(table: Parameters, correlation: Correlation) -> Bns:
-    tables = [own for own in (table, table.nested("common", JUMP_KEYS)) if own]
-    decay = sum(own.values("kappa", least=0.0) for own in tables)
+    tables = [source for source in (table, table.nested("common", JUMP_KEYS)) if source]
+    decay = sum(source.values("kappa", least=0.0) for source in tables)
     v0 = table.by_asset("v0", least=0.0, below=LARGEST_VOL**2)
     return Bns(v0, np.maximum(decay, 1e-12), correlation, tuple(map(_variance_jumps, tables)))
 

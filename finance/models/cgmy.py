@@ -19,6 +19,7 @@ KEYS = ("C", "G", "M", "Y")
 @dataclass(frozen=True, eq=False)
 class CgmyLaw(Law):
     own: Cgmy
+    """Each asset's process. The name is spelled in the keys of stored runs."""
     common: Cgmy | None
     loading: Floats
     clock: Gamma | None
@@ -26,13 +27,13 @@ class CgmyLaw(Law):
     jump_by_jump: bool
 
     @property
-    def still(self) -> Flags:
+    def deterministic(self) -> Flags:
         return np.zeros(self.own.sources, dtype=np.bool_)
 
     def damping(self, frequencies: Floats) -> Floats:
-        own = self.own.damping(frequencies[:, None])
-        own = -self.clock.exponent(-own) if self.clock else own
-        return own + self.common.damping(frequencies[:, None] * self.loading) if self.common else own
+        by_asset = self.own.damping(frequencies[:, None])
+        by_asset = -self.clock.exponent(-by_asset) if self.clock else by_asset
+        return by_asset + self.common.damping(frequencies[:, None] * self.loading) if self.common else by_asset
 
     def dynamics(self, times: Floats, accuracy: Accuracy) -> Levy:
         assets = self.own.sources
@@ -47,9 +48,9 @@ class CgmyLaw(Law):
         else:
             layers = (Layer("jump", self.own, np.ones(assets)),)
         if self.common and (self.jump_by_jump or not self.common.has_table(shortest)):
-            jumps, small, own_bias = _jump_by_jump("common.", self.common, self.loading, times, accuracy)
+            jumps, small, common_bias = _jump_by_jump("common.", self.common, self.loading, times, accuracy)
             layers += (*jumps, Layer("common.small", Brownian(small), self.loading))
-            bias += own_bias
+            bias += common_bias
         elif self.common:
             layers += (Layer("common.jump", self.common, self.loading),)
         return Levy(np.sqrt(variance), Correlation(assets), layers, clock, bias)

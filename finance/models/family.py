@@ -18,7 +18,7 @@ _MARGIN = 0.96
 """A tilt goes at most this far toward the edge of ψ's domain, where the tilted tails have no end."""
 _MOST_DIVERGENCE = 750.0
 """The relative entropy of a tilt toward an event of probability 1e-325, which no float64 holds."""
-_SELDOM = 0.25
+_RARE_COUNT = 0.25
 """An expected number of jumps in a whole bank so small that few paths show what their sizes do."""
 
 
@@ -30,8 +30,12 @@ class Part(ABC):
     @abstractmethod
     def cumulant(self, tilt: Floats) -> Cumulant: ...
 
-    def probe(self) -> Floats:
-        """A tilt that makes seldom events common while no weight exceeds exp(1/2)."""
+    @property
+    def has_jumps(self) -> bool:
+        return False
+
+    def defensive_tilt(self) -> Floats:
+        """A tilt that makes rare events common while no weight exceeds exp(1/2)."""
         return np.zeros(len(self.names()))
 
 
@@ -91,6 +95,10 @@ class Run(Part):
     process: Process
     durations: Floats
 
+    @property
+    def has_jumps(self) -> bool:
+        return isinstance(self.process, Jumps)
+
     def names(self) -> list[str]:
         return _numbered(self.name, len(self.durations), self.process.sources, self.process.statistics)
 
@@ -103,12 +111,12 @@ class Run(Part):
             _block_diagonal(years[..., None] * rate.hessian),
         )
 
-    def probe(self) -> Floats:
+    def defensive_tilt(self) -> Floats:
         tilt = np.zeros((len(self.durations), self.process.sources, len(self.process.statistics)))
         if isinstance(self.process, Jumps):
             expected = self.process.intensity * self.durations.sum()
-            seldom = (expected > 0) & (expected < _SELDOM / len(expected))
-            tilt[:, seldom, 0] = np.log1p(0.5 / max(seldom.sum(), 1) / expected[seldom])
+            rare = (expected > 0) & (expected < _RARE_COUNT / len(expected))
+            tilt[:, rare, 0] = np.log1p(0.5 / max(rare.sum(), 1) / expected[rare])
         return tilt.ravel()
 
 
@@ -126,6 +134,10 @@ class Clocked(Part):
     jumps: tuple[Process, ...]
     durations: Floats
 
+    @property
+    def has_jumps(self) -> bool:
+        return bool(self.jumps)
+
     def names(self) -> list[str]:
         period = _numbered("clock", 1, self.clock.sources) + _numbered("drift", 1, len(self.motions))
         for number, bank in enumerate(self.jumps):
@@ -141,14 +153,16 @@ class Clocked(Part):
     def clock_tilt(self, tilt: Floats) -> Floats:
         """The Esscher tilt under which the clocks are drawn, once what runs on them is averaged out."""
         clocks, motions, jumps = self.split(tilt)
-        total = clocks + sum(bank.cumulant(own).value for bank, own in zip(self.jumps, jumps, strict=True))
+        total = clocks + sum(bank.cumulant(bank_tilt).value for bank, bank_tilt in zip(self.jumps, jumps, strict=True))
         if len(motions):
             total = total + (0.5 * motions * (self.motions @ motions)).reshape(len(clocks), -1).sum(axis=1)
         return np.asarray(total)
 
     def cumulant(self, tilt: Floats) -> Cumulant:
         tilts = tilt.reshape(len(self.durations), -1)
-        return _joined([self._period(own, years) for own, years in zip(tilts, self.durations, strict=True)])
+        return _joined(
+            [self._period(period_tilt, years) for period_tilt, years in zip(tilts, self.durations, strict=True)]
+        )
 
     def _period(self, tilt: Floats, years: float) -> Cumulant:
         clocks, motions, jumps = self.split(tilt)
@@ -157,8 +171,8 @@ class Clocked(Part):
             Cumulant(nothing, np.ones(count), np.zeros((count, count))),
             Cumulant(nothing, self.motions @ motions, self.motions),
         ]
-        for bank, own in zip(self.jumps, jumps, strict=True):
-            rate = bank.cumulant(own)
+        for bank, bank_tilt in zip(self.jumps, jumps, strict=True):
+            rate = bank.cumulant(bank_tilt)
             pieces.append(Cumulant(nothing, rate.gradient.ravel(), _block_diagonal(rate.hessian)))
         inner = _joined(pieces)
         owner = np.concatenate(
@@ -178,7 +192,7 @@ class Family:
     def __init__(self, parts: Sequence[Part], *, drift: bool = True, jumps: bool = True) -> None:
         self.parts = tuple(parts)
         names = [part.names() for part in parts]
-        self.names = tuple(name for own in names for name in own)
+        self.names = tuple(name for part_names in names for name in part_names)
         self.slices = [slice(*ends) for ends in pairwise(accumulate(map(len, names), initial=0))]
         self._drift, self._jumps = drift, jumps
         self._values: dict[bytes, float] = {}
@@ -191,11 +205,13 @@ class Family:
         return kept | {"_values": {}}
 
     def split(self, tilt: Floats) -> list[Floats]:
-        return [tilt[own] for own in self.slices]
+        return [tilt[span] for span in self.slices]
 
     def cumulant(self, tilt: Floats) -> Cumulant:
         with np.errstate(all="ignore"):
-            return _joined([part.cumulant(own) for part, own in zip(self.parts, self.split(tilt), strict=True)])
+            return _joined(
+                [part.cumulant(part_tilt) for part, part_tilt in zip(self.parts, self.split(tilt), strict=True)]
+            )
 
     def value(self, tilt: Floats) -> float:
         """ψ alone. A trade's mixtures share most of their tilts, so it is remembered."""
@@ -223,11 +239,16 @@ class Family:
         return bool((self.varies & ~self.free).any())
 
     @property
+    def has_jumps(self) -> bool:
+        """Whether any of its sources is a compound Poisson process."""
+        return any(part.has_jumps for part in self.parts)
+
+    @property
     def gaussian(self) -> bool:
         """Whether only normals are shifted, in which case the weights have every moment."""
         return all(
-            isinstance(part, Shift) or not self.free[own].any()
-            for part, own in zip(self.parts, self.slices, strict=True)
+            isinstance(part, Shift) or not self.free[span].any()
+            for part, span in zip(self.parts, self.slices, strict=True)
         )
 
     def allows(self, tilt: Floats) -> bool:
@@ -247,6 +268,6 @@ class Family:
         return np.zeros(len(step))
 
     @cached_property
-    def probe(self) -> Floats:
-        """A guard and not a fit, so it moves statistics that are not free as well."""
-        return np.asarray(np.concatenate([np.zeros(0), *(part.probe() for part in self.parts)]) * self.varies)
+    def defensive_tilt(self) -> Floats:
+        """Of a mixture's defensive component. It is not fitted, so it moves statistics that are not free as well."""
+        return np.asarray(np.concatenate([np.zeros(0), *(part.defensive_tilt() for part in self.parts)]) * self.varies)

@@ -81,13 +81,13 @@ class Levy(Dynamics):
         return -self.exponent(1.0)
 
     @cached_property
-    def still(self) -> Flags:
-        still = self.vol == 0
+    def deterministic(self) -> Flags:
+        deterministic = self.vol == 0
         if self.clock:
-            still &= self.clock.drift == 0
+            deterministic &= self.clock.drift == 0
         for layer in (*self.layers, *(self.clock.layers if self.clock else ())):
-            still &= layer.idle
-        return np.asarray(still)
+            deterministic &= layer.idle
+        return np.asarray(deterministic)
 
     @property
     def exact_bridge(self) -> bool:
@@ -96,7 +96,9 @@ class Levy(Dynamics):
     def damping(self, frequencies: Floats) -> Floats:
         total = 0.5 * (frequencies[:, None] * self.vol) ** 2
         total = -self.clock.process.exponent(-total) if self.clock else total
-        return np.asarray(total + sum(own.process.damping(frequencies[:, None] * own.loading) for own in self.layers))
+        return np.asarray(
+            total + sum(layer.process.damping(frequencies[:, None] * layer.loading) for layer in self.layers)
+        )
 
     @property
     def volatility(self) -> Floats:
@@ -129,17 +131,17 @@ class Levy(Dynamics):
         return not self.clock and not self.truncation and super().bridged
 
     @property
-    def tilts_own_drift(self) -> bool:
+    def tilts_drift_on_clock(self) -> bool:
         return self.clock is not None
 
     @property
     def bias(self) -> float:
         return self.truncation
 
-    def parts(self, durations: Floats, own_drift: bool) -> list[Part]:
+    def parts(self, durations: Floats, drift_on_clock: bool) -> list[Part]:
         parts: list[Part] = [Run(layer.name, layer.process, durations) for layer in self.layers]
         if self.clock:
-            motions = self.correlation.matrix if own_drift else np.zeros((0, 0))
+            motions = self.correlation.matrix if drift_on_clock else np.zeros((0, 0))
             jumps = tuple(layer.process for layer in self.clock.layers)
             parts.append(Clocked(self.clock.process, motions, jumps, durations))
         return parts

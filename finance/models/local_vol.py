@@ -62,7 +62,7 @@ class LocalVol(Dynamics):
         return np.array([surface.vols.mean() for surface in self.surfaces])
 
     @property
-    def still(self) -> Flags:
+    def deterministic(self) -> Flags:
         return np.asarray(self.volatility == 0)
 
     @property

@@ -28,8 +28,8 @@ class Meixner(Tabulated):
 
     def damping(self, frequency: Floats) -> Floats:
         half = 0.5 * self.a * np.abs(frequency)
-        tame = np.minimum(half, 20.0)  # beyond it, sinh is an exponential
-        return np.asarray(self.d * (np.log1p((np.sinh(tame) / np.cos(0.5 * self.b)) ** 2) + 2 * (half - tame)))
+        capped = np.minimum(half, 20.0)  # beyond it, sinh is an exponential
+        return np.asarray(self.d * (np.log1p((np.sinh(capped) / np.cos(0.5 * self.b)) ** 2) + 2 * (half - capped)))
 
     def limits(self) -> tuple[float, float]:
         return (-np.pi - self.b[0]) / self.a[0], (np.pi - self.b[0]) / self.a[0]

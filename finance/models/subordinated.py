@@ -50,12 +50,12 @@ def variance_gamma(table: Parameters, correlation: Correlation) -> Levy:
     layers: list[Layer] = []
     if common := common_table(table, CLOCK_FORM):
         # Variance gamma is also the difference of two gamma processes.
-        own_sigma, own_nu, own_theta = _clock_form(common, 1.0)
-        middle = 0.5 * np.sqrt((own_theta * own_nu) ** 2 + 2 * own_sigma**2 * own_nu)
+        common_sigma, common_nu, common_theta = _clock_form(common, 1.0)
+        middle = 0.5 * np.sqrt((common_theta * common_nu) ** 2 + 2 * common_sigma**2 * common_nu)
         for side, sign in (("up", 1.0), ("down", -1.0)):
-            scale = middle + sign * 0.5 * own_theta * own_nu
+            scale = middle + sign * 0.5 * common_theta * common_nu
             if scale[0] > 1e-12:
-                layers.append(Layer(f"common.{side}", Gamma(1 / own_nu, scale), sign * loading_of(common)))
+                layers.append(Layer(f"common.{side}", Gamma(1 / common_nu, scale), sign * loading_of(common)))
     nu = _clocks(table, nu, correlation)
     return Levy(sigma, correlation, tuple(layers), Clock(Gamma(1 / nu, nu), theta))
 
@@ -64,10 +64,10 @@ def nig(table: Parameters, correlation: Correlation) -> Levy:
     sigma, nu, theta = _either_form(table)
     layers = []
     if common := common_table(table, CLOCK_FORM + TAIL_FORM):
-        own_sigma, own_nu, own_theta = _either_form(common)
-        common.require(own_sigma > 0, "sigma", own_sigma, "must be above 0")
-        beta, delta = own_theta / own_sigma**2, own_sigma / np.sqrt(own_nu)
-        process = NormalInverseGaussian(np.hypot(beta, delta / own_sigma**2), beta, delta)
+        common_sigma, common_nu, common_theta = _either_form(common)
+        common.require(common_sigma > 0, "sigma", common_sigma, "must be above 0")
+        beta, delta = common_theta / common_sigma**2, common_sigma / np.sqrt(common_nu)
+        process = NormalInverseGaussian(np.hypot(beta, delta / common_sigma**2), beta, delta)
         layers.append(Layer("common.jump", process, loading_of(common)))
     return Levy(sigma, correlation, tuple(layers), Clock(InverseGaussian(_clocks(table, nu, correlation)), theta))
 

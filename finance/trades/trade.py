@@ -82,3 +82,8 @@ DEFAULTS = {
     for name, field in Trade.model_fields.items()
     if not field.is_required()
 }
+
+
+def script_digest(trade: Trade) -> str | None:
+    """Of its script, once the file has been read."""
+    return trade.script.digest if isinstance(trade.script, Script) else None

@@ -45,8 +45,8 @@ def connect(
         from .embedded import embedded_cluster
 
         source = embedded_cluster(workers)
-    with source as own:
-        yield own
+    with source as started:
+        yield started
 
 
 @contextmanager

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ...workers.estimate.settings import Method, Tilt
 from ..display.terminal import amount, counted, error_bar, figure, note, say, show_table
-from ..settings import Method, Tilt
 from .exits import INCOMPLETE
 
 if TYPE_CHECKING:

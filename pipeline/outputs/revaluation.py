@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...storage.results import RESULTS_FORMAT, Table
+from ...workers.estimate.settings import Settings
 from ..estimate import Estimate
-from ..settings import Settings
 from ..software import versions
 from .totals import Holding, book_sums, combined_error
 

@@ -10,12 +10,14 @@ from ...storage.journal import Journal
 from ...storage.samples import SampleStore
 from ...workers.estimate.accumulator import REPLICATES
 from ...workers.estimate.design import Design
+from ...workers.estimate.problem import design_of
+from ...workers.estimate.recipe import Recipe
+from ...workers.estimate.settings import Settings
 from ..display.tracker import Tracker
-from ..engine import REFINEMENTS, design_of
-from ..settings import Settings
+from ..engine import REFINEMENTS
 from ..software import METHOD_VERSION, partial_kind
 from ..stages.case import Case
-from ..stages.planner import Recipe, plan
+from ..stages.planner import plan
 from ..work import Work
 
 
@@ -61,7 +63,7 @@ def planned(case: Case) -> Work[Basis]:
 def basis_of_price(contract: Contract, run: Run) -> Work[Basis]:
     """On the finest grid that the price needed, by whichever method it was drawn."""
     kinds = [partial_kind("recipe", method + 1) for method in range(METHOD_VERSION)]
-    used = [level for level in REFINEMENTS if any(run.journal.get(kind, f"{contract.key} {level}") for kind in kinds)]
+    used = [times for times in REFINEMENTS if any(run.journal.get(kind, f"{contract.key} {times}") for kind in kinds)]
     return planned(run.case(design_of(contract, run.settings, max(used, default=1))))
 
 

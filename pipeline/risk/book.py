@@ -16,6 +16,8 @@ from ...finance.market.lookup import Lookup
 from ...finance.scenario import Scenario
 from ...finance.situation import Situation
 from ...storage.results import Table
+from ...workers.greeks.exact import exact_greeks
+from ...workers.greeks.stencils import Greek
 from ...workers.jobs import JobError, one_blas_thread
 from ..dispatch.runner import Runner
 from ..display.progress import Progress
@@ -26,10 +28,8 @@ from ..runs.provenance import Figure
 from ..runs.recall import keep, method_of
 from ..work import Work
 from .basis import Run
-from .exact import exact_greeks
 from .greeks import greeks_of
 from .scenarios import Shocked, base_of, shocked_price
-from .stencils import Greek
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -153,7 +153,7 @@ class BookRisk:
             self._run.journal,
             "greeks",
             held.greeks_key,
-            [(name, places.get(own), *rest) for name, own, *rest in greeks],
+            [(name, places.get(asset), *rest) for name, asset, *rest in greeks],
         )
 
     def _find_shocked(self, held: _Held, contracts: Mapping[str, Contract]) -> Work[None]:

@@ -12,20 +12,20 @@ from ...finance.digest import digest
 from ...finance.situation import Situation
 from ...workers.estimate.accumulator import REPLICATES
 from ...workers.estimate.design import design_for
+from ...workers.estimate.effort import job_cost
+from ...workers.estimate.errors import grid_bias
 from ...workers.estimate.mixture import Mixture
 from ...workers.greeks.alike import as_correlated, needs_independence
+from ...workers.greeks.bumps import BumpStencil, bump_stencil_of, first_step
 from ...workers.greeks.changes import Bumped, Changes, sum_changes
+from ...workers.greeks.factors import Factor, factors_of
 from ...workers.greeks.smoothness import Smoothness, smoothness_of, spreads_of
+from ...workers.greeks.stencils import NARROW, Greek, weights
 from ...workers.jobs import Job
 from ..estimate import Estimate
-from ..stages.errors import grid_bias
-from ..stages.planner import job_cost
 from ..stages.reduction import reduce_shards
 from ..work import Work
 from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
-from .bumps import Ladder, first_step, ladder_of
-from .factors import Factor, factors_of
-from .stencils import NARROW, Greek, weights
 from .unseen import unseen_of
 
 _LEAST_PATHS, _LEAST_SECONDS = (2**12, 2**16), 0.005
@@ -80,7 +80,7 @@ def greeks_of(situation: Situation, contract: Contract, estimate: Estimate, run:
         basis = yield from _unintegrated(priced)
         yield from _settle(basis, situation, unserved, estimate, found)
     names = [(name, asset) for factor in factors for name in factor.greeks for asset in factor.assets]
-    numbers = {name: (own.value, own.error) for name, own in found.items() if not own.diverges}
+    numbers = {name: (greek.value, greek.error) for name, greek in found.items() if not greek.diverges}
     return [Greek(*name, *numbers.get(name, (None, None))) for name in names]
 
 
@@ -90,7 +90,7 @@ def _integrated(basis: Basis) -> Basis:
     if case.design.choices.sobol:
         return basis
     design, mixture = design_for(case.design.contract, replace(case.design.choices, integrate=True)), recipe.mixture
-    if not design.grid.direction or (case.design.grid.own_drift and mixture.is_tilted):
+    if not design.grid.preintegration or (case.design.grid.drift_on_clock and mixture.is_tilted):
         return basis
     tilts = list(mixture.tilts) if mixture.is_tilted else [np.zeros(len(design.family))] * len(mixture.slots)
     mixture = Mixture.of(design.family, tilts, mixture.slots.tolist())
@@ -98,12 +98,12 @@ def _integrated(basis: Basis) -> Basis:
 
 
 def _unintegrated(basis: Basis) -> Work[Basis]:
-    """For bumps that the price's direction or steps do not suit, such as a correlation of 1."""
+    """For bumps that the price's preintegration or steps do not suit, such as a correlation of 1."""
     design = basis.case.design
     contract = design.contract
     if needs_independence(design):
         contract = as_correlated(contract)
-    elif not design.grid.direction:
+    elif not design.grid.preintegration:
         return basis
     design = design_for(contract, replace(design.choices, integrate=False))
     return (yield from planned(beside(basis.case, "unintegrated", design)))
@@ -119,31 +119,31 @@ def _settle(
     wanted = [(factor, first_step(smoothness, points * REPLICATES) * factor.scales) for factor in factors]
     unserved = []
     for _ in range(_ATTEMPTS):
-        ladders = []
+        bump_stencils = []
         for factor, steps in wanted:
-            if ladder := ladder_of(factor, situation, design, steps):
-                ladders.append(ladder)
+            if bump_stencil := bump_stencil_of(factor, situation, design, steps):
+                bump_stencils.append(bump_stencil)
             else:
                 unserved.append(factor)
         wanted = []
         for expanded in (True, False):
-            group = [own for own in ladders if (tangent and _is_local(own)) == expanded]
+            group = [member for member in bump_stencils if (tangent and _is_local(member)) == expanded]
             if not group:
                 continue
-            changes = yield from _changes(basis, [bump for own in group for bump in own.bumps], points, expanded)
-            for ladder, results in zip(group, _read(basis, group, changes, points, estimate), strict=True):
-                shrinking = dict.fromkeys(ladder.factor.assets, 1.0)
-                for (name, asset), own in results.items():
-                    found[name, asset] = found[name, asset].or_finer(own) if (name, asset) in found else own
-                    shrinking[asset] = min(shrinking[asset], own.shrinking(settings.rel_error))
+            changes = yield from _changes(basis, [bump for member in group for bump in member.bumps], points, expanded)
+            for bump_stencil, results in zip(group, _read(basis, group, changes, points, estimate), strict=True):
+                shrinking = dict.fromkeys(bump_stencil.factor.assets, 1.0)
+                for (name, asset), greek in results.items():
+                    found[name, asset] = found[name, asset].or_finer(greek) if (name, asset) in found else greek
+                    shrinking[asset] = min(shrinking[asset], greek.shrinking(settings.rel_error))
                 if min(shrinking.values()) < 1:
-                    wanted.append((ladder.factor, ladder.steps * list(shrinking.values())))
+                    wanted.append((bump_stencil.factor, bump_stencil.steps * list(shrinking.values())))
     return unserved
 
 
-def _is_local(ladder: Ladder) -> bool:
+def _is_local(bump_stencil: BumpStencil) -> bool:
     """Whether a tangent answers it: that knows the curvature in the spots, and in nothing else."""
-    return ladder.factor.greeks[0] == "delta" or ladder.stencils[0] == NARROW
+    return bump_stencil.factor.greeks[0] == "delta" or bump_stencil.stencils[0] == NARROW
 
 
 def _points(basis: Basis, price_paths: int) -> int:
@@ -154,7 +154,7 @@ def _points(basis: Basis, price_paths: int) -> int:
         return cycle * cycles
     design = basis.case.design
     affordable = float(np.clip(_LEAST_SECONDS / (design.cost * len(design.contract.spots)), *_LEAST_PATHS))
-    least, most = (1 << max(round(math.log2(own / REPLICATES / cycle)), 0) for own in (affordable, _MOST_PATHS))
+    least, most = (1 << max(round(math.log2(paths / REPLICATES / cycle)), 0) for paths in (affordable, _MOST_PATHS))
     return cycle * min(max(cycles, least * (smoothness_of(design) is not Smoothness.SMOOTH)), most)
 
 
@@ -175,13 +175,13 @@ def _changes(basis: Basis, bumps: list[Bumped], points: int, tangent: bool) -> W
 
 
 def _read(
-    basis: Basis, ladders: list[Ladder], changes: Changes, points: int, estimate: Estimate
+    basis: Basis, bump_stencils: list[BumpStencil], changes: Changes, points: int, estimate: Estimate
 ) -> Iterator[dict[tuple[str, str], _Found]]:
-    """Each ladder's Greeks by name and asset. There are none if no path paid."""
+    """Each bump stencil's Greeks by name and asset. There are none if no path paid."""
     unit, paths, allowance = basis.recipe.unit, points * REPLICATES, unseen_of(basis, estimate)
     total, squares = changes.sizes.tolist()
     price, typical, row = unit * total / paths, unit * squares / (total or 1.0), 0
-    for factor, steps, stencils, bumps in ladders:
+    for factor, steps, stencils, bumps in bump_stencils:
         rows = slice(row, row := row + len(bumps) * len(steps))
         means = changes.sums[:, rows].reshape(2, len(bumps), len(steps), REPLICATES) * (unit / points)
         results = {}
@@ -196,7 +196,9 @@ def _read(
                 grid = grid_bias(residual, residual_noise)
                 measures = (doubts @ means[0, :, column]).mean(axis=1)
                 bias = 1e-5 * size if stencil == NARROW else math.hypot(*measures.tolist())
-                found = _Found(*(own / step**order for own in (value, math.hypot(noise, least, grid), bias, size)))
+                found = _Found(
+                    *(figure / step**order for figure in (value, math.hypot(noise, least, grid), bias, size))
+                )
                 if total and math.isfinite(found.value + found.error):
                     results[name, asset] = found
         yield results

@@ -12,18 +12,19 @@ import numpy as np
 
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
-from ...workers.estimate.accumulator import RESIDUAL, VALUE, WEIGHT, Tally
+from ...workers.estimate.accumulator import RESIDUAL, VALUE, WEIGHT, Accumulator
 from ...workers.estimate.design import Design
-from ...workers.greeks.alike import can_draw, design_like, has_same_terms, keeps_direction, mixture_like
+from ...workers.estimate.errors import PRECISION, controlled, grid_bias, is_reliable
+from ...workers.estimate.problem import design_of
+from ...workers.estimate.tails import heavy_assets
+from ...workers.greeks.alike import can_draw, design_like, has_same_terms, keeps_preintegration, mixture_like
 from ...workers.greeks.smoothness import Smoothness, smoothness_of
-from ..engine import REFINEMENTS, design_of
+from ..engine import REFINEMENTS
 from ..estimate import Estimate
 from ..runs.recall import method_of
 from ..software import METHOD_VERSION
 from ..stages.case import Case
-from ..stages.errors import PRECISION, controlled, grid_bias, is_tame
 from ..stages.rounds import price_in_rounds
-from ..stages.tails import heavy_assets
 from ..work import Work
 from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
 
@@ -113,24 +114,29 @@ def _afresh(contract: Contract, origin: Case) -> Work[_Drawn]:
 
 def _draw(basis: Basis, *, may_refine: bool = False) -> Work[_Drawn]:
     priced = yield from price_in_rounds(*basis, may_refine=may_refine)
-    unit, shares, tally = basis.recipe.unit, basis.recipe.mixture.shares, priced.tally
-    replicates, residuals = unit * _replicates(basis, tally), unit * tally.replicate_means(shares)[:, RESIDUAL]
-    return _Drawn(priced.estimate, replicates, residuals, unit * tally.typical_value(shares), priced.too_coarse)
+    unit, shares, accumulator = basis.recipe.unit, basis.recipe.mixture.shares, priced.accumulator
+    replicates, residuals = (
+        unit * _replicates(basis, accumulator),
+        unit * accumulator.replicate_means(shares)[:, RESIDUAL],
+    )
+    return _Drawn(priced.estimate, replicates, residuals, unit * accumulator.typical_value(shares), priced.too_coarse)
 
 
-def _replicates(basis: Basis, tally: Tally) -> Floats:
+def _replicates(basis: Basis, accumulator: Accumulator) -> Floats:
     case, recipe = basis
-    means = tally.replicate_means(recipe.mixture.shares)
+    means = accumulator.replicate_means(recipe.mixture.shares)
     if case.settings.method == "saa-normalized":
         return np.asarray(means[:, VALUE] / (1 + means[:, WEIGHT]))
-    return controlled(means, tuple(column for column in recipe.controls if is_tame(means[:, column])))
+    return controlled(means, tuple(column for column in recipe.controls if is_reliable(means[:, column])))
 
 
 def _may_reuse(base: Base, contract: Contract) -> bool:
-    """A tilt toward a rare payoff, or one of several modes, could lose sight of what a large shock makes pay."""
+    """A tilt toward a rare payoff, or one of several modes, could miss what a large shock makes pay."""
     design = base.basis.case.design
     if not np.array_equal(design.contract.times, contract.times) or not (
-        has_same_terms(design.contract, contract) and can_draw(design, contract) and keeps_direction(design, contract)
+        has_same_terms(design.contract, contract)
+        and can_draw(design, contract)
+        and keeps_preintegration(design, contract)
     ):
         return False
     moved = design_like(design, contract)
@@ -149,7 +155,7 @@ def _has_become_rare(contract: Contract, estimate: Estimate, base: Base) -> bool
 
 def _distance(old: Design, new: Design) -> float:
     expiry = old.contract.times[-1:]
-    before, after = (own.model.deviations * math.sqrt(expiry[0]) + 1e-12 for own in (old, new))
+    before, after = (design.model.deviations * math.sqrt(expiry[0]) + 1e-12 for design in (old, new))
     forwards = np.abs(new.contract.log_forwards(expiry) - old.contract.log_forwards(expiry)) / before
     correlations = np.abs(new.model.correlation.matrix - old.model.correlation.matrix)
     return float(max(forwards.max() / 3, np.abs(after / before - 1).max(), correlations.max()))
@@ -169,7 +175,7 @@ def _paired_error(drawn: _Drawn, base: Base) -> float:
     prices = abs(drawn.estimate.price or 0.0), abs(base.estimate.price or 0.0)
     share = abs(prices[0] - prices[1]) / (max(prices) or 1.0)
     # What each price allows for unseen paths cancels only as far as the two prices are alike.
-    unseen = share * math.hypot(*(_allowance(own.estimate, own.replicates) for own in (drawn, base)))
+    unseen = share * math.hypot(*(_allowance(side.estimate, side.replicates) for side in (drawn, base)))
     if smoothness_of(design) is Smoothness.JUMPY:
         unseen = max(unseen, drawn.typical / drawn.estimate.paths)
     bias = grid_bias(*mean_of(drawn.residuals - base.residuals))

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
+from ...workers.estimate.errors import UNSEEN_PATHS, central_weight
 from ...workers.greeks.smoothness import Smoothness, smoothness_of
 from ..estimate import Estimate
-from ..stages.errors import UNSEEN_PATHS, central_weight, has_jumps
 from .basis import Basis
 
 _STEEPEST = 0.5
@@ -34,18 +34,18 @@ class Unseen(NamedTuple):
 def unseen_of(basis: Basis, estimate: Estimate) -> Unseen:
     design = basis.case.design
     smoothness = smoothness_of(design)
-    if has_jumps(design.family):
+    if design.family.has_jumps:
         # In a tail of its jumps a path may pay in full, and only the diffusion smooths its way there.
-        payer = central_weight(design.family, basis.recipe.mixture) * _plain_payer(estimate)
+        payoff = central_weight(design.family, basis.recipe.mixture) * _plain_payoff(estimate)
         diffusion, whole = (math.hypot(*vols) for vols in (design.model.volatility, design.model.deviations))
         sharpness = max(_STEEPEST * whole / diffusion, 1.0) if diffusion else 1.0
-        return Unseen(smoothness, UNSEEN_PATHS, payer if design.grid.direction else 0.0, sharpness, _EXTRA_JUMPS)
+        return Unseen(smoothness, UNSEEN_PATHS, payoff if design.grid.preintegration else 0.0, sharpness, _EXTRA_JUMPS)
     if smoothness is Smoothness.SMOOTH and design.is_gaussian:
         return Unseen(smoothness, 0.0)
     return Unseen(smoothness, UNSEEN_PATHS if smoothness is Smoothness.JUMPY else 1.0)
 
 
-def _plain_payer(estimate: Estimate) -> float:
+def _plain_payoff(estimate: Estimate) -> float:
     """E[payoff²] / price, or 0 where that is not known."""
     if not (estimate.price and estimate.std_error and estimate.variance_ratio):
         return 0.0

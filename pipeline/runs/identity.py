@@ -20,10 +20,9 @@ from ...finance.digest import digest
 from ...finance.fingerprint import fingerprint
 from ...finance.market.lookup import Lookup
 from ...finance.market.state import Market
-from ...finance.script.source import Script
-from ...finance.trades.trade import DEFAULTS
+from ...finance.trades.trade import DEFAULTS, script_digest
+from ...workers.estimate.settings import Settings
 from .first_release import is_same_book
-from ..settings import Settings
 
 _BOOK = "trades or market"
 _NOT_TERMS = ("id", "quantity", "tags", "underlyings", "model")
@@ -88,8 +87,8 @@ class _Inputs:
             for name, value in vars(trade).items()
             if name not in _NOT_TERMS and (name not in DEFAULTS or value != DEFAULTS[name])
         }
-        if isinstance(trade.script, Script):
-            terms["script"] = trade.script.digest
+        if script := script_digest(trade):
+            terms["script"] = script
         if isinstance(outcome, Certain) and outcome.expired:
             return _hashed(terms)
         values = (*terms.values(), *trade.script_terms.values())

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...finance.errors import RunError
 from ...storage.samples import DamagedSamples
-from ...workers.estimate.accumulator import REPLICATES, Tally
+from ...workers.estimate.accumulator import REPLICATES, Accumulator
 from ...workers.estimate.mixture import Mixture
 from ...workers.estimate.pilot import COLUMNS, draw_pilot
 from ...workers.jobs import Job, Stored
@@ -23,15 +23,16 @@ _REDRAWS = 3
 @dataclass(eq=False)
 class Pilot:
     case: Case
-    level: int
+    iteration: int
+    """Of the cross-entropy method, from 0."""
     mixture: Mixture
     points: int
     """In each replicate."""
-    tally: Tally
+    accumulator: Accumulator
     stored: list[Stored]
 
     @classmethod
-    def draw(cls, case: Case, level: int, mixture: Mixture, points: int) -> Work["Pilot"]:
+    def draw(cls, case: Case, iteration: int, mixture: Mixture, points: int) -> Work["Pilot"]:
         design, columns = case.design, COLUMNS + case.design.family.names
         set_up = design.set_up_cost * len(mixture.slots)
         jobs = [
@@ -42,19 +43,19 @@ class Pilot:
                 None,
                 len(columns) * len(shard),
             )
-            for shard in case.shards(case.stream("pilot", level), range(points), _SHARD_VALUES / len(columns))
+            for shard in case.shards(case.stream("pilot", iteration), range(points), _SHARD_VALUES / len(columns))
         ]
-        tallies, stored = zip(*(yield Request("pilot", jobs)), strict=True)
+        accumulators, stored = zip(*(yield Request("pilot", jobs)), strict=True)
         for part, place in enumerate(stored):
-            case.samples.record(case.key, level, place.offset, place.paths, columns, part=part)
-        return cls(case, level, mixture, points, functools.reduce(operator.add, tallies), list(stored))
+            case.samples.record(case.key, iteration, place.offset, place.paths, columns, part=part)
+        return cls(case, iteration, mixture, points, functools.reduce(operator.add, accumulators), list(stored))
 
     @property
     def paths(self) -> int:
         return REPLICATES * self.points
 
     def total(self, function: Callable[..., Any], *arguments: object) -> Work[Any]:
-        """Apply one of `workers.estimate.sums` to every shard and add the results up. Damaged samples are drawn again."""
+        """Add up one of `workers.estimate.sums` over the shards. Damaged samples are drawn again."""
         redraws = 0
         while True:
             jobs = [
@@ -66,4 +67,4 @@ class Pilot:
             except DamagedSamples as damage:
                 if (redraws := redraws + 1) > _REDRAWS:
                     raise RunError(f"the store keeps damaging samples: {damage}") from None
-            self.stored = (yield from Pilot.draw(self.case, self.level, self.mixture, self.points)).stored
+            self.stored = (yield from Pilot.draw(self.case, self.iteration, self.mixture, self.points)).stored

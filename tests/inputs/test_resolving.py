@@ -97,8 +97,8 @@ def by_the_terms(trade, prices):
     seen = np.array([level(day) for day in trade.observations])
     hit = knock_in = None
     if trade.barrier:
-        own = np.array([prices[(day - TODAY).days] for day in trade.observations])
-        watched = own if len(trade.barrier) > 1 else seen[..., None]
+        by_asset = np.array([prices[(day - TODAY).days] for day in trade.observations])
+        watched = by_asset if len(trade.barrier) > 1 else seen[..., None]
         hit = (watched >= trade.barrier if "up" in trade.barrier_type else watched <= trade.barrier).any(axis=(0, 2))
         knock_in = trade.barrier_type.endswith("in")
     counted = np.vstack([seen, level(trade.start)])
@@ -186,13 +186,13 @@ def test_an_expired_trade_needs_nothing_of_the_market():
     assert resolved(expiry=on(-1), underlyings="GONE", model="gone") == Certain(0.0, True, "expired on 2026-12-20")
 
 
-def test_a_still_path_has_its_extreme_where_the_curve_turns():
+def test_a_deterministic_path_has_its_extreme_where_the_curve_turns():
     market = MARKET.model_copy(update={"rate": {"0.5y": 0.22, "1y": 0.02}})
     outcome = resolved(market, product="lookback", observations="continuous", model="still")
     assert outcome.price == pytest.approx(math.exp(-0.02) * 100 * (math.exp(0.1) - 1), rel=1e-13)
 
 
-def test_a_still_best_of_has_its_minimum_where_the_forwards_cross():
+def test_a_deterministic_best_of_has_its_minimum_where_the_forwards_cross():
     terms = {**PAIR, "basket": "best", "weights": [1, 2.2], "product": "lookback", "option": "put", "strike": 110}
     crossing = 365 * math.log(1.1) / 0.28
     outcome = resolved(**terms, observations="continuous", model="still")
@@ -262,12 +262,12 @@ def test_trades_on_the_same_assets_share_one_model():
 
 
 def test_a_users_payoff_sees_the_past_before_the_future():
-    own = {"option": None, "strike": None, "payoff": lambda prices: prices[:, -1, 0] - prices[:, 0, 1], **PAIR}
-    (function,) = resolved(**own, observations=[on(-7), 0, 0.5]).program.observables.values()
+    user_terms = {"option": None, "strike": None, "payoff": lambda prices: prices[:, -1, 0] - prices[:, 0, 1], **PAIR}
+    (function,) = resolved(**user_terms, observations=[on(-7), 0, 0.5]).program.observables.values()
     assert function.past.tolist() == [[90, 61], [100, 50]]
-    assert resolved(**own, observations=[on(-7), 0]).price == pytest.approx(DISCOUNT * 39)
-    assert resolved(**own, observations=[on(-7), 1], model="still").price == pytest.approx(
+    assert resolved(**user_terms, observations=[on(-7), 0]).price == pytest.approx(DISCOUNT * 39)
+    assert resolved(**user_terms, observations=[on(-7), 1], model="still").price == pytest.approx(
         DISCOUNT * (forward("A", 365) - 61)
     )
     with pytest.raises(InputError, match="one finite number"):
-        resolved(**own | {"payoff": lambda prices: prices}, model="still")
+        resolved(**user_terms | {"payoff": lambda prices: prices}, model="still")

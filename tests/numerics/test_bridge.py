@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from tiltwise.workers.kernels.bridge import slopes_on_clock
 from tiltwise.workers.kernels.jit import ready
-from tiltwise.workers.schemes.base import Direction, Grid
+from tiltwise.workers.schemes.base import Grid, Preintegration
 from tiltwise.workers.schemes.bridge import Bridge
 
 PROFILES = {
@@ -21,7 +21,14 @@ def grid(request):
     ready()
     steps, profile = request.param[0], PROFILES[request.param[1]]
     times = np.cumsum(np.random.default_rng(steps).uniform(0.01, 0.3, steps))
-    return Grid(times, times, np.array([0, steps]), False, profile and Direction(profile(steps), np.ones(1), np.ones(1)), True)
+    return Grid(
+        times,
+        times,
+        np.array([0, steps]),
+        False,
+        profile and Preintegration(profile(steps), np.ones(1), np.ones(1)),
+        True,
+    )
 
 
 def identity(steps, assets):
@@ -45,8 +52,8 @@ def test_on_a_clock_the_moves_are_independent_with_the_elapsed_variance(grid, cl
     moves = Bridge(grid).moves(identity(steps, 2), np.ones(2), elapsed)
     for asset in range(2):
         np.testing.assert_allclose(moves[:, asset] @ moves[:, asset].T, np.diag(lengths[:, asset % clocks]), atol=1e-13)
-    if grid.direction:
-        slopes_on_clock(slopes := np.empty_like(moves), grid.direction.profile, elapsed, np.array([1.0, -2.0]))
+    if grid.preintegration:
+        slopes_on_clock(slopes := np.empty_like(moves), grid.preintegration.profile, elapsed, np.array([1.0, -2.0]))
         np.testing.assert_allclose(slopes[:, :, 0], moves[:, :, 0].cumsum(axis=0) * [1.0, -2.0], atol=1e-13)
 
 

@@ -42,13 +42,13 @@ def test_a_bounded_payoff_is_not_doubted_for_a_heavy_tail(client):
 
 
 @pytest.mark.parametrize("method", ["auto", "saa"])
-def test_a_heavy_call_is_tamed_under_every_model_but_bns(client, method):
-    """BNS has no Esscher tilt to tame it with. The others may run out of paths, but their error bars hold."""
+def test_a_heavy_call_has_a_share_measure_under_every_model_but_bns(client, method):
+    """BNS has no Esscher tilt to give it one. The others may run out of paths, but their error bars hold."""
     models = HEAVY | WILD
     rows = priced(client, book_of(models, "call"), market(models), method=method, rel_error=3e-3, max_paths=2**19)
-    untamed = rows.pop("bns")
-    assert untamed["status"] == "imprecise"
-    assert "infinite variance" in untamed["message"]
+    doubted = rows.pop("bns")
+    assert doubted["status"] == "imprecise"
+    assert "infinite variance" in doubted["message"]
     statuses = ("ok",) if method == "auto" else ("ok", "imprecise")
     assert_none({name: disagreement(row, exact(models[name], "call"), statuses=statuses) for name, row in rows.items()})
     assert_none({name: row["std_error"] > 0.01 * row["price"] and row["message"] for name, row in rows.items()})

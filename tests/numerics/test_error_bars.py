@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from catalogue import LEVY
 from harness import RATE, SPOTS, YIELDS, assert_none, contract_of, disagreement, market, priced
-from tiltwise.pipeline.stages.errors import read
-from tiltwise.workers.estimate.accumulator import REPLICATES, Shard, tally_paths
+from tiltwise.workers.estimate.accumulator import REPLICATES, Shard, accumulate_paths
 from tiltwise.workers.estimate.design import Choices, design_for
+from tiltwise.workers.estimate.errors import estimate_from
 from tiltwise.workers.estimate.mixture import Mixture
 
 WORST_OF = {"underlyings": ["A", "B", "C"], "basket": "worst", "option": "put", "strike": 70}
@@ -15,11 +15,14 @@ WORST_OF = {"underlyings": ["A", "B", "C"], "basket": "worst", "option": "put", 
 
 @pytest.mark.parametrize("integrate", [False, True])
 @pytest.mark.parametrize("basket", ["sum", "worst"])
-def test_the_error_does_not_depend_on_the_unit_of_the_tally(basket, integrate):
+def test_the_error_does_not_depend_on_the_unit_of_the_accumulator(basket, integrate):
     contract = contract_of(LEVY["merton"], **WORST_OF | {"basket": basket})
     design = design_for(contract, Choices(sobol=True, integrate=integrate))
     mixture, shard = Mixture.of(design.family, [np.zeros(len(design.family))]), Shard(0, range(REPLICATES), range(16))
-    errors = [unit * read(design, mixture, tally_paths(design, mixture, shard, unit), unit).error for unit in (1, 1e-4)]
+    errors = [
+        unit * estimate_from(design, mixture, accumulate_paths(design, mixture, shard, unit), unit).error
+        for unit in (1, 1e-4)
+    ]
     assert errors[1] == pytest.approx(errors[0], rel=1e-9)
 
 
@@ -33,7 +36,7 @@ def test_errors_are_no_smaller_than_the_spread_of_independent_prices(client):
 
 
 @pytest.mark.parametrize("paths", [2**12, 2**14])
-def test_a_short_tilted_run_with_every_mode_in_sight_has_the_error_of_its_spread(client, paths):
+def test_a_short_tilted_run_with_every_mode_sampled_has_the_error_of_its_spread(client, paths):
     """The allowance for an unseen mode would be several times that, and more than a plain run's error."""
     today = market({"only": {"kind": "black_scholes", "vol": 0.25, "correlation": 0.3}})
     best_of = {"underlyings": ["A", "B", "C"], "weights": [1, 1.25, 0.8], "basket": "best", "option": "call"}
@@ -43,7 +46,7 @@ def test_a_short_tilted_run_with_every_mode_in_sight_has_the_error_of_its_spread
     assert 0.75 < prices.std(ddof=1) / errors.mean() < 1.25  # 100 prices know it to 0.07
 
 
-def test_an_infinite_plain_variance_does_not_swell_a_tamed_error(client):
+def test_an_infinite_plain_variance_does_not_swell_the_error_under_a_share_measure(client):
     """A sample's plain variance is then anything at all. A call on the best and one on the worst make one on each."""
     jumps = {"jump_intensity": 0.5, "p_up": 0.3, "eta_up": 1.3, "eta_down": 6.0}
     model = {"kind": "kou", "vol": 0.2, "correlation": 0.3, **jumps}
@@ -54,7 +57,7 @@ def test_an_infinite_plain_variance_does_not_swell_a_tamed_error(client):
     )
     worst = rows.pop("worst")
     call = {"strike": 120, "expiry": 1.0, "rate": RATE}
-    both = sum(fourier.price(model, "call", spot=SPOTS[own], dividend_yield=YIELDS[own], **call) for own in "AB")
+    both = sum(fourier.price(model, "call", spot=SPOTS[asset], dividend_yield=YIELDS[asset], **call) for asset in "AB")
     assert_none({key: disagreement(row, both - worst["price"], worst["std_error"]) for key, row in rows.items()})
     prices, errors = (np.array([row[name] for row in rows.values()]) for name in ("price", "std_error"))
     assert errors.max() < 5 * prices.std()
@@ -62,13 +65,15 @@ def test_an_infinite_plain_variance_does_not_swell_a_tamed_error(client):
 
 @pytest.mark.parametrize("method", ["auto", "saa", "plain"])
 @pytest.mark.parametrize("limit", [{"paths": 4096}, {"max_paths": 2**20, "rel_error": 0.02}], ids=str)
-def test_seldom_jumps_are_not_lost_where_their_tilt_is_not_fitted(client, method, limit):
+def test_rare_jumps_are_not_lost_where_their_tilt_is_not_fitted(client, method, limit):
     """A short run might draw none, and its paths would then agree closely on the price without them."""
     cases = {"put": (-1.0, 60), "call": (3.0, 170)}
     jumps = {"kind": "merton", "vol": 0.2, "jump_intensity": 1e-4, "jump_std": 0.3}
     models = {option: jumps | {"jump_mean": mean} for option, (mean, _) in cases.items()}
     terms = {"spot": SPOTS["A"], "expiry": 1.0, "rate": RATE, "dividend_yield": YIELDS["A"]}
-    exact = {own: fourier.price(models[own], own, strike=strike, **terms) for own, (_, strike) in cases.items()}
+    exact = {
+        option: fourier.price(models[option], option, strike=strike, **terms) for option, (_, strike) in cases.items()
+    }
     book = {
         (option, number): {"model": option, "option": option, "strike": strike + 1e-8 * number}
         for option, (_, strike) in cases.items()

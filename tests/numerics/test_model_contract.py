@@ -61,13 +61,13 @@ def test_tilted_paths_keep_the_law(name, form):
     tilt = some_tilt(design.family)
     plain, tilted = draw(design, 0 * tilt, key=1), draw(design, tilt, key=2)
     log_forwards = np.log([[forward(asset, time) for asset in SPOTS] for time in times])[:, :, None]
-    for block, own in ((plain, 0 * tilt), (tilted, tilt)):
+    for block, block_tilt in ((plain, 0 * tilt), (tilted, tilt)):
         weights, returns = np.exp(block.log_weights), block.paths.logs - log_forwards
-        if design.grid.direction:
+        if design.grid.preintegration:
             returns += block.paths.slopes * np.random.default_rng(6).normal(size=PATHS)
         assert_means(weights, 1.0, "the mean weight")
         assert_means(weights * np.exp(returns), 1.0, "the forwards")
-        assert_means(block.statistics, design.family.cumulant(own).gradient, "the statistics")
+        assert_means(block.statistics, design.family.cumulant(block_tilt).gradient, "the statistics")
         for frequency in (2.0, 7.0) if name in WITH_FOURIER else ():
             wanted = np.array(
                 [[fourier.characteristic_function(MODELS[name], frequency, t, asset) for asset in SPOTS] for t in times]

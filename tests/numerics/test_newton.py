@@ -30,7 +30,7 @@ def cumulant(tilt):
     return 0.5 * tilt[:2] @ tilt[:2] + MERTON["jump_intensity"] * jumps.sum()
 
 
-@pytest.mark.parametrize("strike", [70, 25], ids=["one pilot", "a pilot moved by levels"])
+@pytest.mark.parametrize("strike", [70, 25], ids=["one pilot", "a pilot moved by cross-entropy"])
 def test_the_sharded_loop_finds_scipys_tilt(client, tmp_path, monkeypatch, strike):
     fits, minimise = [], planner.minimise
 

@@ -16,10 +16,10 @@ VOLS = {"A": 0.2, "B": 0.45, "C": 0.1}
 MODELS = WITH_FOURIER | {
     "apart": {"kind": "black_scholes", "vol": VOLS, "correlation": 0.0},
     "one": BLACK_SCHOLES,
-    "seldom": {"kind": "merton", "vol": 0.1, "jump_intensity": 1e-7, "jump_mean": -0.8, "jump_std": 0.1},
+    "rare jumps": {"kind": "merton", "vol": 0.1, "jump_intensity": 1e-7, "jump_mean": -0.8, "jump_std": 0.1},
     "now and then": {"kind": "merton", "vol": 0.15, "jump_intensity": 0.03, "jump_mean": -0.15, "jump_std": 0.02},
     "mostly down": {"kind": "merton", "vol": 0.2, **MERTON, "jump_mean": -0.3, "jump_std": 0.12},
-    "seldom up": {"kind": "kou", "vol": 0.15, "jump_intensity": 2.0, "p_up": 1e-6, "eta_up": 6.0, "eta_down": 10.0},
+    "rare jumps up": {"kind": "kou", "vol": 0.15, "jump_intensity": 2.0, "p_up": 1e-6, "eta_up": 6.0, "eta_down": 10.0},
     "two ways": {
         "kind": "merton",
         **{"vol": 0.1, "jump_intensity": 1.0, "jump_mean": -0.05, "jump_std": 0.02, "correlation": 0.0},
@@ -57,11 +57,11 @@ def one_asset():
         ("cgmy-clock", "digital_put", 4),
         ("bns", "call", 3000),
         ("bns-leverage", "put", 2),
-        ("seldom", "put", 60),
-        ("seldom", "digital_put", 55),
+        ("rare jumps", "put", 60),
+        ("rare jumps", "digital_put", 55),
         ("now and then", "put", 35),
         ("mostly down", "digital_call", 450),
-        ("seldom up", "call", 280),
+        ("rare jumps up", "call", 280),
         ("two ways", "digital_put", 40),
     ]:
         yield {"model": name, "option": option, "strike": strike}, exact(name, option, strike)
@@ -159,8 +159,8 @@ def test_saa_on_few_paths_is_right_and_mostly_precise(client, cases):
 
 
 @pytest.mark.parametrize("method", ["auto", "saa"])
-def test_a_seldom_jump_is_not_dropped_from_an_ordinary_price(client, method):
-    """Here the pilot has payers enough without it, but it carries a good share of the price."""
+def test_a_rare_jump_is_not_dropped_from_an_ordinary_price(client, method):
+    """Here the pilot has enough in-the-money paths without it, but it carries a good share of the price."""
     models = {
         "crash": {"kind": "merton", "vol": 0.02, "jump_intensity": 1e-4, "jump_mean": -2.0, "jump_std": 0.1},
         "boom": {"kind": "merton", "vol": 0.2, "jump_intensity": 1e-5, "jump_mean": 4.9, "jump_std": 0.1},
@@ -172,7 +172,7 @@ def test_a_seldom_jump_is_not_dropped_from_an_ordinary_price(client, method):
     rows = priced(client, book, market(models), method=method, rel_error=2e-3)
     terms = {"spot": 100, "expiry": 1, "rate": RATE, "dividend_yield": YIELDS["A"]}
     wanted = {
-        name: fourier.price(models[name], own["option"], strike=own["strike"], **terms) for name, own in book.items()
+        name: fourier.price(models[name], row["option"], strike=row["strike"], **terms) for name, row in book.items()
     }
     assert_none({name: disagreement(rows[name], wanted[name]) for name in book})
 

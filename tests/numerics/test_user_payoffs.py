@@ -61,7 +61,9 @@ def test_a_function_that_misbehaves_fails_alone(client):
         "NaN": lambda prices: np.where(prices[:, -1, 0] > 130, np.nan, 1.0),
         "fine": strangle(90, 110),
     }
-    rows = priced(client, {key: case("kou", own, None)[0] for key, own in functions.items()}, TODAY, rel_error=0.01)
+    rows = priced(
+        client, {key: case("kou", function, None)[0] for key, function in functions.items()}, TODAY, rel_error=0.01
+    )
     assert rows.pop("fine")["status"] == "ok"
     for cause, row in rows.items():
         assert (row["status"], row["price"]) == ("failed", None)

@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 
 from conftest import Book, Processes
-from tiltwise.pipeline.stages.case import TALLIES
+from tiltwise.pipeline.software import partial_kind
 
 OPTIONS = ("--paths", "8000000", "--pilot-paths", "1024")
 
@@ -21,7 +21,10 @@ OPTIONS = ("--paths", "8000000", "--pilot-paths", "1024")
 def is_halfway(checkpoint):
     """Some contract is finished, and another has some of its pricing shards."""
     records = [json.loads(line[9:]) for line in checkpoint.read_text().split("\n")[:-1] if line]
-    finished, begun = ({key.split()[0] for own, key, _ in records if own == kind} for kind in ("estimate", TALLIES))
+    finished, begun = (
+        {key.split()[0] for stored, key, _ in records if stored == kind}
+        for kind in ("estimate", partial_kind("accumulator"))
+    )
     return finished and begun - finished
 
 

@@ -102,7 +102,7 @@ def test_the_driver_stopped_at_one_point_after_another(book, until, alive, tiltw
 
 def test_a_kill_at_four_fifths_costs_little_and_a_damaged_checkpoint_changes_nothing(book, client, tmp_path):
     def shards():
-        return (book.out / "checkpoint.log").read_text().count('["tally')
+        return (book.out / "checkpoint.log").read_text().count('["accumulator')
 
     book.options = ("--paths", 4_000_000)
     book.start("--scheduler", client.scheduler.address).ends(0)

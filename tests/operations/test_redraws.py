@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from tiltwise.finance.errors import RunError
 from tiltwise.pipeline.display.tracker import Tracker
-from tiltwise.pipeline.engine import design_of
-from tiltwise.pipeline.settings import Settings
 from tiltwise.pipeline.stages.case import Case
 from tiltwise.pipeline.stages.cross_entropy import first_pilot
 from tiltwise.storage.book import read_book
 from tiltwise.storage.run import RunFolder
+from tiltwise.workers.estimate.problem import design_of
+from tiltwise.workers.estimate.settings import Settings
 from tiltwise.workers.jobs import run_pack
 
 

@@ -15,12 +15,12 @@ from tiltwise.finance.book import Certain
 from tiltwise.pipeline import InputError, Market, Trade, api, price, software
 from tiltwise.pipeline.risk import greeks
 from tiltwise.pipeline.runs import first_release, identity, recall
-from tiltwise.pipeline.settings import Settings
-from tiltwise.pipeline.stages import rounds
+from tiltwise.pipeline.stages import reduction
 from tiltwise.storage.book import read_book
 from tiltwise.storage.journal import Journal
 from tiltwise.storage.results import read_results
 from tiltwise.storage.run import RunFolder
+from tiltwise.workers.estimate.settings import Settings
 
 PATHS = {"finished": 16384, "killed": 8_000_000}
 SIMULATED = ["call", "jumpy", "asian"]
@@ -208,18 +208,17 @@ def rewrite(checkpoint, change):
 def test_partial_sums_of_the_first_release_are_drawn_again(files, client, monkeypatch):
     def as_released(kind, key, value):
         """Unfinished work under the first release's names, and meaningless to this one."""
-        name = {"recipe": "recipe.1", "tally": "tally.1", "changes": "changes"}.get(kind.split(".")[0])
+        name = {"recipe": "recipe.1", "accumulator": "tally.1", "changes": "changes"}.get(kind.split(".")[0])
         return name and (name, key, "of another method")
 
-    for module in (greeks, rounds):
-        monkeypatch.setattr(module, "_WORTH_KEEPING", 0.0)
+    monkeypatch.setattr(reduction, "_WORTH_KEEPING", 0.0)
     monkeypatch.setattr(greeks, "_SHARD_SECONDS", 0.02)
     trade = Trade(id="mean", product="asian", option="call", underlyings="ACME", strike=90, expiry="1y", observations=4)
     options = {"out": files / "run", "client": client, "paths": 2**16, "greeks": True, "quiet": True}
     inputs = trade.model_copy(update={"model": "jumps"}), files / "market.toml"
     calm = price(*inputs, **options)
     kinds = rewrite(files / "run" / "checkpoint.log", as_released)
-    assert kinds >= set(map(software.partial_kind, ("recipe", "tally", "changes")))
+    assert kinds >= set(map(software.partial_kind, ("recipe", "accumulator", "changes")))
     resumed = price(*inputs, **options)
     assert (resumed.to_records(), resumed.to_records("greeks")) == (calm.to_records(), calm.to_records("greeks"))
 

@@ -4,7 +4,7 @@ import pytest
 from tiltwise.pipeline.estimate import Estimate
 from tiltwise.pipeline.outputs.results import result_files
 from tiltwise.pipeline.outputs.revaluation import Line, tabulate
-from tiltwise.pipeline.settings import Settings
+from tiltwise.workers.estimate.settings import Settings
 
 
 @pytest.fixture(scope="session")

@@ -100,7 +100,7 @@ import sys
 from tiltwise.pipeline.estimate import Estimate
 from tiltwise.pipeline.outputs.results import result_files
 from tiltwise.pipeline.revaluation import Line, tabulate
-from tiltwise.pipeline.settings import Settings
+from tiltwise.workers.estimate.settings import Settings
 
 line = Line(id="a", quantity=1.0, estimate=Estimate(status="failed"))
 result_files(tabulate([line], tag_columns=(), settings=Settings(), about={}))

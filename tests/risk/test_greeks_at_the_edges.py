@@ -28,7 +28,7 @@ def test_a_certain_value_has_the_greeks_of_its_forwards(client):
     assert_agree(found["expires today"], {("delta", "A"): 1, ("gamma", "A"): 0, ("vega", "A"): 0, ("rho", ""): 0})
     assert set(found["knocked out"].values()) == {(0, 0)}
     assert found["expired"] == {}
-    assert max(error for own in found.values() for _, error in own.values()) < 1e-5
+    assert max(error for by_name in found.values() for _, error in by_name.values()) < 1e-5
 
 
 def test_todays_spot_moves_and_a_fixing_does_not(client):
@@ -48,7 +48,7 @@ def test_a_lookback_struck_at_todays_spot_has_no_gamma_from_its_kink(client):
     """Above its strike it is linear in the spot."""
     results = run(client, {"x": {"product": "lookback", "observations": 4}}, greeks=True)
     (row,) = results.to_records()
-    found = {own["greek"]: (own["value"], own["std_error"]) for own in results.to_records("greeks")[:2]}
+    found = {record["greek"]: (record["value"], record["std_error"]) for record in results.to_records("greeks")[:2]}
     wanted = {"delta": row["price"] / 100 + math.exp(-RATE), "gamma": 0.0}
     assert_agree(found, wanted, {"delta": row["std_error"] / 100, "gamma": 0.0})
     assert found["gamma"][1] < 0.005
@@ -58,7 +58,7 @@ def test_a_greek_with_no_meaning_has_no_row(client):
     models = {name: MODELS[name] | {"correlation": 0} for name in ("cgmy", "nig", "merton")}
     found = greeks(client, {name: PAIR | {"model": name} for name in models}, market(models), paths=2048)
     common = {"delta", "gamma", "rho", "theta"}
-    assert {name: {greek for greek, _ in own} - common for name, own in found.items()} == {
+    assert {name: {greek for greek, _ in by_name} - common for name, by_name in found.items()} == {
         "cgmy": set(),
         "nig": {"vega"},  # on their own clocks, the assets cannot be correlated
         "merton": {"vega", "correlation"},

@@ -78,8 +78,8 @@ def plain_run(clocked):
 
     def values(rho=0.0, theta=0.0, correlation=0.0, **by_asset):
         spots, vols = (
-            np.array([own[asset] + by_asset.get(f"{greek}_{asset}", 0.0) for asset in SPOTS])
-            for greek, own in (("delta", SPOTS), ("vega", VOLS))
+            np.array([today_values[asset] + by_asset.get(f"{greek}_{asset}", 0.0) for asset in SPOTS])
+            for greek, today_values in (("delta", SPOTS), ("vega", VOLS))
         )
         root = np.linalg.cholesky(np.eye(3) + (0.3 + correlation) * (1 - np.eye(3)))
         years, elapsed = clock(theta)
@@ -92,8 +92,8 @@ def plain_run(clocked):
     samples = differences(values, STEPS)
     return {
         name: (
-            {greek: own[row].mean() for greek, own in samples.items()},
-            {greek: own[row].std() / PATHS**0.5 for greek, own in samples.items()},
+            {greek: sample[row].mean() for greek, sample in samples.items()},
+            {greek: sample[row].std() / PATHS**0.5 for greek, sample in samples.items()},
         )
         for row, name in enumerate(BOOK)
     }
@@ -136,6 +136,6 @@ def test_the_correlation_greek_of_bns_is_continuous_at_0(client):
     model = MODELS["bns"] | {"kappa": {"A": 2.5, "B": 0.5}}
     today = market({str(stated): model | {"correlation": stated} for stated in (0.0, 0.001)})
     book = {name: {"underlyings": ["A", "B"], "strike": 90, "model": name} for name in today.models}
-    independent, correlated = (own["correlation", ""] for own in greeks(client, book, today, paths=2**13).values())
+    independent, correlated = (found["correlation", ""] for found in greeks(client, book, today, paths=2**13).values())
     assert_agree({"slope": independent}, {"slope": correlated[0]}, {"slope": correlated[1]})
     assert independent[1] < 0.02 * independent[0]

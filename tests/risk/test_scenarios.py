@@ -67,13 +67,16 @@ def test_a_scenario_agrees_with_a_fresh_run_on_the_shocked_market(client, option
     assert results.ok
     for scenario, (_, keys) in SCENARIOS.items():
         fresh = run(client, BOOK, market(fixings=FIXINGS, **keys), seed=1, **options).to_records()
-        own = {name: rows[name, scenario] for name in BOOK}
+        shocked_rows = {name: rows[name, scenario] for name in BOOK}
         assert_agree(
-            {name: (row["price"], math.hypot(row["std_error"], base[name]["std_error"])) for name, row in own.items()},
+            {
+                name: (row["price"], math.hypot(row["std_error"], base[name]["std_error"]))
+                for name, row in shocked_rows.items()
+            },
             {row["id"]: row["price"] for row in fresh},
             {row["id"]: row["std_error"] + 1e-12 * row["price"] for row in fresh},
         )
-        assert all(row["change"] == row["price"] - base[name]["price"] for name, row in own.items())
+        assert all(row["change"] == row["price"] - base[name]["price"] for name, row in shocked_rows.items())
 
 
 @pytest.mark.parametrize("method", ["auto", "saa", "plain"])

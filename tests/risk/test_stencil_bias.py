@@ -7,7 +7,7 @@ import pytest
 from risk_market import RATE, YIELDS, assert_agree, differences, greeks, market
 from scipy import optimize
 from scipy.special import ndtr
-from tiltwise.pipeline.risk.stencils import CENTRAL, DOWN, UP, weights
+from tiltwise.workers.greeks.stencils import CENTRAL, DOWN, UP, weights
 
 BARRIER, VOL, EXPIRY = 96.0, 0.3, 0.1
 

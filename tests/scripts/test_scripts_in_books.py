@@ -11,8 +11,8 @@ from tiltwise.finance import InputError, Trade
 from tiltwise.finance.book import Failure
 from tiltwise.pipeline.outputs.comparison import moves
 from tiltwise.pipeline.runs.identity import Identity
-from tiltwise.pipeline.settings import Settings
 from tiltwise.storage.book import read_book
+from tiltwise.workers.estimate.settings import Settings
 
 STRIP = "for t in dates:\n    pay(leverage * max(level(t) - strike, 0), t)\n"
 CALL = {"option": "call", "strike": "100"}

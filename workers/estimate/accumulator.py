@@ -22,7 +22,7 @@ _SQUARED_POINTS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class Accumulator:
     """Payoffs are discounted, and counted in a `unit` near the price, so that squares do not underflow."""
 
     counts: Floats
@@ -37,13 +37,13 @@ class Tally:
     """(components, 2): the largest value, and the largest of minus the value."""
 
     @classmethod
-    def empty(cls, components: int) -> "Tally":
+    def empty(cls, components: int) -> "Accumulator":
         shapes = (REPLICATES, components), (REPLICATES, components, 4), (components, 2, 2), (components, 3)
         counts, sums, products, extras = map(np.zeros, shapes)
         return cls(counts, sums, products, extras, np.full((components, 2), -np.inf))
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
+    def __add__(self, other: "Accumulator") -> "Accumulator":
+        return Accumulator(
             self.counts + other.counts,
             self.sums + other.sums,
             self.products + other.products,
@@ -52,16 +52,16 @@ class Tally:
         )
 
     def to_json(self) -> list[object]:
-        return [getattr(self, own.name).tolist() for own in fields(self)]
+        return [getattr(self, field.name).tolist() for field in fields(self)]
 
     @classmethod
-    def from_json(cls, stored: list[object]) -> "Tally":
+    def from_json(cls, stored: list[object]) -> "Accumulator":
         return cls(*map(np.array, stored))
 
     def record(self, component: int, draws: Draws, block: Block, unit: float, control_mean: float) -> None:
         outcome, first = block.outcome, draws.replicates.start
         control, residual, square = (
-            _ABSENT if own is None else own for own in (outcome.control, outcome.residual, outcome.square)
+            _ABSENT if column is None else column for column in (outcome.control, outcome.residual, outcome.square)
         )
         totals = self.sums, self.products[component], self.extras[component], self.peaks[component]
         paths = outcome.value, block.log_weights, control, residual, square
@@ -98,8 +98,8 @@ class Tally:
         means = self.sums[:, :, VALUE].sum(axis=0) / self.counts.sum(axis=0)
         return float(max((self.peaks[:, 0] - means).max(), (self.peaks[:, 1] + means).max()))
 
-    def effective_paths(self) -> float:
-        """How many equal payers the paths are worth."""
+    def effective_sample_size(self) -> float:
+        """How many in-the-money paths of equal value the paths are worth."""
         squares = self.products[:, VALUE, VALUE].sum()
         return float(self.extras[:, 0].sum() ** 2 / squares) if squares else 0.0
 
@@ -128,12 +128,12 @@ class Shard:
         ]
 
 
-def tally_paths(design: Design, mixture: Mixture, shard: Shard, unit: float) -> Tally:
-    tally = Tally.empty(len(mixture.slots))
-    for component, own in enumerate(shard.by_component(mixture, design.block)):
+def accumulate_paths(design: Design, mixture: Mixture, shard: Shard, unit: float) -> Accumulator:
+    accumulator = Accumulator.empty(len(mixture.slots))
+    for component, component_blocks in enumerate(shard.by_component(mixture, design.block)):
         sampler = Sampler(design, mixture, component)
-        for number, draws in enumerate(own):
+        for number, draws in enumerate(component_blocks):
             first = draws.points.start < _SQUARED_POINTS and draws.replicates.start * len(draws.points) < 1024
             block = sampler.draw(draws, squares=first or number % 16 == 15)
-            tally.record(component, draws, block, unit, sampler.evaluator.control_mean)
-    return tally
+            accumulator.record(component, draws, block, unit, sampler.evaluator.control_mean)
+    return accumulator

@@ -26,7 +26,7 @@ def stake_of(design: Design) -> float:
     """How much could lie behind such a choice. It is 0 where the paying region is known, where nothing can be told of
     it, and where every normal is integrated."""
     contract, program = design.contract, design.contract.program
-    is_exact = design.grid.direction and design.is_gaussian and len(design.grid.steps) * len(contract.spots) == 1
+    is_exact = design.grid.preintegration and design.is_gaussian and len(design.grid.steps) * len(contract.spots) == 1
     if option_shape(program) or program.is_opaque or program.window or is_exact:
         return 0.0
     outlook = replace(contract.outlook(), reach=_REACH * design.model.deviations)

@@ -39,7 +39,7 @@ class Mixture:
 
     def mild_share(self, family: Family) -> float:
         """Of the paths that keep near no tilt; or one path in a cycle, if there are none."""
-        mild = ~self.tilts.any(axis=1) | (self.tilts == family.probe).all(axis=1)
+        mild = ~self.tilts.any(axis=1) | (self.tilts == family.defensive_tilt).all(axis=1)
         return max(float(self.shares[mild].sum()), 1 / self.cycle)
 
     def counts(self, points: int) -> Ints:

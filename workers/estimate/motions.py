@@ -61,7 +61,7 @@ class Motions(ABC):
 
     @staticmethod
     def of(design: Design, layout: Layout, tilt: Floats | None, readout: Floats | None) -> "Motions":
-        ordered = (design.choices.sobol or design.grid.direction) and design.model.volatility.any()
+        ordered = (design.choices.sobol or design.grid.preintegration) and design.model.volatility.any()
         shifts = np.zeros((0, len(design.grid.steps))) if design.shifts is None else design.shifts
         tilts = (np.zeros(0) if tilt is None else tilt).reshape(len(shifts), len(design.contract.spots))
         return (_Ordered if ordered else _Unordered)(design, layout, shifts, tilts, readout)
@@ -110,7 +110,7 @@ class _Ordered(Motions):
             bridge = Bridge(grid)
             shifts, importance = bridge.coordinates(shifts), np.outer(bridge.importance(), values).ravel()
         self._bridge, self._shifts = None if grid.bridged else bridge, shifts
-        shift, leads = shifts.T @ tilts, [grid.direction.motions] if grid.direction else []
+        shift, leads = shifts.T @ tilts, [grid.preintegration.motions] if grid.preintegration else []
         self._skips = len(leads)
         aside = shift[0] - sum(lead * (lead @ shift[0]) for lead in leads)
         if (length := math.sqrt(aside @ aside)) > 0.2:

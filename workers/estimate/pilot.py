@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...finance.analysis.margin import margin_of
 from ...finance.arrays import Floats, Ints
 from ..evaluate.tape import Tape
-from .accumulator import Shard, Tally
+from .accumulator import Accumulator, Shard
 from .design import Design
 from .mixture import Mixture
 from .sampler import Block, Sampler
@@ -24,15 +24,15 @@ _UNPAID, _SHORT_OF_GOAL = -800.0, -2000.0
 """The middles of two bands of scores, below the logarithm of any float64."""
 
 
-def draw_pilot(design: Design, mixture: Mixture, shard: Shard) -> tuple[Tally, Samples]:
-    contract, tally = design.contract, Tally.empty(len(mixture.slots))
+def draw_pilot(design: Design, mixture: Mixture, shard: Shard) -> tuple[Accumulator, Samples]:
+    contract, accumulator = design.contract, Accumulator.empty(len(mixture.slots))
     samples = np.empty((STATISTICS + len(design.family), len(shard)), dtype=np.float32)
     start, margin = 0, cache(partial(_margin_tape, design))
-    for component, own in enumerate(shard.by_component(mixture, design.block)):
+    for component, blocks in enumerate(shard.by_component(mixture, design.block)):
         sampler = Sampler(design, mixture, component, statistics=True)
-        for draws in own:
+        for draws in blocks:
             block = sampler.draw(draws, squares=contract.modes.disjoint)
-            tally.record(component, draws, block, 1.0, sampler.evaluator.control_mean)
+            accumulator.record(component, draws, block, 1.0, sampler.evaluator.control_mean)
             rows = samples[:, start : start + len(draws)]
             with np.errstate(divide="ignore"):
                 log_payoff = np.log(np.abs(block.outcome.value))
@@ -40,9 +40,9 @@ def draw_pilot(design: Design, mixture: Mixture, shard: Shard) -> tuple[Tally, S
             rows[SCORE], rows[MODE] = _score_and_mode(design, block, log_payoff, margin)
             rows[HELD_OUT] = np.repeat(np.array(draws.replicates) % 4 == 3, len(draws.points))
             start += len(draws)
-    if np.isnan(samples).any() or not np.isfinite(tally.sums).all():
+    if np.isnan(samples).any() or not np.isfinite(accumulator.sums).all():
         raise ArithmeticError("its prices overflow; check the model's parameters against the expiry")
-    return tally, samples
+    return accumulator, samples
 
 
 def _margin_tape(design: Design) -> Tape:

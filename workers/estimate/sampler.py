@@ -36,7 +36,7 @@ class Sampler:
         shift = self._tilts.pop(0) if design.shifts is not None else None
         self._shifted = 0 if shift is None else len(shift)
         readout = None if statistics else mixture.tilts[: len(mixture.tilts) * self._tilted, : self._shifted]
-        self._by_part = [mixture.tilts[:, own] for own in design.family.slices[shift is not None :]]
+        self._by_part = [mixture.tilts[:, span] for span in design.family.slices[shift is not None :]]
         self._motions = Motions.of(design, layout, shift, readout)
         log_forwards = contract.log_forwards(np.concatenate([[0.0], grid.steps]))
         timed = contract.program.window is not None and not design.on_grid
@@ -60,8 +60,8 @@ class Sampler:
             scores = self._mixture.tilts @ statistics
         else:
             scores = read if self._shifted else np.zeros((len(self._mixture.tilts), len(draws)))
-            for tilts, own in zip(self._by_part, paths.statistics, strict=True):
-                scores += tilts @ own
+            for tilts, part_statistics in zip(self._by_part, paths.statistics, strict=True):
+                scores += tilts @ part_statistics
         return paths, self._mixture.log_weights(scores), statistics
 
 
@@ -69,7 +69,7 @@ def _evaluator(design: Design, layout: Layout) -> Evaluator:
     contract, grid = design.contract, design.grid
     if contract.program.window:
         return Continuous(contract, design.model, grid.times, layout, exact=not design.on_grid)
-    return Integrated(contract, design.model, grid, layout) if grid.direction else Dated(contract, grid.times)
+    return Integrated(contract, design.model, grid, layout) if grid.preintegration else Dated(contract, grid.times)
 
 
 def blocks(stream: int, component: int, replicates: range, points: range, size: int) -> Iterator[Draws]:

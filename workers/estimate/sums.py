@@ -11,9 +11,9 @@ from .mixture import Mixture
 from .pilot import HELD_OUT, LOG_PAYOFF, LOG_WEIGHT, MODE, SCORE, STATISTICS, Samples
 
 _ELITE = 0.15
-"""The share of a mode's paths that sets its next level."""
+"""The share of a mode's paths that sets the next cross-entropy iteration."""
 _SEEN = 15
-"""Effective paying paths in a mode, from which its second moment can be guessed."""
+"""The effective sample size in a mode, from which its second moment can be guessed."""
 
 
 def _log_sum(logs: Floats) -> float:
@@ -33,7 +33,7 @@ class Moments:
 
     def __add__(self, other: "Moments") -> "Moments":
         top = max(self.top, other.top)
-        mine, theirs = (math.exp(own.top - top) if own.total else 0.0 for own in (self, other))
+        mine, theirs = (math.exp(part.top - top) if part.total else 0.0 for part in (self, other))
         return Moments(
             top,
             mine * self.total + theirs * other.total,
@@ -43,7 +43,7 @@ class Moments:
         )
 
     @property
-    def effective_paths(self) -> float:
+    def effective_sample_size(self) -> float:
         return self.total**2 / self.squares if self.total else 0.0
 
 
@@ -87,37 +87,40 @@ def check(samples: Samples, candidates: Sequence[Mixture]) -> Check:
 
 
 @dataclass(frozen=True, eq=False)
-class Sight:
-    """How well each candidate would see each mode of the payoff, judged from all of the pilot's paths."""
+class ModeEss:
+    """Each candidate's effective sample size (ESS) in each mode of the payoff, judged from all pilot paths."""
 
     paths: int
     logs: Floats
     """Shape (modes, 2 + candidates): the logarithms of Σ w₀ |payoff|, Σ (w₀ payoff)², and each Σ w₀ payoff² w."""
 
-    def __add__(self, other: "Sight") -> "Sight":
-        return Sight(self.paths + other.paths, np.logaddexp(self.logs, other.logs))
+    def __add__(self, other: "ModeEss") -> "ModeEss":
+        return ModeEss(self.paths + other.paths, np.logaddexp(self.logs, other.logs))
 
-    def faintest(self) -> Floats:
-        """For each candidate, the effective payers per path of the mode that it sees least. They are 0 unless the
+    def least_per_path(self) -> Floats:
+        """For each candidate, the ESS per path of the mode that it samples least. They are 0 unless the
         pilot itself has seen every mode."""
         if not np.isfinite(self.logs).all():
             return np.zeros(self.logs.shape[1] - 2)
-        payers = np.exp(2 * self.logs[:, :1] - self.logs[:, 1:]).min(axis=0)
-        return np.asarray(payers[1:] / self.paths * (payers[0] >= _SEEN))
+        ess = np.exp(2 * self.logs[:, :1] - self.logs[:, 1:]).min(axis=0)
+        return np.asarray(ess[1:] / self.paths * (ess[0] >= _SEEN))
 
 
-def sight(samples: Samples, candidates: Sequence[Mixture], modes: int) -> Sight:
+def mode_ess(samples: Samples, candidates: Sequence[Mixture], modes: int) -> ModeEss:
     rows = samples.compress(samples[LOG_PAYOFF] > -np.inf, axis=1).astype(np.float64)
     value = rows[LOG_PAYOFF] + rows[LOG_WEIGHT]
-    squares = [value + rows[LOG_PAYOFF] + own.log_weights(own.tilts @ rows[STATISTICS:]) for own in candidates]
+    squares = [
+        value + rows[LOG_PAYOFF] + candidate.log_weights(candidate.tilts @ rows[STATISTICS:])
+        for candidate in candidates
+    ]
     terms = np.array([value, 2 * value, *squares])
-    logs = [[_log_sum(own) for own in terms[:, rows[MODE] == mode]] for mode in range(modes)]
-    return Sight(samples.shape[1], np.array(logs))
+    logs = [[_log_sum(row) for row in terms[:, rows[MODE] == mode]] for mode in range(modes)]
+    return ModeEss(samples.shape[1], np.array(logs))
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Where each mode's paths lie. The second axis is PAYERS, weighted by payoff, or the ELITE of highest score."""
+    """Where each mode's paths lie. The second axis is IN_THE_MONEY, weighted by payoff, or the top-scoring ELITE."""
 
     logs: Floats
     """Shape (modes, 2, 3): the logarithms of Σ weight, of Σ weight², and of Σ weight over the elite."""
@@ -130,7 +133,7 @@ class Survey:
         return Survey(np.logaddexp(self.logs, other.logs), self.evidence + other.evidence, self.totals + other.totals)
 
 
-PAYERS, ELITE = range(2)
+IN_THE_MONEY, ELITE = range(2)
 
 
 def survey(samples: Samples, modes: int) -> Survey:
@@ -139,9 +142,9 @@ def survey(samples: Samples, modes: int) -> Survey:
     )
     for mode in np.unique(samples[MODE]).astype(np.int64):
         rows = samples.compress(samples[MODE] == mode, axis=1).astype(np.float64)
-        level = np.sort(rows[SCORE])[-math.ceil(_ELITE * rows.shape[1])]
-        tied = np.count_nonzero(rows[SCORE] >= level) > 2 * _ELITE * rows.shape[1] and rows[SCORE].max() > level
-        elite = rows[SCORE] > level if tied else rows[SCORE] >= level
+        threshold = np.sort(rows[SCORE])[-math.ceil(_ELITE * rows.shape[1])]
+        tied = np.count_nonzero(rows[SCORE] >= threshold) > 2 * _ELITE * rows.shape[1] and rows[SCORE].max() > threshold
+        elite = rows[SCORE] > threshold if tied else rows[SCORE] >= threshold
         weights = (rows[LOG_WEIGHT] + rows[LOG_PAYOFF], np.where(elite, rows[LOG_WEIGHT], -np.inf))
         for kind, logs in enumerate(weights):
             if not (count := np.count_nonzero(logs > -np.inf)):

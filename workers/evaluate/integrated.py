@@ -21,9 +21,9 @@ from ..random.draws import Draws, Layout
 from ..schemes.base import Grid, Paths
 from .base import Evaluator, Outcome, as_slice
 from .dated import Dated
-from .direction import led_baskets, orientations, side_of
 from .exponents import Exponents, root_of
 from .intervals import Crossing, Interval, Intervals
+from .preintegration import led_baskets, orientations, side_of
 
 
 class _Root(NamedTuple):
@@ -73,8 +73,8 @@ class Integrated(Evaluator):
         super().__init__(contract)
         program, self._plain = contract.program, (contract, grid.times)
         pieces = pieces_of(program)
-        assert pieces and grid.direction
-        signs = orientations(program, model, grid.direction.slopes)
+        assert pieces and grid.preintegration
+        signs = orientations(program, model, grid.preintegration.slopes)
         assert signs is not None
         self._shares = self._share_out(pieces, led_baskets(program), grid.times)
         self._starts = [-FAR, FAR]

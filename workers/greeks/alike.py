@@ -11,9 +11,10 @@ from ...finance.models.correlation import Correlation
 from ...finance.models.family import Family, Run
 from ...finance.models.processes import Jumps
 from ...finance.program.operations import Op
-from ..estimate.design import Design, reach_of
+from ..estimate.design import Design
 from ..estimate.mixture import Mixture
-from ..evaluate.direction import orientations
+from ..estimate.time_grid import reach_of
+from ..evaluate.preintegration import orientations
 from ..schemes.base import Grid
 from ..watching.grids import is_near
 
@@ -28,8 +29,8 @@ def _dynamics(base: Design, contract: Contract) -> Dynamics:
 
 
 def slopes_of(base: Design, model: Dynamics) -> Floats:
-    assert base.grid.direction
-    return model.volatility * model.correlation.mix(base.grid.direction.motions)
+    assert base.grid.preintegration
+    return model.volatility * model.correlation.mix(base.grid.preintegration.motions)
 
 
 def needs_independence(design: Design) -> bool:
@@ -60,13 +61,13 @@ def can_draw(base: Design, contract: Contract) -> bool:
     return new.extrapolates or len(new.steps(base.grid.times)) <= len(base.grid.steps)  # a residual tells of too few
 
 
-def keeps_direction(base: Design, contract: Contract, *, by_asset: bool = False) -> bool:
-    """Whether the integrated direction also suits a moved market: with all assets moved at once or, if `by_asset`,
+def keeps_preintegration(base: Design, contract: Contract, *, by_asset: bool = False) -> bool:
+    """Whether the preintegrated direction also suits a moved market: with all assets moved at once or, if `by_asset`,
     each on its own."""
     model = _dynamics(base, contract)
-    if not base.grid.direction:
+    if not base.grid.preintegration:
         return True
-    old, new = base.grid.direction.slopes, slopes_of(base, model)
+    old, new = base.grid.preintegration.slopes, slopes_of(base, model)
     planned = orientations(contract.program, model, old)
     if planned is None or np.array_equal(old, new):
         return planned is not None
@@ -80,7 +81,7 @@ def design_like(base: Design, contract: Contract) -> Design:
     """The contract has the base's dates, though they may have come nearer."""
     model = _dynamics(base, contract)
     grid = base.grid if contract.expiry == base.contract.expiry else _aged(base, contract)
-    parts = model.parts(np.add.reduceat(grid.years, grid.cuts[:-1]), grid.own_drift)
+    parts = model.parts(np.add.reduceat(grid.years, grid.cuts[:-1]), grid.drift_on_clock)
     shift = base.family.parts[: base.shifts is not None]
     family = Family([*shift, *parts], drift=base.choices.drift, jumps=base.choices.jumps)
     return replace(base, contract=contract, model=model, grid=grid, family=family, like=base)
@@ -92,11 +93,13 @@ def _aged(base: Design, contract: Contract) -> Grid:
     old, new = base.contract.times, contract.times
     if contract.program.window and not base.on_grid:
         old, new = grid.times, grid.times - years
-    times, steps = (np.interp(own, np.append(0.0, old), np.append(0.0, new)) for own in (grid.times, grid.steps))
-    direction = grid.direction
-    if direction:
-        direction = replace(direction, profile=direction.profile * np.sqrt(grid.years / np.diff(steps, prepend=0.0)))
-    return replace(grid, times=times, steps=steps, direction=direction)
+    times, steps = (np.interp(points, np.append(0.0, old), np.append(0.0, new)) for points in (grid.times, grid.steps))
+    preintegration = grid.preintegration
+    if preintegration:
+        preintegration = replace(
+            preintegration, profile=preintegration.profile * np.sqrt(grid.years / np.diff(steps, prepend=0.0))
+        )
+    return replace(grid, times=times, steps=steps, preintegration=preintegration)
 
 
 def mixture_like(base: Design, mixture: Mixture, design: Design) -> Mixture:

@@ -142,15 +142,15 @@ def _evaluated(base: _Market, markets: list[_Market], draws: Draws) -> Iterator[
     before = _values(evaluator, paths, draws) * weights
     yield before[0]
     for market in markets:
-        moved, own_weights = market.walk(draws)
+        moved, moved_weights = market.walk(draws)
         slopes = paths.slopes if market.bump.askew else None
         if not market.bump.by_asset:
             after = _values(market.sampler.evaluator, moved, draws, slopes)
-            yield _by_replicate(after * own_weights - before, draws)
+            yield _by_replicate(after * moved_weights - before, draws)
             continue
         for asset, spliced in enumerate(_spliced(paths, moved)):
-            own = market.evaluators[asset] if market.evaluators else evaluator
-            yield _by_replicate(_values(own, spliced, draws, slopes) * weights - before, draws)
+            asset_evaluator = market.evaluators[asset] if market.evaluators else evaluator
+            yield _by_replicate(_values(asset_evaluator, spliced, draws, slopes) * weights - before, draws)
 
 
 def _spliced(paths: Paths, moved: Paths) -> Iterator[Paths]:
@@ -171,16 +171,16 @@ def _expanded(terms: Terms, base: _Market, markets: list[_Market], draws: Draws)
     paths, weights = base.walk(draws)
     tangent, spots = Tangent(terms, paths), base.bump.contract.spots
     yield tangent.value * weights
-    delta, gamma = (_by_replicate(own * weights, draws) for own in (tangent.delta, tangent.gamma))
+    delta, gamma = (_by_replicate(derivative * weights, draws) for derivative in (tangent.delta, tangent.gamma))
     for market in markets:
         if (move := (market.bump.contract.spots / spots - 1)[:, None]).any():
             yield (move * (delta + 0.5 * move * gamma))[None]
             continue
-        moved, own_weights = market.walk(draws)
+        moved, moved_weights = market.walk(draws)
         change = tangent.change(moved)
         if market.bump.by_asset:
             yield _by_replicate(change * weights, draws)[None]
         else:
-            own_weights = own_weights * (market.bump.contract.discounts()[terms.payment] / terms.discount)
-            change = change.sum(axis=0) * own_weights + tangent.value * (own_weights - weights)
+            moved_weights = moved_weights * (market.bump.contract.discounts()[terms.payment] / terms.discount)
+            change = change.sum(axis=0) * moved_weights + tangent.value * (moved_weights - weights)
             yield _by_replicate(change, draws)[None, None]

@@ -25,34 +25,36 @@ class Smoothness(Enum):
 
 def smoothness_of(design: Design) -> Smoothness:
     program = design.contract.program
-    vanilla = vanilla_of(program) if design.grid.direction else None
+    vanilla = vanilla_of(program) if design.grid.preintegration else None
     if vanilla and _is_smoothed(design, vanilla.underlier.basket, vanilla.digital):
         return Smoothness.SMOOTH
     if not has_steps(program):
         return Smoothness.STEEP if design.on_grid else Smoothness.KINKED
     extremes = any(isinstance(item, Extreme) for item in program.observables.values())
     bridged = design.model.bridged and not extremes and not has_steps(program, dated=True)
-    return Smoothness.STEEP if bridged or design.grid.direction else Smoothness.JUMPY
+    return Smoothness.STEEP if bridged or design.grid.preintegration else Smoothness.JUMPY
 
 
 def _is_smoothed(design: Design, basket: Basket, digital: bool) -> bool:
-    assert design.grid.direction
+    assert design.grid.preintegration
     model, holdings = design.model, basket.holdings(design.contract.spots)
     if model.conditional != "fixed" and (digital or len(basket.assets) == 1):  # a clock may all but stand still
         return False
     exposures = model.correlation.mix(holdings * model.volatility)
     jumps = holdings**2 @ (model.deviations**2 - model.volatility**2)
     return bool(
-        (exposures @ design.grid.direction.motions) ** 2 >= _LEAST_SMOOTHING**2 * (exposures @ exposures + jumps)
+        (exposures @ design.grid.preintegration.motions) ** 2 >= _LEAST_SMOOTHING**2 * (exposures @ exposures + jumps)
     )
 
 
 def has_steady_slopes(design: Design) -> bool:
     """Whether the integrated normal moves every asset, on every path and date, enough to smooth any jump in value."""
-    direction, model = design.grid.direction, design.model
-    if not direction or direction.profile[0] < _STEADY_PROFILE * direction.profile.max():
+    preintegration, model = design.grid.preintegration, design.model
+    if not preintegration or preintegration.profile[0] < _STEADY_PROFILE * preintegration.profile.max():
         return False
-    return model.conditional == "fixed" and bool((np.abs(direction.slopes) > _STEADY_SLOPE * model.deviations).all())
+    return model.conditional == "fixed" and bool(
+        (np.abs(preintegration.slopes) > _STEADY_SLOPE * model.deviations).all()
+    )
 
 
 def spreads_of(design: Design) -> Floats:

@@ -12,8 +12,8 @@ from ...finance.analysis.pieces import vanilla_of
 from ...finance.arrays import Floats
 from ..estimate.design import Design
 from ..evaluate.base import as_slice, rows_at
-from ..evaluate.direction import orientations
 from ..evaluate.exponents import root_of
+from ..evaluate.preintegration import orientations
 from ..kernels.integrals import FAR, normal_mass
 from ..kernels.tangent import split_terms
 from ..schemes.base import Paths
@@ -24,8 +24,8 @@ class Terms:
 
     def __init__(self, design: Design) -> None:
         contract, vanilla = design.contract, vanilla_of(design.contract.program)
-        assert vanilla and design.grid.direction
-        signs = orientations(contract.program, design.model, design.grid.direction.slopes)
+        assert vanilla and design.grid.preintegration
+        signs = orientations(contract.program, design.model, design.grid.preintegration.slopes)
         assert signs
         sign = signs[0]
         underlier, self.payment, self.digital = vanilla.underlier, vanilla.payment, vanilla.digital
@@ -56,17 +56,17 @@ class Tangent:
         edge[:, :, density == 0] = 0.0
         rise = np.einsum("tip,tip->p", edge, b)
         per_rise = np.divide(1.0, rise, out=np.zeros(count), where=rise > 1e-150)
-        own = _over_time(edge)
+        edge_by_asset = _over_time(edge)
         if terms.digital:
             self.value = chance
             self._per_a = edge * (side * density * per_rise)
             self._per_b = self._per_a * root
-            shift, bend = own * per_rise, np.einsum("tip,tip,tip->p", edge, b, b) * per_rise
+            shift, bend = edge_by_asset * per_rise, np.einsum("tip,tip,tip->p", edge, b, b) * per_rise
             self.gamma = side * density * shift * ((bend + root) * shift - 2 * _over_time(edge * b) * per_rise)
         else:
             within *= side
             self.value = within.sum(axis=(0, 1)) + side * terms.constant * chance
-            self.gamma = own * own * (density * per_rise)
+            self.gamma = edge_by_asset * edge_by_asset * (density * per_rise)
             self._per_a, self._per_b = within, within * b + edge * density
         self.value, self.gamma, self._units = self.value * terms.units, self.gamma * terms.units, terms.units
         self.delta = _over_time(self._per_a) * terms.units

@@ -1,4 +1,4 @@
-"""Adds a block of paths to a tally."""
+"""Adds a block of paths to an accumulator."""
 
 import numpy as np
 

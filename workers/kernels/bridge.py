@@ -19,9 +19,9 @@ def split_stretches(earlier: Cube, later: Cube, spreads: Cube, stretches: Places
     lengths = np.empty((steps, paths))
     for clock in range(clocks):
         for t in range(steps):
-            length, own = lengths[t], elapsed[t, clock]
+            length, clock_time = lengths[t], elapsed[t, clock]
             for p in range(paths):
-                length[p] = own[p] + _TINY
+                length[p] = clock_time[p] + _TINY
         for k in range(steps - 1, 0, -1):  # a stretch's length is kept at its first step
             left, right = lengths[stretches[0, k - 1]], lengths[stretches[1, k - 1]]
             first, second, spread = earlier[k, clock], later[k, clock], spreads[k, clock]
@@ -69,9 +69,9 @@ def turn(moves: Cube, profile: Row, elapsed: Cube) -> None:
     for clock in range(clocks):
         even[:], aimed[:], overlap[:] = 0.0, 0.0, 0.0
         for t in range(steps):
-            own, weight = elapsed[t, clock], profile[t]
+            clock_time, weight = elapsed[t, clock], profile[t]
             for p in range(paths):
-                length = own[p] + _TINY
+                length = clock_time[p] + _TINY
                 even[p] += length
                 overlap[p] += length * weight
                 aimed[p] += length * weight * weight
@@ -90,9 +90,9 @@ def turn(moves: Cube, profile: Row, elapsed: Cube) -> None:
                 both = (first + weighted[p] * aimed[p]) * overlap[p]
                 plain[p], weighted[p] = -both * even[p], (2 * first - both) * aimed[p]
             for t in range(steps):
-                move, own, weight = moves[t, i], elapsed[t, clock], profile[t]
+                move, clock_time, weight = moves[t, i], elapsed[t, clock], profile[t]
                 for p in range(paths):
-                    move[p] += (own[p] + _TINY) * (plain[p] + weighted[p] * weight)
+                    move[p] += (clock_time[p] + _TINY) * (plain[p] + weighted[p] * weight)
 
 
 @kernel
@@ -102,11 +102,11 @@ def run_on_clock(moves: Cube, sums: Table, elapsed: Cube, tilt: Row, vol: Row, d
         total, pull, size, rate = sums[i], tilt[i], vol[i], drift[i]
         total[:] = 0.0
         for t in range(len(moves)):
-            move, own = moves[t, i], elapsed[t, i % elapsed.shape[1]]
+            move, clock_time = moves[t, i], elapsed[t, i % elapsed.shape[1]]
             for p in range(len(total)):
-                tilted = move[p] + pull * own[p]
+                tilted = move[p] + pull * clock_time[p]
                 total[p] += tilted
-                move[p] = size * tilted + rate * own[p]
+                move[p] = size * tilted + rate * clock_time[p]
 
 
 @kernel
@@ -117,15 +117,15 @@ def slopes_on_clock(slopes: Cube, profile: Row, elapsed: Cube, loading: Row) -> 
     for clock in range(clocks):
         norm[:], gone[:] = 0.0, 0.0
         for t in range(steps):
-            own, weight = elapsed[t, clock], profile[t]
+            clock_time, weight = elapsed[t, clock], profile[t]
             for p in range(paths):
-                norm[p] += (own[p] + _TINY) * weight * weight
+                norm[p] += (clock_time[p] + _TINY) * weight * weight
         for p in range(paths):
             norm[p] = 1 / math.sqrt(norm[p])
         for t in range(steps):
-            own, weight = elapsed[t, clock], profile[t]
+            clock_time, weight = elapsed[t, clock], profile[t]
             for p in range(paths):
-                gone[p] += (own[p] + _TINY) * weight * norm[p]
+                gone[p] += (clock_time[p] + _TINY) * weight * norm[p]
             for i in range(clock, slopes.shape[1], clocks):
                 slope, size = slopes[t, i], loading[i]
                 for p in range(paths):

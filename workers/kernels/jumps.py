@@ -31,10 +31,10 @@ def poisson(statistics: Cube, uniforms: Table, means: Table, cells: Places, left
     )
     known, least, first = -1.0, 0, 0.0
     for row in range(len(uniforms)):
-        calm, many, own = 0.0 if stride else math.exp(-means[row, 0]), _U(0), uniforms[row]
+        calm, many, row_uniforms = 0.0 if stride else math.exp(-means[row, 0]), _U(0), uniforms[row]
         for p in range(paths):  # pass over the cells with no jump, without a branch to mispredict
-            chosen[many], rests[many] = p, own[p]
-            many += _U(own[p] > calm)
+            chosen[many], rests[many] = p, row_uniforms[p]
+            many += _U(row_uniforms[p] > calm)
         for n in range(many):
             mean = means[row, chosen[n] * _U(stride)]
             if mean != known:  # start where the lower tail is under 1e-17, lest exp(−mean) underflow
@@ -125,8 +125,8 @@ def spread(
                 parts[n] = math.sqrt(later[n] / (later[n] + 1)) * normal_quantile(uniforms[n])
             for n in range(many):
                 whole = size[parents[n]]
-                own = whole / (later[n] + 1) + deviations[_U(source[parents[n]])] * parts[n]
-                size[parents[n]], sizes[start + n] = own, whole - own
+                first_size = whole / (later[n] + 1) + deviations[_U(source[parents[n]])] * parts[n]
+                size[parents[n]], sizes[start + n] = first_size, whole - first_size
         elif law == EXPONENTIAL:
             for n in range(many):
                 parts[n] = exp(log(uniforms[n]) / later[n])
@@ -154,9 +154,11 @@ def place(places: Places, times: Row, edges: Cube) -> None:
 
 
 @kernel
-def deposit(moves: Cube, steps: Indices, sources: Indices, paths: Indices, sizes: Row, loading: Row, own: bool) -> None:
+def deposit(
+    moves: Cube, steps: Indices, sources: Indices, paths: Indices, sizes: Row, loading: Row, by_asset: bool
+) -> None:
     """Add loading × jump to its own source's move, or else to every asset's."""
-    if own:
+    if by_asset:
         for j in range(len(sizes)):
             moves[_U(steps[j]), _U(sources[j]), _U(paths[j])] += loading[_U(sources[j])] * sizes[j]
     else:

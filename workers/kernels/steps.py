@@ -26,8 +26,8 @@ def walk(moves: Cube, scale: Table, drift: Table) -> None:
 
 
 @kernel
-def mix_one_factor(normals: Cube, own: float, shared: float) -> None:
-    """Multiply in place by own × the identity + shared × a matrix of ones."""
+def mix_one_factor(normals: Cube, diagonal: float, shared: float) -> None:
+    """Multiply in place by diagonal × the identity + shared × a matrix of ones."""
     total = np.empty(normals.shape[2])
     for t in range(len(normals)):
         total[:] = 0.0
@@ -38,7 +38,7 @@ def mix_one_factor(normals: Cube, own: float, shared: float) -> None:
         for i in range(normals.shape[1]):
             here = normals[t, i]
             for p in range(len(total)):
-                here[p] = own * here[p] + total[p]
+                here[p] = diagonal * here[p] + total[p]
 
 
 @kernel

@@ -47,12 +47,12 @@ class Layout:
         return claim
 
     def deal(self) -> None:
-        turns = np.concatenate([np.zeros(0), *(own for _, own in self._claims)])
+        turns = np.concatenate([np.zeros(0), *(claimed_turns for _, claimed_turns in self._claims)])
         dimensions = np.argsort(np.argsort(turns, kind="stable"))
         start = 0
-        for claim, own in self._claims:
-            dealt = dimensions[start : start + len(own)]
-            claim.dimensions, start = dealt[dealt < SOBOL_DIMENSIONS], start + len(own)
+        for claim, claimed_turns in self._claims:
+            dealt = dimensions[start : start + len(claimed_turns)]
+            claim.dimensions, start = dealt[dealt < SOBOL_DIMENSIONS], start + len(claimed_turns)
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Draws:
     @cached_property
     def counters(self) -> tuple[Ints, Ints]:
         """Each path's point and replicate."""
-        points, replicates = (np.arange(own.start, own.stop) for own in (self.points, self.replicates))
+        points, replicates = (np.arange(span.start, span.stop) for span in (self.points, self.replicates))
         return points if len(replicates) == 1 else np.tile(points, len(replicates)), replicates.repeat(len(points))
 
     def uniform(self, claim: Claim, rows: int | None = None) -> Floats:

@@ -16,7 +16,7 @@ COARSER = strides_of(FIRST_ORDER)[1:]
 
 
 @dataclass(frozen=True, eq=False)
-class Direction:
+class Preintegration:
     """The one normal that is integrated exactly, as a time profile × a mix of Brownian motions."""
 
     profile: Floats
@@ -35,9 +35,9 @@ class Grid:
     """Where the Brownian motions are drawn."""
     cuts: Ints
     """Bounds of the periods that have their own tilt of jumps and clocks, as counts of `steps`."""
-    own_drift: bool
+    drift_on_clock: bool
     """Whether the model's parts tilt the Brownian motions."""
-    direction: Direction | None
+    preintegration: Preintegration | None
     bridged: bool = False
     """Whether the generator runs the `Bridge` itself, as it must on a clock. It then gets the bridge's normals, and
     otherwise each step's own."""
@@ -55,8 +55,8 @@ class Grid:
 
     @cached_property
     def along(self) -> Floats:
-        """The unit vector over the steps' normals that the direction follows; with none, that of the end value."""
-        along = np.sqrt(self.years) * (self.direction.profile if self.direction else 1.0)
+        """The unit vector over the steps' normals that preintegration follows; with none, that of the end value."""
+        along = np.sqrt(self.years) * (self.preintegration.profile if self.preintegration else 1.0)
         return np.asarray(along / np.sqrt(along @ along))
 
 

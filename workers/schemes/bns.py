@@ -30,8 +30,8 @@ class BnsPaths(Generator):
         statistics, every = [], []
         moves = np.zeros_like(normals)
         for layer, source, tilt in zip(model.layers, self._sources, tilts, strict=True):
-            lists, own = source.draw(draws, tilt)
-            statistics.append(own.reshape(-1, paths))
+            lists, source_statistics = source.draw(draws, tilt)
+            statistics.append(source_statistics.reshape(-1, paths))
             for jumps in lists:
                 add_jumps(moves, jumps, layer.loading, layer.process.sources)
                 every.append(jumps._replace(sources=jumps.sources - (layer.process.sources < assets)))
@@ -43,8 +43,8 @@ class BnsPaths(Generator):
         moves += normals
         walk(moves, np.ones_like(self._drift), self._drift)
         slopes = None
-        if grid.direction:
-            loading = np.outer(grid.along, model.correlation.mix(grid.direction.motions))
+        if grid.preintegration:
+            loading = np.outer(grid.along, model.correlation.mix(grid.preintegration.motions))
             slopes = running_sum(exposures * loading[:, :, None])
         if len(self._rows) < len(moves):
             moves, slopes = moves[self._rows], None if slopes is None else slopes[self._rows]

@@ -24,11 +24,11 @@ def _stretches(steps: int) -> Ints:
 
 
 class Bridge:
-    """Takes one normal for each step. The first drives the grid's direction, which is the end value if it has none."""
+    """Takes one normal for each step. The first drives the preintegrated direction, or else the end value."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid, self._stretches = grid, _stretches(len(grid.steps))
-        profile = grid.direction.profile if grid.direction else np.ones(1)
+        profile = grid.preintegration.profile if grid.preintegration else np.ones(1)
         self._profile = profile if profile.max() > profile.min() else None
 
     def importance(self) -> Floats:
@@ -45,7 +45,7 @@ class Bridge:
             rows = rows - np.outer(rows @ both, both / (both @ even)) + 2 * np.outer(rows @ grid.along, even)
         sums = np.zeros((1 + len(rows), 1 + len(roots)))
         sums[0, 1:], sums[1:, 1:] = grid.steps, np.cumsum(rows * roots, axis=1)
-        first, middle, end = (sums[:, own] for own in self._stretches)
+        first, middle, end = (sums[:, ends] for ends in self._stretches)
         left, right = middle - first, end - middle
         halves = (left[1:] * right[0] - right[1:] * left[0]) / np.sqrt(left[0] * right[0] * (left[0] + right[0]))
         return np.concatenate([(rows @ even)[:, None], halves], axis=1)

@@ -45,13 +45,13 @@ class LevyPaths(Generator):
         self._drift = forward_moves(log_forwards) + grid.years[:, None] * model.drift
         self._spreads = np.sqrt(grid.years)[:, None] * model.vol
         self._ones = np.ones_like(self._drift)
-        self._loading = model.vol * model.correlation.mix(grid.direction.motions) if grid.direction else None
+        self._loading = model.vol * model.correlation.mix(grid.preintegration.motions) if grid.preintegration else None
         self._slopes: Floats | None = None
         self._bridge = Bridge(grid) if grid.bridged else None
         if model.clock:
             self._clock = IncrementSource(model.clock.process, grid, layout)
             self._on_clock = [_LayerPaths(layer, grid, layout, False) for layer in model.clock.layers]
-            part = model.parts(np.ones(1), grid.own_drift)[-1]
+            part = model.parts(np.ones(1), grid.drift_on_clock)[-1]
             assert isinstance(part, Clocked)
             self._part = part
         self._layers = [_LayerPaths(layer, grid, layout, timed) for layer in model.layers]
@@ -59,8 +59,10 @@ class LevyPaths(Generator):
     def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
         model, moves, scale, last = self._model, normals, self._ones, []
         if model.clock:
-            moves, own, slopes = self._run_on_clock(normals, draws, tilts[-1].reshape(len(self._grid.periods), -1))
-            last = [own]
+            moves, clock_statistics, slopes = self._run_on_clock(
+                normals, draws, tilts[-1].reshape(len(self._grid.periods), -1)
+            )
+            last = [clock_statistics]
         else:
             slopes = self._fixed_slopes(len(draws))
             if self._bridge:
@@ -71,8 +73,8 @@ class LevyPaths(Generator):
                 scale = self._spreads
         statistics, jumps = [], []
         for layer, paths, tilt in zip(model.layers, self._layers, tilts, strict=False):
-            own, lists = paths.add(moves, draws, tilt)
-            statistics.append(own.reshape(-1, len(draws)))
+            layer_statistics, lists = paths.add(moves, draws, tilt)
+            statistics.append(layer_statistics.reshape(-1, len(draws)))
             jumps += [item._replace(sizes=item.sizes * layer.loading[0]) for item in lists if self._timed]
         walk(moves, scale, self._drift)
         return Paths(moves, statistics + last, self._spreads[:, :, None], slopes, tuple(jumps))
@@ -94,13 +96,13 @@ class LevyPaths(Generator):
         else:
             moves = np.multiply(normals, np.sqrt(elapsed), out=normals)
         pieces, sums = [part.split(tilt) for tilt in tilts], np.empty((len(tilts), *moves.shape[1:]))
-        for period, (_, motions, _), own in zip(grid.periods, pieces, sums, strict=True):
-            pull = part.motions @ motions if grid.own_drift else np.zeros(len(own))
-            run_on_clock(moves[period], own, elapsed[period], pull, model.vol, model.clock.drift)
-        statistics = [clocks[:, :, 0], *[sums] * grid.own_drift]
+        for period, (_, motions, _), period_sums in zip(grid.periods, pieces, sums, strict=True):
+            pull = part.motions @ motions if grid.drift_on_clock else np.zeros(len(period_sums))
+            run_on_clock(moves[period], period_sums, elapsed[period], pull, model.vol, model.clock.drift)
+        statistics = [clocks[:, :, 0], *[sums] * grid.drift_on_clock]
         for number, layer in enumerate(self._on_clock):
-            statistics.append(layer.add(moves, draws, np.array([own[2][number] for own in pieces]), elapsed)[0])
+            statistics.append(layer.add(moves, draws, np.array([piece[2][number] for piece in pieces]), elapsed)[0])
         slopes = None
-        if grid.direction and self._loading is not None:
-            slopes_on_clock(slopes := np.empty_like(moves), grid.direction.profile, elapsed, self._loading)
+        if grid.preintegration and self._loading is not None:
+            slopes_on_clock(slopes := np.empty_like(moves), grid.preintegration.profile, elapsed, self._loading)
         return moves, np.concatenate(statistics, axis=1).reshape(-1, len(draws)), slopes

@@ -139,7 +139,9 @@ class JumpSource:
             places[0] += first
             values[1] += self._grid.steps[first - 1]
         if self._law == kernels.APART and total:
-            tables = [quantiles.log_jump_size(process.source(own), float(power)) for own, power in enumerate(powers)]
+            tables = [
+                quantiles.log_jump_size(process.source(index), float(power)) for index, power in enumerate(powers)
+            ]
             to_normal(values[0])
             np.exp(_quantile(values[0], tables, places[1]), out=values[0])
         return JumpList(places[0], places[1], places[2], values[0], values[1])

@@ -6,6 +6,9 @@ from typing import Literal
 Method = Literal["auto", "saa", "plain", "saa-reuse", "saa-normalized", "sa"]
 Tilt = Literal["drift", "jumps", "all", "per-step"]
 
+_NEGLIGIBLE = 1e-7
+"""Of a contract's natural scale. Without it, a price near 0 would never reach its relative error."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -21,4 +24,4 @@ class Settings:
 
     def target(self, price: float, scale: float) -> float:
         """The standard error at which a trade stops."""
-        return max(self.rel_error * abs(price), 1e-7 * scale if self.abs_error is None else self.abs_error)
+        return max(self.rel_error * abs(price), _NEGLIGIBLE * scale if self.abs_error is None else self.abs_error)

@@ -1,4 +1,4 @@
-"""Chooses the normal, y, that is integrated exactly.
+"""Preintegration: chooses the normal, y, that is integrated exactly.
 
 Given all else, each log price is a + b y. A direction serves if, on every path, each of the program's conditions
 changes just once along it; or twice, for a barrier on assets that move against each other.
@@ -15,7 +15,7 @@ from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
 from ...finance.program.observables import LEADS, Average, Basket, Extreme, Level, Linear
 from ...finance.program.program import Program, once
-from ..schemes.base import Direction
+from ..schemes.base import Preintegration
 
 _BARRIER_SLOPE = 0.1
 """Of the steepest step. Every date of a barrier needs some slope, or its edge stays sharp."""
@@ -97,7 +97,7 @@ def _rises(weights: Floats, shares: Floats, constant: float, slopes: Floats, mod
     return bool(rates[sizes > 0].min(initial=np.inf) >= rates[sizes < 0].max(initial=-np.inf))
 
 
-def find_direction(contract: Contract, model: Dynamics, steps: Floats) -> Direction | None:
+def find_preintegration(contract: Contract, model: Dynamics, steps: Floats) -> Preintegration | None:
     """One along which the program can be integrated, as near as possible to its steepest."""
     if model.conditional == "none" or (pieces := pieces_of(contract.program)) is None:
         return None
@@ -114,7 +114,7 @@ def find_direction(contract: Contract, model: Dynamics, steps: Floats) -> Direct
         slopes = model.volatility * model.correlation.mix(motions)
         moves = np.abs(slopes[basket.assets] * (basket.weights != 0)).max() > _LEAST_SLOPE
         if moves and orientations(contract.program, model, slopes) is not None:
-            return Direction(profile, motions, slopes)
+            return Preintegration(profile, motions, slopes)
     return None
 
 

@@ -11,18 +11,18 @@ from ...finance.arrays import Floats
 from ...finance.book import Certain
 from ...finance.contract import Contract
 from ...finance.situation import Situation
-from ...workers.estimate.design import Design
-from ...workers.greeks.alike import can_draw, has_same_terms, keeps_direction
-from ...workers.greeks.changes import Bumped
-from ...workers.greeks.smoothness import Smoothness, has_steady_slopes, smoothness_of
+from ..estimate.design import Design
+from .alike import can_draw, has_same_terms, keeps_preintegration
+from .changes import Bumped
 from .factors import Factor
+from .smoothness import Smoothness, has_steady_slopes, smoothness_of
 from .stencils import CENTRAL, DOWN, NARROW, NARROW_UP, UP, Stencil
 
 _NARROW_STEP, _ASKEW_STEP = 1e-4, 1e-6
 _FIRST_STEPS = {Smoothness.SMOOTH: 0.01, Smoothness.KINKED: 0.15, Smoothness.STEEP: 0.15, Smoothness.JUMPY: 0.2}
 
 
-class Ladder(NamedTuple):
+class BumpStencil(NamedTuple):
     factor: Factor
     steps: Floats
     stencils: list[Stencil]
@@ -35,10 +35,10 @@ def first_step(smoothness: Smoothness, paths: int) -> float:
     return _FIRST_STEPS[smoothness] * (1.0 if smoothness is Smoothness.SMOOTH else min((paths / 2**15) ** -0.15, 1.2))
 
 
-def ladder_of(factor: Factor, situation: Situation, design: Design, steps: Floats) -> Ladder | None:
+def bump_stencil_of(factor: Factor, situation: Situation, design: Design, steps: Floats) -> BumpStencil | None:
     """None if the design suits no bump of this factor, or the factor cannot move to either side."""
     if factor.greeks[0] == "delta":
-        return _spot_ladder(factor, situation, design.contract, steps)
+        return _spot_stencil(factor, situation, design.contract, steps)
     # Less time moves jumps past dates and changes tables of quantiles, neither of which is smooth.
     tabled = not design.is_gaussian and factor.greeks[0] == "theta"
     narrow = (
@@ -47,20 +47,24 @@ def ladder_of(factor: Factor, situation: Situation, design: Design, steps: Float
     choices = [(NARROW, _NARROW_STEP * factor.scales)] * narrow + list(_choices(steps))
     if factor.greeks[0] == "theta" and design.model.has_dated_parameters:
         choices = [(NARROW_UP, _NARROW_STEP * factor.scales) if narrow else (UP, steps / 2)]
-    ladder = _first_valid(factor, design, choices)
-    if not ladder or all(keeps_direction(design, bump.contract, by_asset=bump.by_asset) for bump in ladder.bumps):
-        return ladder
+    bump_stencil = _first_valid(factor, design, choices)
+    if not bump_stencil or all(
+        keeps_preintegration(design, bump.contract, by_asset=bump.by_asset) for bump in bump_stencil.bumps
+    ):
+        return bump_stencil
     if narrow:
-        ladder = _first_valid(factor, design, [(NARROW, _ASKEW_STEP * factor.scales)])
-        return ladder and ladder._replace(bumps=[bump._replace(askew=True) for bump in ladder.bumps])
+        bump_stencil = _first_valid(factor, design, [(NARROW, _ASKEW_STEP * factor.scales)])
+        return bump_stencil and bump_stencil._replace(bumps=[bump._replace(askew=True) for bump in bump_stencil.bumps])
     return None
 
 
-def _first_valid(factor: Factor, design: Design, choices: list[tuple[Stencil, Floats]]) -> Ladder | None:
+def _first_valid(factor: Factor, design: Design, choices: list[tuple[Stencil, Floats]]) -> BumpStencil | None:
     for stencil, steps in choices:
         if contracts := _all_alike(design.contract, (factor.moved(count * steps) for count in stencil)):
-            ladder = Ladder(factor, steps, [stencil] * len(steps), [Bumped(own, len(steps) > 1) for own in contracts])
-            return ladder if all(can_draw(design, contract) for contract in contracts) else None
+            bump_stencil = BumpStencil(
+                factor, steps, [stencil] * len(steps), [Bumped(contract, len(steps) > 1) for contract in contracts]
+            )
+            return bump_stencil if all(can_draw(design, contract) for contract in contracts) else None
     return None
 
 
@@ -81,25 +85,29 @@ def _all_alike(base: Contract, outcomes: Iterator[Contract | Certain | None]) ->
     return contracts
 
 
-def _spot_ladder(factor: Factor, situation: Situation, base: Contract, steps: Floats) -> Ladder | None:
+def _spot_stencil(factor: Factor, situation: Situation, base: Contract, steps: Floats) -> BumpStencil | None:
     assets = len(steps)
     stencils, steps, each = [CENTRAL] * assets, steps.copy(), []
     for asset in range(assets if situation.watches_today or base.program.window else 0):
-        for stencil, own in _choices(steps * (np.arange(assets) == asset)):
-            contracts = _all_alike(base, (factor.moved(count * own) for count in stencil))
+        for stencil, asset_steps in _choices(steps * (np.arange(assets) == asset)):
+            contracts = _all_alike(base, (factor.moved(count * asset_steps) for count in stencil))
             if contracts and _pass_no_kink([base, *contracts]):
                 break
         else:
             return None
-        stencils[asset], steps[asset] = stencil, own[asset]
+        stencils[asset], steps[asset] = stencil, asset_steps[asset]
         each.append(contracts)
     if assets == 1 and each:
-        return Ladder(factor, steps, stencils, [Bumped(contract) for contract in each[0]])
+        return BumpStencil(factor, steps, stencils, [Bumped(contract) for contract in each[0]])
     bumps = [
-        Bumped(replace(base, spots=base.spots + counts * steps), assets > 1, tuple(own[point] for own in each))
+        Bumped(
+            replace(base, spots=base.spots + counts * steps),
+            assets > 1,
+            tuple(asset_contracts[point] for asset_contracts in each),
+        )
         for point, counts in enumerate(np.array(stencils).T)
     ]
-    return Ladder(factor, steps, stencils, bumps)
+    return BumpStencil(factor, steps, stencils, bumps)
 
 
 def _pass_no_kink(contracts: list[Contract]) -> bool:

@@ -21,7 +21,7 @@ _CRUDE = {NARROW: 2, NARROW_UP: 1, CENTRAL: 2, UP: 3, DOWN: 3}
 """How many of the first bumps the cruder difference takes."""
 _MARGINS = {2: 1.0, 3: 3.0, 4: 3.0}
 """On the guess that each Taylor term is smaller than the one before by the step's share of the factor's scale, by the
-term that it starts from. The quadratic one is seldom small, so it only guards against the others vanishing together."""
+term that it starts from. The quadratic one is rarely small, so it only guards against the others vanishing together."""
 
 
 class Greek(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...finance.analysis.option import option_shape
 from ...finance.arrays import Flags, Floats
-from ...workers.estimate.design import Design
+from .design import Design
 
 _WILD = 16.0
 """A variance of the log price at which each date's mean comes from paths of its own, which no one tilt draws."""
@@ -16,9 +16,9 @@ _LOOK_AT = 256
 
 
 class Tails(NamedTuple):
-    taming: list[Floats]
-    """One tilt for each heavy-tailed asset. It draws paths in proportion to that asset's price, so that in a mixture
-    the payoff's growth meets a weight that falls as fast."""
+    share_tilts: list[Floats]
+    """A share-measure component for each heavy-tailed asset. It draws paths in proportion to that asset's price, so
+    that in a mixture the payoff's growth meets a weight that falls as fast."""
     doubt: str = ""
     """Why no error bar can be trusted."""
 
@@ -34,37 +34,37 @@ def _too_heavy(design: Design, power: float) -> Flags:
     degree = degree if power > 0 else inverse_degree
     if not degree:
         return np.zeros_like(assets)
-    lacking = ~model.still if math.isinf(degree) else ~model.has_moment(power * degree, design.contract.expiry)
+    lacking = ~model.deterministic if math.isinf(degree) else ~model.has_moment(power * degree, design.contract.expiry)
     return lacking & assets if power > 0 else lacking
 
 
 def tails_of(design: Design, *, tilted: bool) -> Tails:
-    """Without a fourth moment the estimate of the variance is itself unsteady, so taming starts there."""
+    """Without a fourth moment the estimate of the variance is itself unsteady, so share measures start there."""
     contract = design.contract
     shape, growth = option_shape(contract.program), contract.growth
     at_expiry = not growth.inverse_degree and (shape.at_expiry if shape else len(contract.times) == 1)
     wild = growth.assets & (design.model.volatility**2 * contract.expiry > _WILD / (growth.degree or 1.0) ** 2)
     if math.isinf(growth.degree):
         return Tails([], "the payoff grows faster than any power of the prices, so its mean may be infinite")
-    if wild.any() and not design.grid.direction and not (at_expiry and tilted):
+    if wild.any() and not design.grid.preintegration and not (at_expiry and tilted):
         limit = math.sqrt(_WILD) / growth.degree
         return Tails([], f"the price rests on paths too rare to draw, since volatility × √expiry is above {limit:g}")
     heavy = heavy_assets(design, 4.0)
     if not heavy:
         return Tails([])
     tilts = {asset: _share_tilt(design, asset) for asset in heavy[:_LOOK_AT] if tilted}
-    taming = {asset: tilt for asset, tilt in tilts.items() if tilt is not None}
+    share_tilts = {asset: tilt for asset, tilt in tilts.items() if tilt is not None}
     infinite = heavy_assets(design, 2.0)
     # An earlier price over the last one needs the lower tail to be light as well.
-    tamed = (at_expiry | design.model.has_moment(-growth.degree, contract.expiry)) & ~_too_heavy(design, -2.0)
-    if all(asset in taming and tamed[asset] for asset in infinite):
-        return Tails(list(taming.values()))
+    cured = (at_expiry | design.model.has_moment(-growth.degree, contract.expiry)) & ~_too_heavy(design, -2.0)
+    if all(asset in share_tilts and cured[asset] for asset in infinite):
+        return Tails(list(share_tilts.values()))
     tail = "lower" if _too_heavy(design, -2.0)[infinite[0]] else "upper"
     remedy = (
         "" if tilted and design.choices.drift and design.choices.jumps else "; --method auto --tilt all may cure it"
     )
     return Tails(
-        list(taming.values()),
+        list(share_tilts.values()),
         f"the payoff has infinite variance, since the {tail} tail of underlying {infinite[0] + 1} is too heavy under "
         f"this model, so the error bar cannot be trusted{remedy}",
     )

@@ -30,7 +30,7 @@ def _differences(factor: Factor, column: int, price: float) -> list[Greek]:
     move = step * (np.arange(len(factor.assets)) == column)
     found = []
     for stencil in (CENTRAL, UP, DOWN):
-        prices = [own.price for count in stencil if isinstance(own := factor.moved(count * move), Certain)]
+        prices = [moved.price for count in stencil if isinstance(moved := factor.moved(count * move), Certain)]
         if len(prices) < len(stencil):
             continue
         changes, greeks = np.array(prices) - price, []

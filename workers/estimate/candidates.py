@@ -1,0 +1,83 @@
+"""The mixtures of tilts from which a recipe is chosen."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...finance.arrays import Floats
+from .cross_entropy import Mode
+from .design import Design
+from .effort import power_of_two_below
+from .mixture import Mixture
+from .newton import matching
+from .problem import Problem
+
+_SLOTS = 16
+"""The fitted tilts' paths for each defensive one."""
+_MORE_DEFENSIVE = 4
+"""A factor on the defensive paths where they alone meet rare jumps or other modes, and every replicate needs some."""
+_MANY_MODES, _DOUBLINGS = 16, 3
+"""The heaviest mode gets up to 2³ times the lightest's paths; among many modes only twice, to keep the cycle short."""
+_FLATTENING = 0.7
+"""The power of a mode's share of the price that sets its paths. Under 1, since a pilot may underrate a light mode."""
+
+
+def candidates_of(
+    problem: Problem, modes: Sequence[Mode], tilt: Floats, share_tilts: list[Floats]
+) -> dict[str, Mixture]:
+    """No tilt comes first. Unless the model has only normals and the payoff is in one piece, each candidate has a
+    defensive component, which is all but untilted: that bounds its weights, so its variance is finite wherever the
+    plain one is."""
+    design, family = problem.design, problem.design.family
+    rare_jumps = bool(family.defensive_tilt.any())
+    exposed = not design.is_gaussian or design.contract.modes.multimodal or problem.settings.method == "saa-normalized"
+
+    def mixed(tilts: Sequence[Floats], slots: Sequence[int], defensive: bool) -> Mixture:
+        least = power_of_two_below(sum(slots) / _SLOTS)
+        factor = power_of_two_below(max(len(share_tilts) / 2, 1))
+        more = _MORE_DEFENSIVE if (rare_jumps or design.contract.modes.disjoint) and design.choices.sobol else 1
+        counts = [factor * count for count in (*slots, *[more * least] * defensive)] + [least] * len(share_tilts)
+        return Mixture.of(family, [*tilts, *[family.defensive_tilt] * defensive, *share_tilts], counts)
+
+    candidates = {"": mixed([np.zeros(len(tilt))], [_SLOTS], rare_jumps)}
+    if design.choices.rare and modes and (len(modes) > 1 or not family.gaussian):
+        return candidates | {"mixture": mixed(*_every_route(design, modes, tilt), True)}
+    if tilt.any():
+        candidates["tilt"] = mixed([tilt], [_SLOTS], exposed)
+        candidates["half-tilt"] = mixed([0.5 * tilt], [_SLOTS], exposed)
+    if len(modes) > 1:
+        candidates["mixture"] = mixed([mode.tilt for mode in modes], _slots(modes), True)
+    return candidates
+
+
+def has_labelled_modes(design: Design) -> bool:
+    """Whether a pilot shows how well each mode is sampled. A preintegrated path pays in several modes at once, so its
+    label says nothing of that."""
+    modes = design.contract.modes
+    return modes.disjoint and modes.by_asset and not (design.choices.rare or design.grid.preintegration)
+
+
+def _every_route(design: Design, modes: Sequence[Mode], fitted: Floats) -> tuple[list[Floats], list[int]]:
+    """Tilts and their slots. No check could see what a single tilt misses, so every route keeps its paths."""
+    routes = list(zip((mode.tilt for mode in modes), slots := _slots(modes), strict=True))
+    twins = [(_esscher_twin(design, tilt), max(count // 2, 1)) for tilt, count in routes]
+    every = [(fitted, power_of_two_below(sum(slots) / 2 + 0.5)), *routes, *twins]
+    every = [(tilt, count) for tilt, count in every if tilt.any()] or every
+    return [tilt for tilt, _ in every], [count for _, count in every]
+
+
+def _esscher_twin(design: Design, tilt: Floats) -> Floats:
+    """The Esscher tilt that moves the log prices as far. Of all the ways to get there it takes each in its true
+    proportion, even one that no pilot path took. It is 0 where the model has none, or nothing but normals."""
+    family, origin = design.family, np.zeros(len(tilt))
+    if family.gaussian or not len(design.routes):
+        return origin
+    return matching(family, family.cumulant(tilt).gradient, origin, design.routes.sum(axis=0) * family.free)
+
+
+def _slots(modes: Sequence[Mode]) -> list[int]:
+    """In proportion to each mode's share of the price, to the nearest power of two."""
+    masses = np.array([mode.log_mass for mode in modes])
+    most = _DOUBLINGS if len(modes) <= _MANY_MODES else 1
+    return [1 << max(most + round(gap), 0) for gap in (masses - masses.max()) / math.log(2) * _FLATTENING]

@@ -1,0 +1,114 @@
+"""Chooses among recipes. Sobol' points change what a tilt is worth, so with them each is tried on fresh points."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...finance.arrays import Floats
+from .accumulator import CONTROL, REPLICATES, VALUE, WEIGHT, Accumulator
+from .effort import job_cost, least_paths, needed_paths, power_of_two_below
+from .errors import estimate_from
+from .mixture import Mixture
+from .problem import Problem
+from .recipe import Recipe
+
+_EASY_SECONDS = 0.004
+"""Modelled time of a second stage that no trial could repay."""
+_TILT_MUST_WIN = 0.97
+"""A factor on the untilted variance: a tilt must beat it by more than the check's own noise."""
+_CAUTION = 0.5
+"""Of the paths that a check predicts. Its variance is noisy, and a second round costs less than an overshoot."""
+_NEAR_BEST, _MODEST_VARIANCE = 3, 4.0
+"""A trial is too short to see what a candidate misses, so it only hears those that the pilot vouches for: with a
+variance within this factor of the best, or under this many squared prices."""
+_PLAIN_ENOUGH = 1.5
+"""A variance over the squared price under which Sobol' points tend to do best with no tilt."""
+_GUESSED_PATHS, _GUESSED_GAIN = 1024, 8
+"""Before any trial, so many Sobol' paths are taken to be worth this many times as many pseudo-random ones."""
+_STAGE_PER_TRIAL = 40
+"""The second stage's paths for each one of a candidate's trial, so that trying them all costs about a tenth."""
+_LEAST_POINTS, _MOST_POINTS = 32, 1024
+"""In each replicate of a trial. Fewer do not show what Sobol' points gain, and more do not change the winner."""
+_REPAYS = 4
+"""A second stage must cost this many times the smallest contest to repay one."""
+_ROUNDING_UP = 1.5
+"""Makes the power of two below a number roughly the nearest."""
+_WEIGHT_VARIANCE = 10
+"""Above it, the weight is too heavy-tailed to serve as a control."""
+_CONTROL_MUST_WIN = 0.9
+"""Controls must cut the error by more than the noise in its estimate."""
+_FURTHER_GAIN = 0.7
+"""Of the gain that Sobol' points would repeat as their number is squared. Less than all, since it levels off."""
+
+
+class Tried(NamedTuple):
+    recipe: Recipe
+    """With the controls that pay."""
+    variance: float
+    """Per path, as expected at the second stage's size."""
+
+
+def is_easy(problem: Problem, recipe: Recipe) -> bool:
+    return max(recipe.paths - least_paths(problem), 0) * problem.design.cost < _EASY_SECONDS
+
+
+def best_checked(problem: Problem, recipes: list[Recipe], variances: Floats) -> Recipe:
+    """For pseudo-random paths, on which the check of the pilot's held-out paths decides. No tilt comes first."""
+    best = int(np.argmin(variances * np.where(np.arange(len(variances)) == 0, _TILT_MUST_WIN, 1.0)))
+    paths = needed_paths(problem, 1.0, math.sqrt(max(variances[best], 0.0)), 1, recipes[best].unit)
+    return replace(recipes[best], paths=_CAUTION * paths)
+
+
+def entrants(problem: Problem, recipes: list[Recipe], variances: Floats) -> list[tuple[Recipe, int]]:
+    """The recipes that are worth a trial, each with its points in each replicate."""
+    design, least = problem.design, float(variances.min())
+    bound = max(_NEAR_BEST * least, _MODEST_VARIANCE)
+    sound = [number for number in np.argsort(variances) if variances[number] <= bound]
+    sound.sort(key=lambda number: number > 0 or variances[0] > _PLAIN_ENOUGH)
+    recipes = [recipes[number] for number in sound]
+    error = math.sqrt(max(least, 0.0) / (_GUESSED_PATHS * _GUESSED_GAIN))
+    guess = needed_paths(problem, 1.0, error, _GUESSED_PATHS, recipes[0].unit)
+    points = _ROUNDING_UP * min(max(guess / _STAGE_PER_TRIAL / REPLICATES, _LEAST_POINTS), _MOST_POINTS)
+    if guess * design.cost < _REPAYS * len(recipes) * (design.set_up_cost + _LEAST_POINTS * REPLICATES * design.cost):
+        recipes = recipes[:1]
+    return [(recipe, recipe.mixture.cycle * power_of_two_below(points / recipe.mixture.cycle)) for recipe in recipes]
+
+
+def winner(problem: Problem, results: list[Tried]) -> Recipe:
+    """That of the least variance × cost."""
+    return min(results, key=lambda result: result.variance * _cost_per_path(problem, result.recipe)).recipe
+
+
+def _cost_per_path(problem: Problem, recipe: Recipe) -> float:
+    paths = max(recipe.paths, least_paths(problem))
+    return job_cost(problem, recipe.mixture, paths) / paths
+
+
+def tried(problem: Problem, recipe: Recipe, accumulator: Accumulator) -> Tried:
+    design, mixture = problem.design, recipe.mixture
+    options: list[tuple[int, ...]] = [()]
+    if not mixture.is_tilted or (
+        _has_light_weights(mixture) and accumulator.path_covariance(mixture.shares)[WEIGHT, WEIGHT] < _WEIGHT_VARIANCE
+    ):
+        light = bool(design.model.has_moment(4.0, design.contract.expiry).all())
+        options += [(WEIGHT,) * mixture.is_tilted + (CONTROL,) * light]
+    estimates = [
+        estimate_from(design, mixture, accumulator, recipe.unit, controls, ess_per_path=recipe.ess_per_path)
+        for controls in options
+    ]
+    best = int(len(options) > 1 and estimates[1].error < _CONTROL_MUST_WIN * estimates[0].error)
+    paths = needed_paths(problem, estimates[best].price, estimates[best].error, accumulator.paths, recipe.unit)
+    # What the points have gained over pseudo-random ones so far, they tend to gain again as their number is squared.
+    gain = accumulator.path_covariance(mixture.shares)[VALUE, VALUE] / (
+        estimates[0].error ** 2 * accumulator.paths + 1e-300
+    )
+    further = math.log(max(paths / accumulator.paths, 1.0)) / math.log(max(accumulator.paths / REPLICATES, 2.0))
+    variance = estimates[best].error ** 2 * accumulator.paths / max(gain, 1.0) ** min(_FURTHER_GAIN * further, 1.0)
+    return Tried(replace(recipe, controls=options[best], paths=paths), variance)
+
+
+def _has_light_weights(mixture: Mixture) -> bool:
+    """A mixture's weights are bounded. A lone shift's are lognormal, with a variance of exp(2ψ) − 1."""
+    return len(mixture.slots) > 1 or -mixture.offsets[0] < 1.0
