@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Flags, Floats
 from ..program.observables import Average, Basket, Function, Touch, TouchValue
 from ..program.operations import Op, exp, power
@@ -12,8 +13,6 @@ from ..program.outlook import Outlook
 from ..program.program import Program
 from .certainty import payment_bounds
 from .terms import summands, terms_of
-
-_AWAY_FROM_ZERO = 1e-100
 
 
 class Growth(NamedTuple):
@@ -60,16 +59,21 @@ def growth_of(program: Program, outlook: Outlook) -> Growth:
     count, tails = len(outlook.reach), list[_Tails]()
     for number, (low, high) in enumerate(program.bounds):
         lifts, sinks, size, reciprocal = _tails(program, number, tails, count)
-        size = size if math.isinf(high - low) else (0.0, 0.0)
-        reciprocal = (0.0, 0.0) if low > _AWAY_FROM_ZERO else reciprocal
-        tails.append(_Tails(lifts * math.isinf(high), sinks * math.isinf(low), size, reciprocal))
+        size = size if _is_unbounded(high - low) else (0.0, 0.0)
+        reciprocal = (0.0, 0.0) if low > 1 / limits.MAGNITUDE else reciprocal
+        tails.append(_Tails(lifts * _is_unbounded(high), sinks * _is_unbounded(low), size, reciprocal))
     total = _Tails()
     for payment, (low, high) in zip(program.payments, payment_bounds(program, outlook), strict=True):
-        if math.isinf(high - low):
+        if _is_unbounded(high - low):
             total = total.beside(tails[payment.amount])
     mask = (total.lifts | total.sinks) * (total.size[0] > 0)
     assets = np.unpackbits(np.frombuffer(mask.to_bytes(count // 8 + 1, "little"), np.uint8), bitorder="little")
     return Growth(assets[:count].astype(np.bool_), *total.size)
+
+
+def _is_unbounded(bound: float) -> bool:
+    """One over the least price is finite only because that is kept above 0."""
+    return abs(bound) > limits.MAGNITUDE
 
 
 def _mask(basket: Basket, chosen: Flags) -> int:

@@ -3,6 +3,7 @@
 import heapq
 from typing import NamedTuple
 
+from ..program.observables import Touch
 from ..program.operations import Op
 from ..program.program import Program
 
@@ -58,7 +59,7 @@ def gates(program: Program, number: int) -> tuple[list[Literal], int | None]:
     literals: list[Literal] = []
     while True:
         op, operands = program.ops[number], program.operands[number]
-        if op in (Op.ABOVE, Op.NOT, Op.AND):
+        if op in (Op.ABOVE, Op.NOT, Op.AND) or isinstance(program.observables.get(number), Touch):
             return literals + _conjuncts(program, number, True), None
         if op is Op.WHERE and 0.0 in (branches := [program.constant(operand) for operand in operands[1:]]):
             literals += _conjuncts(program, operands[0], branches[1] == 0)

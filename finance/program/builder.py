@@ -51,9 +51,17 @@ class Builder(Graph):
         """Of all underlyings, unless `assets` names some. A `base` is in the future, and not after any reading."""
         assets = np.arange(len(weights)) if assets is None else assets
         kind = kind if len(assets) > 1 else "sum"
+        base = base and base - self._elapsed
         if (key := (kind, weights.tobytes(), assets.tobytes(), base)) not in self._baskets:
-            self._baskets[key] = Basket(kind, assets, weights, base and base - self._elapsed)
+            self._baskets[key] = Basket(kind, assets, weights, base)
         return self._baskets[key]
+
+    def sum_of(self, held: list[tuple[Basket, float]]) -> Basket:
+        """One basket for so many units of each of some sums, which have one base."""
+        assets, places = np.unique(np.concatenate([basket.assets for basket, _ in held]), return_inverse=True)
+        weights = np.bincount(places, np.concatenate([basket.weights * units for basket, units in held]))
+        key = "sum", weights.tobytes(), assets.tobytes(), held[0][0].base
+        return self._baskets.setdefault(key, Basket("sum", assets, weights.astype(np.float64), held[0][0].base))
 
     def past_levels(self, basket: Basket, times: Floats) -> Floats:
         """At those of the times that are not in the future."""

@@ -1,7 +1,8 @@
 """Turns a loop's chain of steps into one observable, so that a script is analysed and run as a built-in product is.
 
-A running sum of levels becomes an `Average`; a running maximum or minimum, or a run of comparisons with one
-threshold, becomes an `Extreme`. A link that something else reads too stays, or the work would be done many times.
+A sum of prices becomes a basket, and a running sum of levels an `Average`; a running maximum or minimum, or a run of
+comparisons with one threshold, becomes an `Extreme`. A link that something else reads too stays, or the work would be
+done many times.
 """
 
 from collections import Counter, defaultdict
@@ -40,7 +41,7 @@ def fuse(builder: Builder) -> None:
         builder.site = node.site
         if node in links:
             continue
-        if (chain := _chain(node)) and (links.intersection(node.operands) or chain is not Op.ADD):
+        if (chain := _chain(node)) and (links.intersection(node.operands) or _joins_two(node)):
             parts = [(current(value), size) for value, size in _parts(node, links)]
             fused[node] = _summed(builder, parts) if chain is Op.ADD else _joined(builder, chain, parts)
         elif node.op is Op.DIVIDE and (ratio := _ratio(builder, *map(current, node.operands))) is not None:
@@ -57,6 +58,11 @@ def _chain(node: Node) -> Op | None:
         linear = known[1] and node.operands[1] != 0 if node.op is Op.DIVIDE else any(known)
         return Op.ADD if linear or node.op in (Op.ADD, Op.SUBTRACT) else None
     return node.op if node.op in (Op.MAXIMUM, Op.MINIMUM, Op.AND) else None
+
+
+def _joins_two(node: Node) -> bool:
+    """Whether both operands are levels, or comparisons of levels."""
+    return all(map(_comparison if node.op is Op.AND else _level, node.operands))
 
 
 def _parts(root: Node, links: set[Node]) -> Iterator[tuple[Value, float]]:
@@ -92,14 +98,27 @@ def _ratio(builder: Builder, later: Value, earlier: Value) -> Value | None:
 
 def _summed(builder: Builder, parts: list[tuple[Value, float]]) -> Value:
     series: dict[Basket, dict[float, float]] = defaultdict(lambda: defaultdict(float))
+    prices: dict[tuple[float, float], list[tuple[Basket, float]]] = defaultdict(list)
     rest: list[Value] = []
     for value, size in parts:
-        if level := _level(value):
-            series[level[0]][level[1]] += size
-        else:
+        if not (level := _level(value)):
             rest.append(builder.multiply(value, size))
-    averages = [builder.average(basket, *np.array(sorted(dates.items())).T) for basket, dates in series.items()]
+        elif len(level[0].assets) == 1:
+            prices[level[1], level[0].base].append((level[0], size))
+        else:
+            series[level[0]][level[1]] += size
+    for (time, _), held in prices.items():
+        basket, size = held[0] if len(held) == 1 else (builder.sum_of(held), 1.0)
+        series[basket][time] += size
+    averages = [_average(builder, basket, dates) for basket, dates in series.items()]
     return reduce(builder.add, [*averages, *rest])
+
+
+def _average(builder: Builder, basket: Basket, coefficients: dict[float, float]) -> Value:
+    if len(coefficients) > 1:
+        return builder.average(basket, *np.array(sorted(coefficients.items())).T)
+    ((time, size),) = coefficients.items()
+    return builder.multiply(builder.level(basket, time), size)
 
 
 def _joined(builder: Builder, op: Op, parts: list[tuple[Value, float]]) -> Value:
