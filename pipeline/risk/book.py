@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _Task = tuple[Work[None], Callable[[JobError | None, float], None]]
+_SPOT_MOVES = -0.2, -1e-6, 1e-6, 0.2
+"""Relative, both far and near. Trades share their Greeks only if they are still one contract after each."""
 
 
 class _Held:
@@ -53,7 +55,7 @@ class _Held:
         if not situation.watches_today:
             return key
         spread = 1 + np.arange(len(situation.spots)) / len(situation.spots)
-        moved = (situation.moved(spots=situation.spots * (1 + move * spread)) for move in (-0.2, -1e-6, 1e-6, 0.2))
+        moved = (situation.moved(spots=situation.spots * (1 + move * spread)) for move in _SPOT_MOVES)
         return f"{key} {digest(tuple(moved))}"
 
     def key_under(self, shocked: Contract) -> str:

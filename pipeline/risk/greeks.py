@@ -31,12 +31,27 @@ from .unseen import unseen_of
 _LEAST_PATHS, _LEAST_SECONDS = (2**12, 2**16), 0.005
 """A payoff that is not smooth gets as many paths as take this modelled time for each asset, within these limits."""
 _MOST_PATHS = 2**22
-_ATTEMPTS = 4
+"""No error is promised for a Greek, and each path costs tens of times the price's."""
+_ATTEMPTS, _MOST_SHRINKING = 4, 1 / 8
+"""A step shrinks up to three times, and by at most this factor each time, since its measured bias may be noise."""
 _SHARD_SECONDS = 0.4
+"""Modelled. Longer than a price's, since each shard sets up every bumped market."""
 _PRECISION = 1e-8
 """Of a change in value, relative to itself."""
 _ROUNDING = 1e-14
 """Of a change in value, relative to the value."""
+_DIVERGENT_NOISES, _DIVERGENT_SHARE = 5, 0.02
+"""A bias that is still beyond chance at the finest step, and this share of the Greek, means that it has no limit."""
+_BIAS_SHARE, _LEAST_BIAS = 0.2, 1e-7
+"""A relative bias is harmless at this share of the requested error, and is never chased down to the rounding."""
+_AGREEMENT = 3
+"""Standard errors within which two steps' results differ by chance."""
+_BUMP_EFFORT, _REDRAWING = 0.6, 0.5
+"""The modelled cost of valuing a bump's row, against a price; and of drawing its paths again, against a row."""
+_LEAST_SIZE = 0.1
+"""Of the price, over a factor's whole scale: what a Greek that passes through 0 is judged against."""
+_NARROW_BIAS = 1e-5
+"""Relative. Two bumps cannot measure their bias, which at a kink is of the order of the step, 1e-4 of the scale."""
 
 
 class _Found(NamedTuple):
@@ -54,19 +69,19 @@ class _Found(NamedTuple):
     @property
     def diverges(self) -> bool:
         """Whether it still depends on the step, as at a kink, where there is no derivative."""
-        return self.bias > max(5 * self.noise, 0.02 * self.size)
+        return self.bias > max(_DIVERGENT_NOISES * self.noise, _DIVERGENT_SHARE * self.size)
 
     def shrinking(self, rel_error: float) -> float:
         """The factor on the step that would balance bias and noise, or 1 if it is good enough. The bias falls as the
         step's square, and the noise may grow as its inverse."""
-        wanted = max(0.2 * rel_error, 1e-7) * self.size
+        wanted = max(_BIAS_SHARE * rel_error, _LEAST_BIAS) * self.size
         if self.bias <= 2 * max(self.noise, wanted):
             return 1.0
-        return max(math.cbrt(0.5 * self.noise / self.bias), math.sqrt(0.5 * wanted / self.bias), 1 / 8)
+        return max(math.cbrt(0.5 * self.noise / self.bias), math.sqrt(0.5 * wanted / self.bias), _MOST_SHRINKING)
 
     def or_finer(self, finer: "_Found") -> "_Found":
         """A wider step is kept where it is the more precise, unless the finer one shows that it missed something."""
-        agree = abs(self.value - finer.value) <= 3 * math.hypot(self.error, finer.error)
+        agree = abs(self.value - finer.value) <= _AGREEMENT * math.hypot(self.error, finer.error)
         return self if agree and self.error < finer.error else finer
 
 
@@ -160,7 +175,7 @@ def _points(basis: Basis, price_paths: int) -> int:
 
 def _changes(basis: Basis, bumps: list[Bumped], points: int, tangent: bool) -> Work[Changes]:
     case, recipe = basis
-    effort = 1 + 0.6 * sum(1 if tangent else 0.5 + bump.rows for bump in bumps)
+    effort = 1 + _BUMP_EFFORT * sum(1 if tangent else _REDRAWING + bump.rows for bump in bumps)
     shards = case.shards(recipe.stream, range(points), _SHARD_SECONDS / (effort * case.design.cost))
     markets = digest(tuple(bumps)) if len(shards) > 1 else ""
     jobs = {
@@ -192,10 +207,10 @@ def _read(
                 best, doubts = weights(stencil, order, share)
                 (value, noise), (residual, residual_noise) = map(mean_of, best @ means[:, :, column])
                 least = float(np.abs(best).max()) * (unseen + _ROUNDING * price) + _PRECISION * abs(value)
-                size = max(abs(value), 0.1 * price * share**order)
+                size = max(abs(value), _LEAST_SIZE * price * share**order)
                 grid = grid_bias(residual, residual_noise)
                 measures = (doubts @ means[0, :, column]).mean(axis=1)
-                bias = 1e-5 * size if stencil == NARROW else math.hypot(*measures.tolist())
+                bias = _NARROW_BIAS * size if stencil == NARROW else math.hypot(*measures.tolist())
                 found = _Found(
                     *(figure / step**order for figure in (value, math.hypot(noise, least, grid), bias, size))
                 )

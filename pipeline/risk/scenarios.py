@@ -16,7 +16,7 @@ from ...workers.estimate.accumulator import RESIDUAL, VALUE, WEIGHT, Accumulator
 from ...workers.estimate.design import Design
 from ...workers.estimate.errors import PRECISION, controlled, grid_bias, is_reliable
 from ...workers.estimate.problem import design_of
-from ...workers.estimate.tails import heavy_assets
+from ...workers.estimate.tails import KURTOSIS, VARIANCE, heavy_assets
 from ...workers.greeks.alike import can_draw, design_like, has_same_terms, keeps_preintegration, mixture_like
 from ...workers.greeks.smoothness import Smoothness, smoothness_of
 from ..engine import REFINEMENTS
@@ -31,7 +31,13 @@ from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
 _SMALL_SHOCK = 0.1
 """In standard deviations of a log price, or as a share of one, or of a correlation's range."""
 _RARE = 1e-3
-"""Of a contract's natural scale."""
+"""Of a contract's natural scale: a price some three deviations out of the money."""
+_FORWARD_LEEWAY = 3
+"""A forward may move this many times as far. That shifts the paths, where the others change their shape."""
+_LEAST_DEVIATION = 1e-12
+"""Keeps the distance finite for a deterministic asset."""
+_SOUND = 2
+"""Times the target. An error within it is not worth a pilot and rounds afresh."""
 
 
 class Shocked(NamedTuple):
@@ -140,7 +146,7 @@ def _may_reuse(base: Base, contract: Contract) -> bool:
     ):
         return False
     moved = design_like(design, contract)
-    if any(heavy_assets(design, power) != heavy_assets(moved, power) for power in (2.0, 4.0)):
+    if any(heavy_assets(design, power) != heavy_assets(moved, power) for power in (VARIANCE, KURTOSIS)):
         return False
     wary = contract.modes.multimodal or (base.estimate.price or 0.0) < _RARE * contract.scale
     return not (wary and base.basis.recipe.mixture.is_tilted) or _distance(design, moved) <= _SMALL_SHOCK
@@ -155,10 +161,10 @@ def _has_become_rare(contract: Contract, estimate: Estimate, base: Base) -> bool
 
 def _distance(old: Design, new: Design) -> float:
     expiry = old.contract.times[-1:]
-    before, after = (design.model.deviations * math.sqrt(expiry[0]) + 1e-12 for design in (old, new))
+    before, after = (design.model.deviations * math.sqrt(expiry[0]) + _LEAST_DEVIATION for design in (old, new))
     forwards = np.abs(new.contract.log_forwards(expiry) - old.contract.log_forwards(expiry)) / before
     correlations = np.abs(new.model.correlation.matrix - old.model.correlation.matrix)
-    return float(max(forwards.max() / 3, np.abs(after / before - 1).max(), correlations.max()))
+    return float(max(forwards.max() / _FORWARD_LEEWAY, np.abs(after / before - 1).max(), correlations.max()))
 
 
 def _is_sound(estimate: Estimate, base: Base) -> bool:
@@ -167,7 +173,7 @@ def _is_sound(estimate: Estimate, base: Base) -> bool:
     wanted = case.target(price)
     if case.settings.paths:
         wanted = (base.estimate.std_error or 0.0) * max(price / (abs(base.estimate.price or 0.0) or math.inf), 1.0)
-    return estimate.status == "ok" and error <= 2 * max(wanted, PRECISION * price)
+    return estimate.status == "ok" and error <= _SOUND * max(wanted, PRECISION * price)
 
 
 def _paired_error(drawn: _Drawn, base: Base) -> float:

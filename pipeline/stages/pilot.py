@@ -16,8 +16,11 @@ from ..work import Request, Work
 from .case import Case
 
 _SHARD_VALUES = 2**19
+"""2 MB of samples, which a worker reads and sums at once."""
 _REDRAWS = 3
 """In a row, before the store is given up. One mishap spoils at most one draw."""
+_READ_SECONDS, _VALUE_SECONDS, _WIDE = 2e-4, 4e-9, 100
+"""The modelled time of a sum, for a shard and for a value. With so many columns, their products double the latter."""
 
 
 @dataclass(eq=False)
@@ -58,13 +61,14 @@ class Pilot:
         """Add up one of `workers.estimate.sums` over the shards. Damaged samples are drawn again."""
         redraws = 0
         while True:
-            jobs = [
-                Job(function, arguments, 2e-4 + 4e-9 * place.paths * place.columns * (1 + place.columns / 100), place)
-                for place in self.stored
-            ]
+            jobs = [Job(function, arguments, _sum_cost(place), place) for place in self.stored]
             try:
                 return (yield Request("newton", jobs, merged=True))
             except DamagedSamples as damage:
                 if (redraws := redraws + 1) > _REDRAWS:
                     raise RunError(f"the store keeps damaging samples: {damage}") from None
             self.stored = (yield from Pilot.draw(self.case, self.iteration, self.mixture, self.points)).stored
+
+
+def _sum_cost(place: Stored) -> float:
+    return _READ_SECONDS + _VALUE_SECONDS * place.paths * place.columns * (1 + place.columns / _WIDE)

@@ -17,8 +17,9 @@ REPLICATES = 32
 VALUE, WEIGHT, CONTROL, RESIDUAL = range(4)
 """Columns: the weighted payoff; the weight less 1; the weighted control less its mean; the weighted grid residual."""
 _ABSENT = np.zeros(0)
-_SQUARED_POINTS = 64
-"""An integrated payoff's plain variance comes from each component's first points, and from one block in sixteen."""
+_SQUARED_POINTS, _SQUARED_PATHS, _SQUARED_EVERY = 64, 1024, 16
+"""A preintegrated payoff's plain variance costs a second evaluation, and need not be precise. So it comes from each
+component's first points, up to so many paths, and then from one block in so many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +134,7 @@ def accumulate_paths(design: Design, mixture: Mixture, shard: Shard, unit: float
     for component, component_blocks in enumerate(shard.by_component(mixture, design.block)):
         sampler = Sampler(design, mixture, component)
         for number, draws in enumerate(component_blocks):
-            first = draws.points.start < _SQUARED_POINTS and draws.replicates.start * len(draws.points) < 1024
-            block = sampler.draw(draws, squares=first or number % 16 == 15)
+            first = draws.points.start < _SQUARED_POINTS and draws.replicates.start * len(draws.points) < _SQUARED_PATHS
+            block = sampler.draw(draws, squares=first or number % _SQUARED_EVERY == _SQUARED_EVERY - 1)
             accumulator.record(component, draws, block, unit, sampler.evaluator.control_mean)
     return accumulator

@@ -9,8 +9,13 @@ from .mixture import Mixture
 from .sampler import Sampler
 
 ITERATIONS = 150
+"""By then a step is a fortieth of the first."""
 _LONGEST_STEP = 0.5
 """In standard deviations of the statistics."""
+_GAIN, _DECAY = 0.5, 0.75
+"""Robbins and Monro's steps converge for any decay above 1/2 and up to 1."""
+_RIDGE = 1e-3
+"""Statistics may be collinear, and a noisy gradient must not be amplified along their difference."""
 
 
 def approximate(design: Design, start: Floats, stream: int, paths: int) -> Floats:
@@ -29,7 +34,7 @@ def approximate(design: Design, start: Floats, stream: int, paths: int) -> Float
         curvature = covariance[np.ix_(free, free)]
         step = np.zeros(len(tilt))
         step[free] = (
-            -0.5 * iteration**-0.75 * np.linalg.solve(curvature * (1 + 1e-3 * np.eye(len(curvature))), gradient)
+            -_GAIN * iteration**-_DECAY * np.linalg.solve(curvature * (1 + _RIDGE * np.eye(len(curvature))), gradient)
         )
         step *= min(1.0, _LONGEST_STEP / float(np.sqrt(step @ covariance @ step + 1e-300)))
         tilt = tilt + family.inside(tilt, step)

@@ -10,7 +10,7 @@ from ...finance.models.family import Family
 from .accumulator import REPLICATES, RESIDUAL, VALUE, WEIGHT, Accumulator
 from .design import Design
 from .mixture import Mixture
-from .tails import heavy_assets
+from .tails import VARIANCE, heavy_assets
 
 NORMAL_95 = 1.9599640
 PRECISION = 1e-9
@@ -138,7 +138,7 @@ def central_weight(family: Family, mixture: Mixture) -> float:
 def _plain_payoff(design: Design, mixture: Mixture, accumulator: Accumulator, price: float, unit: float) -> float:
     """The size of the payoffs that carry the price: E[payoff²] / price, where that exists."""
     payoff, scale = accumulator.plain_square(mixture.shares) / abs(price), design.contract.scale / unit
-    return scale if payoff > scale and heavy_assets(design, 2.0) else payoff
+    return scale if payoff > scale and heavy_assets(design, VARIANCE) else payoff
 
 
 def _rare_jump(family: Family, mixture: Mixture) -> tuple[float, float]:

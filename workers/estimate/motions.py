@@ -19,6 +19,10 @@ from .design import Design
 
 _MOST_SOBOL = 512
 """Of one path's normals. The less important ones are pseudo-random."""
+_LEADING_SHIFT = 0.2
+"""In standard deviations. A shorter tilt may be the pilot's noise, and gets no leading coordinate."""
+_STANDS_OUT = 2
+"""Times the least variance. If no later component has as much, payoffs are simplest asset by asset."""
 
 
 @lru_cache(maxsize=64)
@@ -29,7 +33,7 @@ def _asset_components(root: bytes | None, variances: bytes) -> tuple[Floats, Flo
         return exposure[order], np.eye(len(exposure))[:, order]
     matrix = np.frombuffer(root).reshape(len(exposure), -1)
     values, vectors = np.linalg.eigh((matrix * exposure) @ matrix)
-    if values[-2] < 2 * values[0]:  # past the first, no direction stands out, and payoffs are simplest asset by asset
+    if values[-2] < _STANDS_OUT * values[0]:
         return values[::-1], _led_by([vectors[:, -1]], np.eye(len(values)))
     return values[::-1], vectors[:, ::-1]
 
@@ -113,7 +117,7 @@ class _Ordered(Motions):
         shift, leads = shifts.T @ tilts, [grid.preintegration.motions] if grid.preintegration else []
         self._skips = len(leads)
         aside = shift[0] - sum(lead * (lead @ shift[0]) for lead in leads)
-        if (length := math.sqrt(aside @ aside)) > 0.2:
+        if (length := math.sqrt(aside @ aside)) > _LEADING_SHIFT:
             leads.append(aside / length)
         basis = _led_by(leads, components)
         self._mix = design.model.correlation.mix(basis)

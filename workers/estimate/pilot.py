@@ -22,6 +22,10 @@ they come to paying. Held-out paths check a tilt and take no part in fitting it.
 LOG_PAYOFF, LOG_WEIGHT, SCORE, MODE, HELD_OUT, STATISTICS = range(6)
 _UNPAID, _SHORT_OF_GOAL = -800.0, -2000.0
 """The middles of two bands of scores, below the logarithm of any float64."""
+_UNPAID_WIDTH, _GOAL_WIDTH, _MARGINS = 30, 100, (-1e3, 1.0)
+"""Factors that spread each band, so that float32 still ranks its paths; and limits that keep the bands apart."""
+_HELD_OUT_EVERY = 4
+"""Replicates. Comparing a few tilts takes fewer paths than fitting one."""
 
 
 def draw_pilot(design: Design, mixture: Mixture, shard: Shard) -> tuple[Accumulator, Samples]:
@@ -38,7 +42,9 @@ def draw_pilot(design: Design, mixture: Mixture, shard: Shard) -> tuple[Accumula
                 log_payoff = np.log(np.abs(block.outcome.value))
             rows[LOG_PAYOFF], rows[LOG_WEIGHT], rows[STATISTICS:] = log_payoff, block.log_weights, block.statistics
             rows[SCORE], rows[MODE] = _score_and_mode(design, block, log_payoff, margin)
-            rows[HELD_OUT] = np.repeat(np.array(draws.replicates) % 4 == 3, len(draws.points))
+            rows[HELD_OUT] = np.repeat(
+                np.array(draws.replicates) % _HELD_OUT_EVERY == _HELD_OUT_EVERY - 1, len(draws.points)
+            )
             start += len(draws)
     if np.isnan(samples).any() or not np.isfinite(accumulator.sums).all():
         raise ArithmeticError("its prices overflow; check the model's parameters against the expiry")
@@ -61,13 +67,15 @@ def _score_and_mode(
     if design.modes > contract.modes.count:
         modes = modes + contract.modes.count * _route(design, block, modes)
     if reach is not None and contract.program.is_opaque:
-        return np.where(unpaid, _SHORT_OF_GOAL + 100 * np.arcsinh(reach / (1 + np.abs(reach))), log_payoff), modes
+        return np.where(
+            unpaid, _SHORT_OF_GOAL + _GOAL_WIDTH * np.arcsinh(reach / (1 + np.abs(reach))), log_payoff
+        ), modes
     score = log_payoff
     if unpaid.any():
         margins = np.nan_to_num(margin().payments(margin().read(logs))[0])
-        score = np.where(unpaid, _UNPAID + 30 * np.arcsinh(np.clip(margins, -1e3, 1.0)), log_payoff)
+        score = np.where(unpaid, _UNPAID + _UNPAID_WIDTH * np.arcsinh(np.clip(margins, *_MARGINS)), log_payoff)
     if reach is not None and contract.modes.goals is not None:
-        score = np.where(reach < 1, _SHORT_OF_GOAL + 100 * np.arcsinh(reach), score)
+        score = np.where(reach < 1, _SHORT_OF_GOAL + _GOAL_WIDTH * np.arcsinh(reach), score)
     return score, modes
 
 

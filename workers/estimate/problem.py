@@ -8,7 +8,7 @@ from ..random.draws import stream_key
 from .accumulator import REPLICATES, Shard
 from .design import Choices, Design, design_for
 from .settings import Settings
-from .tails import heavy_assets
+from .tails import KURTOSIS, heavy_assets
 
 _SHARD_SECONDS = 0.12
 """Modelled. Long against a task's overhead, and short enough to share a trade among workers."""
@@ -67,7 +67,7 @@ def design_of(contract: Contract, settings: Settings, refinement: int = 1) -> De
         refinement=refinement,
     )
     design = design_for(contract, choices)
-    if design.model.tilts_drift_on_clock and heavy_assets(design, 4.0):  # a share measure needs the whole tilt
+    if design.model.tilts_drift_on_clock and heavy_assets(design, KURTOSIS):  # a share measure needs the whole tilt
         design = design_for(contract, replace(choices, integrate=False))
     if method == "saa-reuse" and not design.is_gaussian:
         raise JobError(f"--method saa-reuse suits only Gaussian models, not {contract.model.kind}; use saa or auto")

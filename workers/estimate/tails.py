@@ -9,10 +9,12 @@ from ...finance.analysis.option import option_shape
 from ...finance.arrays import Flags, Floats
 from .design import Design
 
+VARIANCE, KURTOSIS = 2.0, 4.0
+"""The moments that an error needs, and that a steady estimate of the error needs."""
 _WILD = 16.0
 """A variance of the log price at which each date's mean comes from paths of its own, which no one tilt draws."""
 _LOOK_AT = 256
-"""At most this many assets get a component of their own."""
+"""At most this many assets get a share-measure component, since each one adds to the cost of every weight."""
 
 
 class Tails(NamedTuple):
@@ -49,17 +51,17 @@ def tails_of(design: Design, *, tilted: bool) -> Tails:
     if wild.any() and not design.grid.preintegration and not (at_expiry and tilted):
         limit = math.sqrt(_WILD) / growth.degree
         return Tails([], f"the price rests on paths too rare to draw, since volatility × √expiry is above {limit:g}")
-    heavy = heavy_assets(design, 4.0)
+    heavy = heavy_assets(design, KURTOSIS)
     if not heavy:
         return Tails([])
     tilts = {asset: _share_tilt(design, asset) for asset in heavy[:_LOOK_AT] if tilted}
     share_tilts = {asset: tilt for asset, tilt in tilts.items() if tilt is not None}
-    infinite = heavy_assets(design, 2.0)
+    infinite = heavy_assets(design, VARIANCE)
     # An earlier price over the last one needs the lower tail to be light as well.
-    cured = (at_expiry | design.model.has_moment(-growth.degree, contract.expiry)) & ~_too_heavy(design, -2.0)
+    cured = (at_expiry | design.model.has_moment(-growth.degree, contract.expiry)) & ~_too_heavy(design, -VARIANCE)
     if all(asset in share_tilts and cured[asset] for asset in infinite):
         return Tails(list(share_tilts.values()))
-    tail = "lower" if _too_heavy(design, -2.0)[infinite[0]] else "upper"
+    tail = "lower" if _too_heavy(design, -VARIANCE)[infinite[0]] else "upper"
     remedy = (
         "" if tilted and design.choices.drift and design.choices.jumps else "; --method auto --tilt all may cure it"
     )

@@ -13,6 +13,7 @@ from .errors import estimate_from
 from .mixture import Mixture
 from .problem import Problem
 from .recipe import Recipe
+from .tails import KURTOSIS
 
 _EASY_SECONDS = 0.004
 """Modelled time of a second stage that no trial could repay."""
@@ -92,7 +93,7 @@ def tried(problem: Problem, recipe: Recipe, accumulator: Accumulator) -> Tried:
     if not mixture.is_tilted or (
         _has_light_weights(mixture) and accumulator.path_covariance(mixture.shares)[WEIGHT, WEIGHT] < _WEIGHT_VARIANCE
     ):
-        light = bool(design.model.has_moment(4.0, design.contract.expiry).all())
+        light = bool(design.model.has_moment(KURTOSIS, design.contract.expiry).all())
         options += [(WEIGHT,) * mixture.is_tilted + (CONTROL,) * light]
     estimates = [
         estimate_from(design, mixture, accumulator, recipe.unit, controls, ess_per_path=recipe.ess_per_path)

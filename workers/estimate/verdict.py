@@ -10,7 +10,7 @@ from .errors import LEAST_ESS, PRECISION, RunningEstimate, estimate_from, grid_b
 from .problem import Problem
 from .rare_jumps import rare_jumps_of
 from .recipe import Recipe
-from .tails import heavy_assets
+from .tails import VARIANCE, heavy_assets
 
 _PROOF = 2.5
 """Standard errors by which a grid's bias must stand out before the work is done again on a finer one."""
@@ -113,7 +113,7 @@ def variance_ratio(
 ) -> float | None:
     if not recipe.mixture.is_tilted and not problem.design.choices.sobol:
         return 1.0
-    if not error or heavy_assets(problem.design, 2.0):  # the plain variance is infinite
+    if not error or heavy_assets(problem.design, VARIANCE):  # the plain variance is infinite
         return None
     plain = accumulator.plain_square(recipe.mixture.shares) - price * (price / recipe.unit)
     ratio = (plain / error) * (recipe.unit / error) / accumulator.paths

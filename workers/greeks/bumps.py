@@ -20,6 +20,11 @@ from .stencils import CENTRAL, DOWN, NARROW, NARROW_UP, UP, Stencil
 
 _NARROW_STEP, _ASKEW_STEP = 1e-4, 1e-6
 _FIRST_STEPS = {Smoothness.SMOOTH: 0.01, Smoothness.KINKED: 0.15, Smoothness.STEEP: 0.15, Smoothness.JUMPY: 0.2}
+_USUAL_PATHS, _STEP_DECAY, _WIDEST = 2**15, 0.15, 1.2
+"""The first steps suit so many paths. They shrink as this power of more, which keeps bias and noise in balance, and
+grow by at most this factor with fewer."""
+_FALLBACKS = 1.0, 1 / 16, 1 / 256, 1 / 4096
+"""Shares of a step, tried in turn where a barrier or the edge of a valid market leaves it no room."""
 
 
 class BumpStencil(NamedTuple):
@@ -32,7 +37,9 @@ class BumpStencil(NamedTuple):
 
 def first_step(smoothness: Smoothness, paths: int) -> float:
     """As a share of a factor's scale. More paths bear the noise of a smaller step."""
-    return _FIRST_STEPS[smoothness] * (1.0 if smoothness is Smoothness.SMOOTH else min((paths / 2**15) ** -0.15, 1.2))
+    return _FIRST_STEPS[smoothness] * (
+        1.0 if smoothness is Smoothness.SMOOTH else min((paths / _USUAL_PATHS) ** -_STEP_DECAY, _WIDEST)
+    )
 
 
 def bump_stencil_of(factor: Factor, situation: Situation, design: Design, steps: Floats) -> BumpStencil | None:
@@ -70,7 +77,7 @@ def _first_valid(factor: Factor, design: Design, choices: list[tuple[Stencil, Fl
 
 def _choices(steps: Floats) -> Iterator[tuple[Stencil, Floats]]:
     """The best first. One side is noisier than both, but not as noisy as a far smaller step."""
-    for share in (1.0, 1 / 16, 1 / 256, 1 / 4096):
+    for share in _FALLBACKS:
         yield from ((CENTRAL, share * steps), (CENTRAL, share / 3 * steps))
         yield from ((UP, share / 2 * steps), (DOWN, share / 2 * steps))
 

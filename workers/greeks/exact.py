@@ -11,6 +11,10 @@ from .stencils import CENTRAL, DOWN, UP, Greek, weights
 
 _STEP = 1e-4
 _ROUNDING = 4e-16
+_ABOVE_NOISE = 4
+"""A difference within this many roundings is reported as 0."""
+_SMOOTH, _ROUNDINGS = 1e-7, 100
+"""A smooth value's differences disagree by about the step's square, of the change, or by some roundings."""
 
 
 def exact_greeks(situation: Situation, base: Certain) -> Iterator[Greek]:
@@ -40,9 +44,9 @@ def _differences(factor: Factor, column: int, price: float) -> list[Greek]:
             best, doubts = weights(stencil, order, _STEP)
             value, noise = float(best @ changes), float(rounding * np.abs(best).sum())
             error = (float(np.linalg.norm(doubts @ changes)) + noise) / step**order
-            greeks.append(Greek(name, asset, value / step**order if abs(value) > 4 * noise else 0.0, error))
+            greeks.append(Greek(name, asset, value / step**order if abs(value) > _ABOVE_NOISE * noise else 0.0, error))
         roughness = max(float(np.linalg.norm(weights(stencil, order, _STEP).doubts @ changes)) for order in (1, 2))
-        if roughness <= 1e-7 * np.abs(changes).max() + 100 * rounding:
+        if roughness <= _SMOOTH * np.abs(changes).max() + _ROUNDINGS * rounding:
             return greeks
         found.append((roughness, greeks))
     return min(found, key=lambda item: item[0])[1] if found else [Greek(name, asset) for name in factor.greeks]

@@ -14,6 +14,8 @@ from ...finance.market.curve import ZeroCurve
 from ...finance.situation import Situation
 
 _CORRELATION_SCALE = 0.25
+_LEAST_ROOM = 1e-6
+"""A correlation matrix whose least eigenvalue is smaller is singular, and can move to one side at most."""
 
 
 class Factor(NamedTuple):
@@ -53,8 +55,8 @@ def factors_of(situation: Situation, spreads: Floats, vols: Floats) -> list[Fact
     if len(assets) > 1:
         matrix, pairs = situation.correlations, 1 - np.eye(len(assets))
         room = float(np.linalg.eigvalsh(matrix)[0])
-        scale = min(_CORRELATION_SCALE, room if room > 1e-6 else math.inf)
+        scale = min(_CORRELATION_SCALE, room if room > _LEAST_ROOM else math.inf)
         factor = whole("correlation", scale, lambda move: situation.moved(correlations=matrix + move * pairs))
-        if any(factor.moved(np.array([move])) for move in (1e-6, -1e-6)):
+        if any(factor.moved(np.array([move])) for move in (_LEAST_ROOM, -_LEAST_ROOM)):
             factors.append(factor)
     return factors
