@@ -1,8 +1,7 @@
 """Writes a trade's program as of the valuation date, leaving a contract to simulate or a value that is certain."""
 
 import math
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,10 @@ from .arrays import Floats
 from .book import Certain
 from .contract import Contract, outlook_of
 from .market.lookup import Lookup
-from .market.state import Market, years_until
+from .market.state import Market
 from .problems import Problem, TermsError
 from .products import product_of
-from .products.base import Setting, Summary, weights_of
+from .products.base import Setting, Summary, payment_times, weights_of
 from .program.builder import Builder
 from .program.program import finished
 from .trades.trade import Trade
@@ -25,10 +24,10 @@ from .trades.trade import Trade
 
 def resolve(trade: Trade, market: Market) -> Contract | Certain:
     """What is left of a trade in a market. Raises `TermsError`, with every problem that it can find."""
-    lookup = Lookup.of(market)
+    lookup = Lookup.of(market).under(trade.calendar, trade.roll)
     try:
         expiry = lookup.schedule(trade.start, trade.expiry, trade.observations).expiry
-        if expiry < 0 and _payment_times(trade, lookup)(expiry) < 0:
+        if expiry < 0 and payment_times(trade, lookup)(expiry) < 0:
             return Certain(0.0, expired=True, reason=f"expired on {trade.expiry}")
         setting = setting_of(trade, market)
     except TermsError as error:
@@ -36,17 +35,18 @@ def resolve(trade: Trade, market: Market) -> Contract | Certain:
     if (size := len(setting.schedule.observations) * len(setting.spots)) > limits.PATH_PRICES:
         text = f"observations × underlyings is {size:,}; the limit is {limits.PATH_PRICES:,}"
         raise TermsError(Problem("observations", text))
-    if trade.payment_date and years_until(trade.payment_date, market.valuation_date) < expiry:
+    if trade.payment_date and lookup.calendar.time_of(trade.payment_date) < expiry:
         raise TermsError(Problem("payment_date", f"{trade.payment_date} is before expiry"))
     return resolve_in(trade, setting)
 
 
 def setting_of(trade: Trade, market: Market) -> Setting:
     lookup = Lookup.of(market)
-    schedule = lookup.schedule(trade.start, trade.expiry, trade.observations, unpaid=True)
+    dated = lookup.under(trade.calendar, trade.roll)
+    schedule = dated.schedule(trade.start, trade.expiry, trade.observations, unpaid=True)
     underlyings = lookup.underlyings(trade.underlyings)
     model = lookup.model(lookup.model_name(trade.model), underlyings.names)
-    return Setting(lookup, schedule, underlyings, model, lookup.curve, underlyings.spots)
+    return Setting(dated, schedule, underlyings, model, lookup.curve, underlyings.spots)
 
 
 def resolve_in(trade: Trade, setting: Setting) -> Contract | Certain:
@@ -86,14 +86,7 @@ def builder_for(trade: Trade, setting: Setting) -> Builder:
 
     outlook = outlook_of(setting.spots, setting.underlyings.dividend_yields, setting.curve, setting.model.deterministic)
     gross = float(np.abs(weights_of(trade) / (trade.initial or 1.0)) @ setting.spots)
-    return Builder(history, outlook, _payment_times(trade, setting.lookup), gross, setting.elapsed)
-
-
-def _payment_times(trade: Trade, lookup: Lookup) -> Callable[[float], float]:
-    if trade.payment_date:
-        due = years_until(trade.payment_date, lookup.calendar.today)
-        return lambda fixed: due
-    return partial(lookup.calendar.lagged, days=trade.payment_lag) if trade.payment_lag else float
+    return Builder(history, outlook, payment_times(trade, setting.lookup), gross, setting.elapsed)
 
 
 def mismatches(terms: Mapping[str, Any], market: Market) -> list[Problem]:
@@ -101,7 +94,8 @@ def mismatches(terms: Mapping[str, Any], market: Market) -> list[Problem]:
     lookup, problems = Lookup.of(market), list[Problem]()
     try:
         if "expiry" in terms:
-            lookup.schedule(terms.get("start"), terms["expiry"], terms.get("observations"))
+            dated = lookup.under(terms.get("calendar"), terms.get("roll"))
+            dated.schedule(terms.get("start"), terms["expiry"], terms.get("observations"))
     except TermsError as error:
         problems += error.problems
     try:

@@ -1,5 +1,6 @@
 """A market indexed for resolving many trades. What trades have in common is worked out once, and shared."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
@@ -16,6 +17,7 @@ from ..problems import Problem, TermsError, listed, shown, squashed, suggestion
 from ..trades.terms import Observations
 from ..values import When
 from .correlation_table import CorrelationTable
+from .exchanges import closures
 from .schedule import Calendar, Schedule, build_schedule
 from .state import NESTED, Market, Names, zero_curve
 
@@ -50,6 +52,7 @@ class Lookup:
                 history[offset] = InputError("it is given twice, with different prices") if clash else price
         self._underlyings: dict[tuple[str, ...], Underlyings] = {}
         self._schedules: dict[object, Schedule] = {}
+        self._by_calendar: dict[object, Lookup] = {(None, None): self}
         self._specs: dict[str, ModelSpec] = {}
         self._bound: dict[tuple[str, tuple[str, ...]], Model | str] = {}
         self._hints: dict[str, str] = {}
@@ -61,10 +64,18 @@ class Lookup:
     def of(market: Market) -> "Lookup":
         return market._derived(Lookup)
 
+    def under(self, exchanges: tuple[str, ...] | None, roll: str | None) -> "Lookup":
+        """The same market, with a trade's `calendar` and `roll` for its schedules, payments and fixings."""
+        if (exchanges, roll) not in self._by_calendar:
+            other = self._by_calendar[exchanges, roll] = copy.copy(self)
+            closed = closures(exchanges) if exchanges else self._by_calendar[None, None].calendar.closures
+            other.calendar, other._schedules = Calendar(self.calendar.today, *closed, roll=roll), {}
+        return self._by_calendar[exchanges, roll]
+
     def schedule(
         self, start: date | None, expiry: When, observations: Observations | None, *, unpaid: bool = False
     ) -> Schedule:
-        key = (start, expiry, observations, unpaid and isinstance(expiry, date) and expiry < self.calendar.today)
+        key = (start, expiry, observations, unpaid and self.calendar.time_of(expiry) < 0)
         if key not in self._schedules:
             if len(self._schedules) > _MOST_SCHEDULES:
                 self._schedules.clear()

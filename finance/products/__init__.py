@@ -5,10 +5,11 @@ from ..trades.terms import OPTIONS
 from ..trades.trade import Trade
 from .base import Product
 from .function import function
+from .note import note
 from .option import option
 from .scripted import scripted
 
-PRODUCTS: dict[str, Product] = dict.fromkeys(OPTIONS, option) | dict.fromkeys(SHIPPED, scripted)
+PRODUCTS: dict[str, Product] = dict.fromkeys(OPTIONS, option) | dict.fromkeys(SHIPPED, scripted) | {"note": note}
 
 
 def product_of(trade: Trade) -> Product:

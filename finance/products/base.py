@@ -1,18 +1,22 @@
 """What a product is given, and what it gives back."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Floats
 from ..digest import Spelling
 from ..market.curve import ZeroCurve
 from ..market.lookup import Lookup, Underlyings
-from ..market.schedule import Schedule
+from ..market.schedule import INSTANT, Schedule
 from ..models.base import Model
+from ..problems import Problem, TermsError
 from ..program.builder import Builder
 from ..program.observables import Basket
+from ..trades.terms import Observations
 from ..trades.trade import Trade
 
 
@@ -20,6 +24,7 @@ class Setting(NamedTuple):
     """What the market holds for one trade."""
 
     lookup: Lookup
+    """With the trade's calendar."""
     schedule: Schedule
     underlyings: Underlyings
     model: Model
@@ -48,6 +53,32 @@ class Summary(NamedTuple):
 
 Product = Callable[[Trade, Setting, Builder], Summary]
 """Makes the trade's payments with the builder. Raises `TermsError`."""
+
+
+def payment_times(trade: Trade, lookup: Lookup) -> Callable[[float], float]:
+    """Gives the time of payment for a time of fixing."""
+    if trade.payment_date:
+        due = lookup.calendar.time_of(trade.payment_date)
+        return lambda fixed: due
+    return partial(lookup.calendar.lagged, days=trade.payment_lag) if trade.payment_lag else float
+
+
+def schedule_of(
+    name: str, written: Observations, trade: Trade, setting: Setting, known: Floats
+) -> tuple[Floats, Floats]:
+    """The times of a further schedule, and those together with the `known` ones. A time that two schedules reach by
+    different sums is one time."""
+    try:
+        times = setting.lookup.schedule(trade.start, trade.expiry, written, unpaid=True).observations
+    except TermsError as error:
+        renamed = (Problem(name if column == "observations" else column, text) for column, text, _ in error.problems)
+        raise TermsError(*renamed) from None
+    near = known[np.minimum(np.searchsorted(known, times - INSTANT), len(known) - 1)]
+    times = np.where(np.abs(near - times) < INSTANT, near, times)
+    every = np.union1d(known, times)
+    if (size := len(every) * len(setting.spots)) > limits.PATH_PRICES:
+        raise TermsError(Problem(name, f"dates × underlyings is {size:,}; the limit is {limits.PATH_PRICES:,}"))
+    return times, every
 
 
 def weights_of(trade: Trade) -> Floats:

@@ -1,12 +1,8 @@
 """A trade whose payments a script gives: the user's own, or one of those in scripts/."""
 
-from typing import Any
-
 import numpy as np
 
-from .. import limits
 from ..arrays import Floats
-from ..market.schedule import INSTANT
 from ..problems import Problem, TermsError, squashed
 from ..program.builder import Builder
 from ..program.fusion import fuse
@@ -16,7 +12,7 @@ from ..script.source import Script, ScriptError
 from ..script.statements import unroll
 from ..script.values import Date, Thing, Vector
 from ..trades.trade import Trade
-from .base import Setting, Summary, basket_of, performances_of
+from .base import Setting, Summary, basket_of, performances_of, schedule_of
 
 _NO_START = "a value is required, since the script looks back to it and some of the trade's dates are past"
 
@@ -61,10 +57,8 @@ def _terms(script: Script, trade: Trade, setting: Setting) -> tuple[dict[str, Th
     every = np.unique(list(ends.values()))
     for name, value in given_terms(script, vars(trade)).items():
         if is_schedule(name):
-            times = _snapped(_schedule(name, value, trade, setting), every)
-            terms[name], every = Vector(list(map(Date, times.tolist()))), np.union1d(every, times)
-            if (size := len(every) * len(setting.spots)) > limits.PATH_PRICES:
-                raise TermsError(Problem(name, f"dates × underlyings is {size:,}; the limit is {limits.PATH_PRICES:,}"))
+            times, every = schedule_of(name, value, trade, setting, every)
+            terms[name] = Vector(list(map(Date, times.tolist())))
         elif squashed(name) in ends:
             terms[name] = Date(ends[squashed(name)])
         elif isinstance(value, tuple):
@@ -72,17 +66,3 @@ def _terms(script: Script, trade: Trade, setting: Setting) -> tuple[dict[str, Th
         else:
             terms[name] = {"call": 1.0, "put": -1.0}[value] if isinstance(value, str) else float(value)
     return terms, every
-
-
-def _schedule(name: str, written: Any, trade: Trade, setting: Setting) -> Floats:
-    try:
-        return setting.lookup.schedule(trade.start, trade.expiry, written, unpaid=True).observations
-    except TermsError as error:
-        renamed = (Problem(name if column == "observations" else column, text) for column, text, _ in error.problems)
-        raise TermsError(*renamed) from None
-
-
-def _snapped(times: Floats, known: Floats) -> Floats:
-    """A time that two schedules reach by different sums is one time."""
-    near = known[np.minimum(np.searchsorted(known, times - INSTANT), len(known) - 1)]
-    return np.where(np.abs(near - times) < INSTANT, near, times)

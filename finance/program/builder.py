@@ -6,6 +6,7 @@ once, for its first day, and ages by itself.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,24 @@ class LookAhead(ValueError):
     """A payment depends on prices after the date that fixes it."""
 
 
+class Event(NamedTuple):
+    """Something that may happen to a trade. The mean of its flag over the paths is its chance."""
+
+    label: str
+    time: float
+    flag: Value
+
+
+class Upcoming(NamedTuple):
+    """An observation, today or later, that compares the trade's level with a threshold."""
+
+    time: float
+    kind: str
+    threshold: float
+    level: float
+    """Today's."""
+
+
 class Builder(Graph):
     def __init__(
         self,
@@ -38,6 +57,9 @@ class Builder(Graph):
         self.history, self.outlook, self.due, self._elapsed = history, outlook, due, elapsed
         self.payments: list[Payment[Value]] = []
         """Those that are due today or later."""
+        self.events: list[Event] = []
+        self.upcoming: list[Upcoming] = []
+        """Rising in time. Neither these nor the events are part of the program that is priced."""
         self.reads_today = False
         self._baskets: dict[object, Basket] = {}
 
@@ -114,9 +136,19 @@ class Builder(Graph):
             known.append(self.level(basket, float(future[0])))
         return known[0] if len(known) == 1 else pick(known[1], known[0])
 
-    def touches(self, basket: Basket, times: Floats, lower: float, upper: float, *, continuous: bool = False) -> Value:
-        """The flag that the level is at or beyond a barrier at any of the times, as `extreme` takes them. Either
-        barrier may be infinite."""
+    def touches(
+        self,
+        basket: Basket,
+        times: Floats,
+        lower: float,
+        upper: float,
+        *,
+        continuous: bool = False,
+        strict: bool = False,
+    ) -> Value:
+        """The flag that the level is at or beyond a barrier at any of the times, as `extreme` takes them; if `strict`,
+        beyond it. Either barrier may be infinite."""
+        beyond = self.above if strict else self.at_least
         past, future = times[times <= 0], times[times > 0]
         if continuous and len(past) and len(future):
             future = np.array([math.ulp(0.0), future[-1]])
@@ -126,7 +158,7 @@ class Builder(Graph):
             for at, side in enumerate((-1.0, 1.0)):
                 if len(some) and math.isfinite(barriers[at]) and touched != 1:
                     extreme = self.extreme(basket, some, side, continuous=continuous)
-                    flag = self.at_least(extreme, barriers[at]) if side > 0 else self.at_least(barriers[at], extreme)
+                    flag = beyond(extreme, barriers[at]) if side > 0 else beyond(barriers[at], extreme)
                     touched = self.either(touched, flag)
                     if some is future and flag == 0:
                         barriers[at] = side * math.inf
@@ -152,6 +184,9 @@ class Builder(Graph):
             raise LookAhead(amount.latest)
         if (due := self.due(time)) >= 0:
             self.payments.append(Payment(amount, time, due and due - self._elapsed, label))
+
+    def event(self, label: str, time: float, flag: Value) -> None:
+        self.events.append(Event(label, time, flag))
 
     def pay_at_touch(
         self, amount: float, basket: Basket, times: Floats, lower: float, upper: float, label: str

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..problems import Problem, listed
 from ..script.columns import READABLE, misfits, script_of
+from .note import note_conflicts
 from .terms import OPTIONS, SCHEDULES, Observations
 
 _Rule = Callable[..., str | None]
@@ -24,13 +25,15 @@ def is_scripted(terms: Mapping[str, Any]) -> bool:
 
 def conflicts(terms: Mapping[str, Any]) -> list[Problem]:
     """What is wrong with some checked terms taken together. A rule that needs an absent term is passed over."""
-    problems = []
-    for rule, needs in _RULES if is_scripted(terms) else _OPTION_RULES + _RULES:
+    problems, is_note = [], terms.get("product") == "note"
+    for rule, needs in _RULES if is_note or is_scripted(terms) else _OPTION_RULES + _RULES:
         given = [terms[name] for name in needs if name in terms]
         if len(given) == len(needs) and (text := rule(*given)):
             problems.append(Problem(needs[0], text))
     if (script := script_of(terms)) and terms.keys() >= _FITTED:
         problems += misfits(script, terms)
+    elif is_note and not is_scripted(terms):
+        problems += note_conflicts(terms)
     elif not is_scripted(terms) and "product" in terms:
         text = f"the product {terms['product']} does not use it, and a dropped term would give a wrong price; remove it"
         problems += [Problem(name, text) for name in terms.get("script_terms", ())]

@@ -8,6 +8,7 @@ from typing import Any
 
 from .. import limits, values
 from ..errors import InputError
+from ..market.exchanges import exchange
 from ..problems import listed, shown
 from ..script.columns import is_schedule
 from ..script.shipped import SHIPPED, SYNONYMS
@@ -16,6 +17,7 @@ from ..values import When
 
 OPTIONS = ("european", "asian", "geometric_asian", "lookback", "range")
 SCHEDULES = ("daily", "weekly", "monthly", "quarterly", "continuous")
+ROLLS = ("following", "modified_following", "preceding")
 Observations = int | str | tuple[When, ...]
 
 
@@ -104,7 +106,7 @@ def _script_terms(given: object) -> dict[str, object]:
 
 CHECKS: dict[str, Callable[[Any], Any]] = {
     "id": values.name,
-    "product": values.one_of(*OPTIONS, *SHIPPED, **SYNONYMS),
+    "product": values.one_of(*OPTIONS, "note", *SHIPPED, **SYNONYMS),
     "basket": values.one_of("sum", "best", "worst", bestof="best", worstof="worst"),
     "option": values.optional(values.one_of("call", "put", "digital_call", "digital_put", c="call", p="put")),
     "underlyings": _underlyings,
@@ -129,6 +131,8 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "cap": values.optional(values.number),
     "payment_date": values.optional(values.day),
     "payment_lag": _lag,
+    "calendar": values.optional(values.several(exchange, limits.UNDERLYINGS)),
+    "roll": values.optional(values.one_of(*ROLLS, modfollowing="modified_following")),
     "quantity": values.number,
     "notional": values.optional(_notional),
     "model": values.optional(values.name),

@@ -10,6 +10,7 @@ from ..arrays import Floats
 from ..problems import TermsError
 from ..script.source import Script
 from ..values import Record, When, kept
+from .note import note_terms
 from .rules import conflicts, is_scripted
 from .terms import CHECKS, Observations
 
@@ -27,7 +28,7 @@ class Trade(Record):
     shape (paths, observations, assets), past observations included, to one undiscounted payoff per path.
 
     `script` is the path of a script, from the working directory. Any other keyword is then a term that it reads, as it
-    is for a `product` that is a shipped script.
+    is for a `product` that is a shipped script, or a note. Such terms are kept in `script_terms`.
     """
 
     id: str
@@ -50,6 +51,8 @@ class Trade(Record):
     cap: float | None = None
     payment_date: date | None = None
     payment_lag: int = 0
+    calendar: tuple[str, ...] | None = None
+    roll: Literal["following", "modified_following", "preceding"] | None = None
     quantity: float = 1.0
     notional: float | None = None
     model: str | None = None
@@ -60,7 +63,7 @@ class Trade(Record):
 
     def __init__(self, **terms: Any) -> None:
         product = kept(CHECKS["product"], terms.get("product", "european"))
-        if is_scripted({"script": terms.get("script"), "product": product}):
+        if product == "note" or is_scripted({"script": terms.get("script"), "product": product}):
             extras = {name: terms.pop(name) for name in list(terms) if name not in CHECKS}
             terms["script_terms"] = {**terms.get("script_terms", {}), **extras}
         super().__init__(**terms)
@@ -68,6 +71,8 @@ class Trade(Record):
     @field_validator("*", mode="before")
     @classmethod
     def _check_term(cls, value: object, info: ValidationInfo) -> object:
+        if info.field_name == "script_terms" and info.data.get("product") == "note":
+            return note_terms(value)
         return CHECKS[str(info.field_name)](value)
 
     @model_validator(mode="after")

@@ -19,11 +19,14 @@ from .units import Title, holds_currencies, unit_fault, words
 TERMS = {squashed(term): term for term in CHECKS if term not in ("payoff", "tags", "script_terms")}
 REQUIRED = ("id", "option", "underlyings", "strike", "expiry")
 _OF_OPTIONS = ("option", "strike")
-"""Those of them that a book with scripts can do without."""
+"""Those of them that a book with scripts or notes can do without."""
 LEVELS = ("weights", "strike", "barrier", "upper_barrier")
 SHARES = (*LEVELS, "cap", "rebate")
 """The terms whose titles may have a unit such as % or bp."""
-RARE = ("upper_barrier", "rebate", "rebate_at", "cap", "payment_date", "payment_lag", "notional", "script")
+LENIENT = ("calendar", "roll")
+"""Terms whose titles other systems use for other things. Their columns also pass through, and a value that is none of
+ours only draws a warning."""
+RARE = ("upper_barrier", "rebate", "rebate_at", "cap", "payment_date", "payment_lag", "notional", "script", *LENIENT)
 """A title that only resembles one of these fails the rows that fill it, and not the whole file."""
 _USUAL = {key: term for key, term in TERMS.items() if term not in RARE}
 RESULT_COLUMNS = (
@@ -38,6 +41,7 @@ class Columns:
 
     terms: dict[str, int] = field(default_factory=dict)
     extra_terms: dict[str, int] = field(default_factory=dict)
+    lenient: dict[str, int] = field(default_factory=dict)
     powers: dict[str, int] = field(default_factory=dict)
     """Of ten, for each term or extra term whose title has a unit."""
     tags: dict[str, int] = field(default_factory=dict)
@@ -66,8 +70,8 @@ def classify(
     strict: bool = False,
     extra_terms: Collection[str] | None = None,
 ) -> Columns:
-    """`texts_at` gives a column's different cells. `extra_terms`, of a book with scripts, are neither judged nor
-    passed through."""
+    """`texts_at` gives a column's different cells. `extra_terms`, of a book with scripts or notes, are neither
+    judged nor passed through."""
     columns, extras = Columns(), {squashed(name): name for name in extra_terms or ()}
     present = {term for title in titles if (term := term_of(title))}
     meant = set()
@@ -77,6 +81,13 @@ def classify(
             bare = Title(title)
         if not title:  # an untitled first column is a row number, unless it holds sides
             columns.untitled += [at] if at or side_column(at, title, texts_at(at)) else []
+        elif bare.key in LENIENT:
+            if columns.lenient.setdefault(bare.key, at) != at:
+                columns.problems.append(f"there are two columns for {bare.key}")
+            columns.tags[title] = at
+            if bare.key in extras:
+                columns.extra_terms[extras[bare.key]] = at
+                columns.powers |= {extras[bare.key]: bare.power} if bare.power else {}
         elif not is_tag(title) and (term := TERMS.get(bare.key) or extras.get(bare.key)):
             if (columns.terms if bare.key in TERMS else columns.extra_terms).setdefault(term, at) != at:
                 columns.problems.append(f"there are two columns for {term}")

@@ -10,6 +10,7 @@ from ...finance.errors import InputError
 from ...finance.problems import shown
 from ...finance.script.columns import READABLE, keys_read, script_of
 from ...finance.script.source import Script, parse
+from ...finance.trades.note import NOTE_CHECKS
 from ...finance.trades.terms import CHECKS
 from ...finance.values import kept
 from .columns import is_tag, term_of
@@ -45,7 +46,7 @@ class Scripts:
         return parse(as_utf8(data, name, self.warnings).decode(), name)
 
     def titles_read(self, titles: Sequence[str], rows: Sequence[Row]) -> list[str] | None:
-        """The names that the rows' scripts read, beyond the terms of any trade; None if no row has a script.
+        """The names that the rows' scripts and notes read, beyond the terms of any trade; None if there are none.
 
         What an unusable script reads is unknown, so it is taken to be each column that only such rows fill.
         """
@@ -54,7 +55,10 @@ class Scripts:
         for row in rows if places else ():
             kinds.setdefault(tuple(text_of(row.cells[at]) for at in places.values()), []).append(row)
         found = {kind: self._script(dict(zip(places, kind, strict=True))) for kind in kinds}
-        if not any(found.values()):
+        has_notes = any(
+            kept(CHECKS["product"], dict(zip(places, kind, strict=True)).get("product")) == "note" for kind in kinds
+        )
+        if not any(found.values()) and not has_notes:
             return None
         scripts = [script for script in found.values() if isinstance(script, Script)]
         names = [name for script in scripts for name, key in keys_read(script).items() if key not in READABLE]
@@ -63,7 +67,7 @@ class Scripts:
                 filled = [sum(row.cells[at] is not None for row in some) for some in (unusable, rows)]
                 if filled[0] == filled[1] > 0 and title and not (is_tag(title) or term_of(title)):
                     names.insert(0, title)
-        return names
+        return [*NOTE_CHECKS, *names] if has_notes else names
 
     def _script(self, cells: dict[str, str]) -> Script | InputError | None:
         if name := cells.get("script"):

@@ -7,17 +7,17 @@ from typing import Any
 
 from ...finance import limits
 from ...finance.errors import InputError
-from ...finance.problems import Problem, listed, shown, squashed
-from ...finance.script.columns import is_relative, is_schedule, keys_read, script_of
+from ...finance.problems import Problem, listed, shown
+from ...finance.script.columns import is_relative, script_of
 from ...finance.trades.rules import conflicts
-from ...finance.trades.terms import CHECKS, script_term
+from ...finance.trades.terms import CHECKS
 from ...finance.trades.trade import DEFAULTS
 from ...finance.values import kept
 from .columns import LEVELS, REQUIRED, classify, term_of
 from .dates import Dates, read_time
+from .extra_terms import ExtraTerms, holds_numbers, holds_times
 from .grid import Layout, Percent, Row, text_of
 from .numerals import Numerals, split
-from .passing import changes_nothing
 from .scripts import Scripts
 from .sides import Sizing
 from .table import Table
@@ -30,7 +30,6 @@ _NUMBERS = ("quantity", "notional", "upper_barrier", "rebate", "cap", "payment_l
 _NUMERIC = ("weights", "initial", "strike", "barrier", *_NUMBERS)
 _TIMES = ("start", "expiry", "observations", "payment_date")
 _NAMES = ("id", "underlyings", "model", "script")
-_FLAGS = {"yes": 1.0, "true": 1.0, "no": 0.0, "false": 0.0}
 _LARGEST_FRACTION, _HEAVIEST_FRACTIONS = 2.0, 20.0
 """Hardly a strike or a barrier is at 2%, and weights of 2% or less add up to far more than 20."""
 _EXCEL_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)")
@@ -59,8 +58,9 @@ class TradeTable:
         if not self._rows:
             raise InputError(f"{table.name} has a header but no trades")
         extras = self.columns.extra_terms
-        schedules = [at for name, at in extras.items() if is_schedule(name)]
-        numeric = self._texts(_NUMERIC, {*self.columns.multipliers.values(), *extras.values()}.difference(schedules))
+        schedules = [at for name, at in extras.items() if holds_times(name)]
+        numbers = [at for name, at in extras.items() if holds_numbers(name)]
+        numeric = self._texts(_NUMERIC, [*self.columns.multipliers.values(), *numbers])
         times = self._texts(_TIMES, schedules)
         phrases = [text for text in numeric if ";" in text] + [text for text in times if "y" in text.lower()]
         self._numerals = Numerals(table.origin, [text for text in numeric if ";" not in text], phrases, currency)
@@ -75,11 +75,11 @@ class TradeTable:
             "strike": lambda cell: cell if text_of(cell).casefold() == "floating" else self._numerals.number(cell),
             **dict.fromkeys(_NUMBERS, self._numerals.number),
             **dict.fromkeys(("start", "payment_date"), self._dates.date),
-            **{name: self._observations if is_schedule(name) else self._numbers_or_flag for name in extras},
             "script": lambda cell: scripts.read(_name(cell)),
             "expiry": self._when,
             "observations": self._observations,
         }
+        self._extras = ExtraTerms(self.columns, self._numerals, self._dates, self._observations, strict=strict)
         self._known: dict[tuple[str, str], object] = {}
 
     @property
@@ -135,8 +135,7 @@ class TradeTable:
             if isinstance(value, InputError):
                 del entry.terms[term]
                 entry.problems.append(Problem(term, str(value)))
-        if columns.extra_terms:
-            self._read_script_terms(cells, entry)
+        self._extras.read(cells, entry.terms, entry.problems, entry.doubts)
         entry.problems += conflicts(entry.terms)
         entry.problems += self._misreadings(cells, entry.terms)
         entry.problems += self._sizing.fold(cells, entry.terms)
@@ -149,23 +148,6 @@ class TradeTable:
             doubt = self._slip(row, entry)
             (entry.problems if doubt else entry.cautions).append(Problem("", self._table.shortfall(row, doubt)))
         return entry
-
-    def _read_script_terms(self, cells: list[object], entry: Entry) -> None:
-        """A value that changes nothing, such as a leverage of 1, may stand on a row that does not read it."""
-        script, given = script_of(entry.terms), dict[str, object]()
-        read = keys_read(script).values() if script else ()
-        for name, at in self.columns.extra_terms.items() if "script" in entry.terms else ():
-            if cells[at] is not None:
-                value = self._value(name, cells[at])
-                if squashed(name) not in read:
-                    given |= {} if changes_nothing(squashed(name), value) else {name: value}
-                elif isinstance(value, InputError):
-                    entry.problems.append(Problem(name, str(value)))
-                    entry.terms.pop("script_terms", None)
-                else:
-                    given[name] = value
-        if "script_terms" in entry.terms:
-            entry.terms["script_terms"] = given
 
     def _slip(self, row: Row, entry: Entry) -> tuple[int, int] | None:
         """A cell's column and another, if the row is also a good trade, and a different one, with a gap before it."""
@@ -185,6 +167,8 @@ class TradeTable:
         term = self._term_at.get(at)
         if term is None or term in _NAMES:  # any text would do, so the other rows must tell
             return self._table.is_like(cell, at)
+        if term in self.columns.extra_terms:
+            return self._extras.fits(term, cell)
         return not isinstance(self._value(term, cell), InputError)
 
     def _value(self, term: str, cell: object) -> object:
@@ -202,13 +186,7 @@ class TradeTable:
         if isinstance(value, InputError):
             raise InputError(str(value))
         value = scaled(value, 0 if term in self._in_fractions else self.columns.powers.get(term, 0))
-        return script_term(term, value) if term in self.columns.extra_terms else CHECKS[term](value)
-
-    def _numbers_or_flag(self, cell: object) -> object:
-        word = text_of(cell).casefold()
-        if word not in _FLAGS and re.match(r"\d{4}-\d\d-\d\d", word):
-            raise InputError(f"{shown(word)} is not a number; a script reads dates from a name that ends in dates")
-        return _FLAGS[word] if word in _FLAGS else self._numerals.numbers(cell)
+        return CHECKS[term](value)
 
     def _when(self, cell: object) -> object:
         return read_time(cell, self._numerals, self._dates)
@@ -226,7 +204,7 @@ class TradeTable:
 
     def _misreadings(self, cells: list[object], terms: dict[str, Any]) -> Iterator[Problem]:
         """Cells that are good numbers, but quite possibly not the ones that were meant."""
-        if (script := script_of(terms)) and is_relative(script):
+        if ((script := script_of(terms)) and is_relative(script)) or terms.get("product") == "note":
             return
         for term in ("strike", "barrier", "upper_barrier", *(() if script else ("cap", "rebate"))):
             cell = cells[self.columns.terms[term]] if terms.get(term) else None
