@@ -13,11 +13,12 @@ demo: $(INSTALLED)
 test: $(INSTALLED) system-packages
 	$(BIN)/python -m pytest $(ARGS)
 
-# mypy needs the package's real name, which the link gives it.
+# mypy and import-linter need the package's real name, which the link gives them.
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p build/typing && ln -sfn ../.. build/typing/tiltwise
+	PYTHONPATH=build/typing $(BIN)/lint-imports --no-cache
 	MYPYPATH=build/typing $(BIN)/mypy --strict $(FLOORS:%=-p tiltwise.%)
 
 format: $(INSTALLED)

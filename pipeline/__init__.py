@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ..finance import InputError, Market, RunError, Trade
     from .api import price
-    from .outputs.results import Results
+    from .results import Results
 
 __all__ = ["InputError", "Market", "Results", "RunError", "Trade", "price"]
 
-_OWN = {"price": ".api", "Results": ".outputs.results"}
+_HOMES = {"price": ".api", "Results": ".results"}
 
 
 def __getattr__(name: str) -> object:
     # Workers and the scheduler import this package too, and need none of these.
     if name in __all__:
-        return getattr(import_module(_OWN.get(name, "..finance"), __name__), name)
+        return getattr(import_module(_HOMES.get(name, "..finance"), __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

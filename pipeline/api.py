@@ -16,14 +16,14 @@ from ..storage.book import read_book
 from ..storage.inputs.scenarios import ScenarioSource, read_scenarios
 from ..storage.run import RunFolder
 from ..workers.estimate.settings import Method, Settings, Tilt
+from . import options
 from .cluster import connect, preflight
-from .commands import options
-from .display.progress import Progress
 from .display.terminal import visible
 from .estimate import Estimate
 from .outputs.lines import line_of
-from .outputs.results import Results, result_files
 from .outputs.revaluation import Line, tabulate
+from .progress import Progress
+from .results import Results, result_files
 from .runs.identity import Identity
 from .runs.provenance import Figure, provenance, reuse_warnings
 from .runs.recall import recall

@@ -12,9 +12,9 @@ from ..workers.estimate.problem import design_of
 from ..workers.estimate.settings import Settings
 from ..workers.jobs import JobError, one_blas_thread
 from .dispatch.runner import Runner
-from .display.progress import Progress
 from .display.tracker import Tracker
 from .estimate import Estimate
+from .progress import Progress
 from .runs.recall import keep, recall
 from .stages.case import Case
 from .stages.planner import plan

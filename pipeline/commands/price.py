@@ -11,7 +11,7 @@ from ..display.terminal import amount, counted, error_bar, figure, note, say, sh
 from .exits import INCOMPLETE
 
 if TYPE_CHECKING:
-    from ..outputs.results import Results
+    from ..results import Results
 
 MOST_ROWS = 20
 MOST_PROBLEMS = 10

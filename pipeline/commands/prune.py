@@ -8,8 +8,8 @@ import typer
 
 from ...finance.errors import InputError, RunError
 from ..display.terminal import counted, note, say
+from ..options import on_every_date
 from .exits import BROKE
-from .options import on_every_date
 
 _DAY = 86_400
 

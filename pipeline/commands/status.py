@@ -9,7 +9,7 @@ import typer
 from ...finance.errors import InputError
 from ..display.terminal import amount, error_bar, note, say
 from ..display.tracker import STAGES, describe, duration
-from .options import on_every_date
+from ..options import on_every_date
 
 
 def status(

@@ -118,7 +118,7 @@ class Tracker:
                 value += weight * trade.price
                 variance += (weight * trade.std_error) * (weight * trade.std_error)
                 counted += 1
-        own_work = work - self._effortless
+        work_done_here = work - self._effortless
         figures = {
             "value": _finite(value),
             "std_error": _finite(math.sqrt(variance)),
@@ -134,7 +134,9 @@ class Tracker:
             "risk": self.risk,
             "stages": stages,
             "fraction": float(work / total) if total else 1.0,
-            "seconds_left": float(elapsed * (total - work) / own_work) if own_work > 0 and self._paths else None,
+            "seconds_left": float(elapsed * (total - work) / work_done_here)
+            if work_done_here > 0 and self._paths
+            else None,
             "paths": self._paths,
             "history": list(self._history),
             "newton": [{"name": self._name(key), "decrements": list(curve)} for key, curve in self._curves.items()],

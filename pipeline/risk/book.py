@@ -20,10 +20,10 @@ from ...workers.greeks.exact import exact_greeks
 from ...workers.greeks.stencils import Greek
 from ...workers.jobs import JobError, one_blas_thread
 from ..dispatch.runner import Runner
-from ..display.progress import Progress
 from ..estimate import Estimate
 from ..outputs.lines import line_of
 from ..outputs.revaluation import GREEK_COLUMNS, SCENARIO_COLUMNS
+from ..progress import Progress
 from ..runs.provenance import Figure
 from ..runs.recall import keep, method_of
 from ..work import Work

@@ -6,11 +6,11 @@ import time
 import pytest
 from playwright.sync_api import expect
 from tiltwise.pipeline import Market, price
+from tiltwise.pipeline import progress as progress_module
 from tiltwise.pipeline.cluster import connect
-from tiltwise.pipeline.display import progress as progress_module
-from tiltwise.pipeline.display.progress import Progress
 from tiltwise.pipeline.display.tracker import Tracker
 from tiltwise.pipeline.estimate import Estimate
+from tiltwise.pipeline.progress import Progress
 
 MARKUP = "<img src=x onerror=alert(1)>[red]\x1b[2J"
 WEIGHTS = {"a": 2.0, "b": -3.0, "c": 1.0}

@@ -2,8 +2,8 @@
 
 import pytest
 from tiltwise.pipeline.estimate import Estimate
-from tiltwise.pipeline.outputs.results import result_files
 from tiltwise.pipeline.outputs.revaluation import Line, tabulate
+from tiltwise.pipeline.results import result_files
 from tiltwise.workers.estimate.settings import Settings
 
 

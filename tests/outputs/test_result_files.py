@@ -98,7 +98,7 @@ def test_writing_results_imports_neither_pandas_nor_bokeh():
     script = """
 import sys
 from tiltwise.pipeline.estimate import Estimate
-from tiltwise.pipeline.outputs.results import result_files
+from tiltwise.pipeline.results import result_files
 from tiltwise.pipeline.revaluation import Line, tabulate
 from tiltwise.workers.estimate.settings import Settings
 

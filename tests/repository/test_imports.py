@@ -1,7 +1,6 @@
-"""What the source may import."""
+"""Which libraries the source imports. Its floors and rooms are kept by import-linter, in `make lint`."""
 
 import ast
-import graphlib
 import importlib.metadata
 import importlib.util
 import re
@@ -10,11 +9,8 @@ import sys
 import tomllib
 from pathlib import Path
 
-import pytest
-
 ROOT = Path(__file__).parents[2]
 FLOORS = ["finance", "storage", "workers", "pipeline"]
-"""From the ground up."""
 
 
 def imports(floor):
@@ -28,26 +24,6 @@ def imports(floor):
             elif isinstance(node, ast.ImportFrom):
                 module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
                 yield from ((file, [*module.split("."), alias.name]) for alias in node.names)
-
-
-@pytest.mark.parametrize("floor", FLOORS)
-def test_imports_run_only_down_the_floors(floor):
-    allowed = FLOORS[: FLOORS.index(floor) + 1]
-    assert [(file, name) for file, name in imports(floor) if name[0] == "tiltwise" and name[1] not in allowed] == []
-
-
-@pytest.mark.parametrize("floor", FLOORS[:-1])
-def test_only_the_pipeline_knows_the_scheduler_and_the_command_line(floor):
-    assert [(file, name) for file, name in imports(floor) if name[0] in ("dask", "distributed", "typer", "rich")] == []
-
-
-@pytest.mark.parametrize("room", ["cluster", "dashboard"])
-def test_no_circle_of_imports(room):
-    needs = {}
-    for file, name in imports(f"pipeline/{room}"):
-        if name[:3] == ["tiltwise", "pipeline", room]:
-            needs.setdefault(file.stem, set()).add(name[3])
-    assert list(graphlib.TopologicalSorter(needs).static_order())  # raises at a circle
 
 
 def test_every_library_that_is_imported_is_declared():

@@ -5,10 +5,10 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from ...finance.errors import InputError
-from ...storage.results import Table
-from ..report.page import render
-from .revaluation import Revaluation
+from ..finance.errors import InputError
+from ..storage.results import Table
+from .outputs.revaluation import Revaluation
+from .report.page import render
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,8 +8,8 @@ import os
 from pathlib import Path
 from typing import Any, get_args
 
-from ...finance.errors import InputError
-from ...workers.estimate.settings import Method, Settings, Tilt
+from ..finance.errors import InputError
+from ..workers.estimate.settings import Method, Settings, Tilt
 
 MOST_PATHS = 2**44
 MOST_PILOT_PATHS = 2**28

@@ -9,11 +9,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from ...storage.disk import write_whole
-from ...storage.run import PROGRESS_FILE
-from ..dashboard.feed import Feed
-from .terminal import visible
-from .tracker import Snapshot, Tracker, describe
+from ..storage.disk import write_whole
+from ..storage.run import PROGRESS_FILE
+from .dashboard.feed import Feed
+from .display.terminal import visible
+from .display.tracker import Snapshot, Tracker, describe
 
 if TYPE_CHECKING:
     from distributed import Client
