@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ...storage.journal import Journal
-from .recall import Versions, priced_by
 from ..software import versions
+from .recall import Versions, priced_by
 
 _NOUNS = {
     "prices": ("price", "prices"),
