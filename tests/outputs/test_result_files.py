@@ -99,7 +99,7 @@ def test_writing_results_imports_neither_pandas_nor_bokeh():
 import sys
 from tiltwise.pipeline.estimate import Estimate
 from tiltwise.pipeline.results import result_files
-from tiltwise.pipeline.revaluation import Line, tabulate
+from tiltwise.pipeline.outputs.revaluation import Line, tabulate
 from tiltwise.workers.estimate.settings import Settings
 
 line = Line(id="a", quantity=1.0, estimate=Estimate(status="failed"))
