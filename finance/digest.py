@@ -3,9 +3,12 @@
 import dataclasses
 import hashlib
 import struct
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+
+from .arrays import Floats
 
 
 class Spelling(NamedTuple):
@@ -21,6 +24,15 @@ class Spelling(NamedTuple):
 
 def digest(value: object) -> str:
     return hashlib.blake2b(canonical_bytes(value), digest_size=16).hexdigest()
+
+
+def digest_with_rows(value: object, shape: tuple[int, int], rows: Iterable[Floats]) -> str:
+    """That of the pair (value, matrix), without ever holding the matrix."""
+    state = hashlib.blake2b(b"(%b[%a" % (canonical_bytes(value), shape), digest_size=16)
+    for row in rows:
+        state.update((row + 0.0).astype("<f8").tobytes())
+    state.update(b")")
+    return state.hexdigest()
 
 
 def canonical_bytes(value: object) -> bytes:

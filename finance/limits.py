@@ -6,6 +6,7 @@ TABLE_COLUMNS = 5_001
 TRADES = 200_000
 ASSETS = 100_000
 UNDERLYINGS = 2_000
+FACTORS = 1_000
 OBSERVATIONS = 20_000
 """Also below the serial number of any recent date in Excel, so that such a date is never taken for a count."""
 PATH_PRICES = 5_000_000

@@ -66,8 +66,8 @@ class Scenario:
         if (reached := self.vol.reaches(assets)).any() and situation.has_volatility:
             changes["vols"] = np.where(reached, self.vol.scale, 1.0), np.where(reached, self.vol.add, 0.0)
         rates = [values.yearly_rate(rate) for rate in self.rate.applied(np.array(situation.curve.rates)).tolist()]
-        reached = self.correlation.reaches(assets)
-        if (pairs := np.outer(reached, reached) & ~np.eye(len(assets), dtype=np.bool_)).any():
+        if (reached := self.correlation.reaches(assets)).sum() > 1:
+            pairs = np.outer(reached, reached) & ~np.eye(len(assets), dtype=np.bool_)
             changes["correlations"] = self.correlation.applied(situation.correlations, pairs)
         try:
             return situation.moved(spots=spots, curve=ZeroCurve(situation.curve.times, tuple(rates)), **changes)

@@ -11,8 +11,7 @@ from .contract import Contract
 from .errors import InputError
 from .market.curve import ZeroCurve
 from .market.state import Market
-from .models import build_model
-from .models.correlation import stated_matrix
+from .models import build_model, correlation_matrix
 from .models.spec import CorrelationMatrix
 from .program.builder import Builder
 from .resolve import resolve_in, setting_of, written
@@ -40,7 +39,7 @@ class Situation:
 
     @property
     def correlations(self) -> Floats:
-        return stated_matrix(self._spec.correlation, self.assets)
+        return correlation_matrix(self._spec, self.assets)
 
     @property
     def curve(self) -> ZeroCurve:

@@ -2,17 +2,19 @@
 
 import hashlib
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from ..finance import limits
+from ..finance.baskets import Baskets, at_spots
 from ..finance.book import Book, Certain, Failure, Position
 from ..finance.cautions import cautions
 from ..finance.contract import Contract
 from ..finance.errors import InputError
 from ..finance.fingerprint import fingerprint
-from ..finance.market.audit import audit
+from ..finance.market.audit import audit, unused_loadings
 from ..finance.market.lookup import Lookup
 from ..finance.market.state import Market
 from ..finance.plausibility import market_doubts, trade_doubts
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
 Trades: TypeAlias = "str | os.PathLike[str] | Trade | Iterable[Trade] | DataFrame"
 MarketSource: TypeAlias = str | os.PathLike[str] | Market
 _LATER_TERMS = (*RARE, "script_terms")
+_MOST_IN_A_COLUMN = 8
+"""Of one row's problems. A wide basket may have the same one for each of its assets."""
 
 
 def read_book(trades: Trades, market: MarketSource, *, strict: bool = False) -> Book:
@@ -43,7 +47,7 @@ def read_book(trades: Trades, market: MarketSource, *, strict: bool = False) -> 
     except InputError as error:
         also = kept(lambda source: _entries(source, None, Findings(strict=strict)), trades)
         raise InputError(f"{error}\n{also}" if isinstance(also, InputError) else str(error)) from None
-    entries = _entries(trades, today.currency, findings)
+    entries = _entries(trades, today, findings)
     _refuse_repeated_ids(entries)
     tag_columns = tuple(dict.fromkeys(name for entry in entries for name in entry.terms["tags"]))
     positions = tuple(_within_limits((_position(entry, today, findings.places) for entry in entries), today))
@@ -55,8 +59,13 @@ def read_book(trades: Trades, market: MarketSource, *, strict: bool = False) -> 
     return Book(
         positions=positions,
         market=today,
-        warnings=(*findings.warnings, *placed(market_doubts(today)), *_first_doubts(entries)),
-        problems=(*findings.problems, *placed(audit(today))),
+        warnings=(
+            *findings.warnings,
+            *placed(market_doubts(today)),
+            *placed(unused_loadings(today)),
+            *_first_doubts(entries),
+        ),
+        problems=(*findings.problems, *placed(audit(today)), *placed(Baskets.of(today).problems())),
         hashes=findings.hashes,
         tag_columns=tag_columns,
     )
@@ -68,11 +77,12 @@ def _market(source: MarketSource, strict: bool) -> tuple[Market, Findings]:
     if not isinstance(source, Market):
         raise InputError(f"the market must be a path or a Market, not a {type(source).__name__}")
     market = source.model_copy()  # its tables may have been changed in place since it was built
-    digest = _digest([getattr(market, key) for key in Market.model_fields])
+    digest = _digest([getattr(market, key) for key in Market.model_fields if key != "baskets" or market.baskets])
     return market, Findings(hashes={"market": digest}, strict=strict)
 
 
-def _entries(source: Trades, currency: str | None, findings: Findings) -> list[Entry]:
+def _entries(source: Trades, market: Market | None, findings: Findings) -> list[Entry]:
+    currency, baskets = (market.currency, Baskets.of(market)) if market else (None, None)
     table, scripts = None, Scripts(Path())
     if isinstance(source, (str, os.PathLike)):
         table, scripts = read_table(Path(source), LAYOUT), Scripts(Path(source).expanduser().parent)
@@ -84,8 +94,12 @@ def _entries(source: Trades, currency: str | None, findings: Findings) -> list[E
         prints = {key: kept(fingerprint, function) for key, function in functions.items()}
         terms = [_stated(entry.terms) | {"payoff": prints[id(entry.terms["payoff"])]} for entry in entries]
         findings.hashes["trades"] = _digest(terms)
+        for entry in entries:
+            if baskets and baskets.named(entry.terms) and not isinstance(entry.terms["script"], InputError):
+                entry.problems = []
+                entry.write_out(baskets)
     else:
-        reader = TradeTable(table, currency, scripts, strict=findings.strict)
+        reader = TradeTable(table, currency, scripts, baskets, strict=findings.strict)
         entries = list(reader.entries())
         findings.hashes["trades"] = table.digest
         findings.warnings += reader.warnings
@@ -159,12 +173,23 @@ def _first_doubts(entries: list[Entry]) -> Iterator[str]:
         yield first + f" (and {len(others):,} more in that column)" * bool(others)
 
 
+def _first_few(problems: Iterable[Problem]) -> Iterator[Problem]:
+    counts = Counter[str]()
+    for problem in problems:
+        counts[problem.column] += 1
+        if counts[problem.column] <= _MOST_IN_A_COLUMN:
+            yield problem
+    for column, count in counts.items():
+        if count > _MOST_IN_A_COLUMN:
+            yield Problem(column, f"and {count - _MOST_IN_A_COLUMN:,} more problems")
+
+
 def _position(entry: Entry, market: Market, places: Mapping[tuple[str, ...], str]) -> Position:
     def spelt(problems: Iterable[Problem]) -> tuple[str, ...]:
         return tuple(
             f"{entry.place}{f', column {column}' if column else ''}: {text}"
             + (f" ({places[source]})" if source in places else "")
-            for column, text, source in problems
+            for column, text, source in _first_few(problems)
         )
 
     trade = None
@@ -177,7 +202,7 @@ def _position(entry: Entry, market: Market, places: Mapping[tuple[str, ...], str
             outcome = resolve(trade, market)
             if not (isinstance(outcome, Certain) and outcome.expired):
                 entry.cautions += cautions(trade, market)
-                entry.doubts += trade_doubts(trade, market)
+                entry.doubts += trade_doubts(at_spots(trade, market) if entry.has_initial_level else trade, market)
         except TermsError as error:
             outcome = Failure(spelt(error.problems))
     return Position(

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..errors import InputError
-from ..problems import Problem, TermsError, shown, suggestion
+from ..models.spec import Loadings
+from ..problems import Problem, TermsError, listed, shown, suggestion
 from .correlation_table import CorrelationTable
 from .lookup import Lookup
 from .state import NESTED, Market
@@ -22,6 +23,16 @@ def audit(market: Market) -> Iterator[Problem]:
         yield from dict.fromkeys(_model_problems(name, market))
 
 
+def unused_loadings(market: Market) -> Iterator[Problem]:
+    """A misspelt name may leave its asset with its other loadings, and so with no error."""
+    assets = Lookup.of(market).asset_names
+    for name, model in market.models.items():
+        loadings = model.get("correlation") if isinstance(model, Mapping) else None
+        if isinstance(loadings, Loadings) and (unknown := [asset for asset in loadings.names if asset not in assets]):
+            text = f"the loadings of {listed(map(shown, unknown), 5)} are not used, as the market has no such asset"
+            yield Problem("", f"model {shown(name)}: {text}", ("models", name))
+
+
 def _model_problems(name: str, market: Market) -> Iterator[Problem]:
     """A model need not cover every asset, so it is tried on each that it has all its parameters for."""
     lookup, source = Lookup.of(market), ("models", name)
@@ -32,6 +43,10 @@ def _model_problems(name: str, market: Market) -> Iterator[Problem]:
         return
     if isinstance(spec.correlation, CorrelationTable):
         yield from (Problem("", f"model {shown(name)}: {fault}", source) for fault in spec.correlation.faults.values())
+    if isinstance(spec.correlation, Loadings):
+        rows = zip(spec.correlation.names, spec.correlation.rows, strict=True)
+        if faults := [row for asset, row in rows if isinstance(row, str) and asset in market.assets]:
+            yield Problem("", f"model {shown(name)}: {listed(faults, 3)}", source)
     tables = list(_by_asset(spec.parameters))
     covered = [asset for asset in market.assets if all(asset in table for table in tables)]
     if not covered:

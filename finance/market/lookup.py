@@ -12,7 +12,7 @@ from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..models import KINDS, build_model
 from ..models.base import Dynamics, Model
-from ..models.spec import CorrelationMatrix, ModelSpec
+from ..models.spec import CorrelationMatrix, Loadings, ModelSpec
 from ..problems import Problem, TermsError, listed, shown, squashed, suggestion
 from ..trades.terms import Observations
 from ..values import When
@@ -42,6 +42,7 @@ class Lookup:
         self.calendar = Calendar(market.valuation_date, market.holidays)
         self.asset_names = Names.of(market.assets)
         self._assets, self._models = market.assets, market.models
+        self._underlying_names = (*market.baskets, *market.assets)
         self._model_names = Names.of(market.models)
         self._fixings: dict[str, dict[int, float | InputError]] = {}
         for name, prices in market.fixings.items():
@@ -103,7 +104,7 @@ class Lookup:
             return Problem("underlyings", f"asset {shown(name)}: {self._assets[name]}", ("assets", name))
         if name not in self._hints and len(self._hints) < _MOST_SUGGESTIONS:
             is_list = any(all(map(self.is_usable, map(str.strip, name.split(mark)))) for mark in ",| /")
-            self._hints[name] = "put ; between the names" if is_list else suggestion(name, self._assets)
+            self._hints[name] = "put ; between the names" if is_list else suggestion(name, self._underlying_names)
         return Problem("underlyings", f"the market has no asset {shown(name)}; {self._hints.get(name, 'add it')}")
 
     def model_name(self, written: str | None) -> str:
@@ -136,7 +137,7 @@ class Lookup:
             parameters = dict(table)
             kind, correlation = parameters.pop("kind"), parameters.pop("correlation", None)
             kind = next((known for known in KINDS if squashed(known) == squashed(kind)), kind)
-            if isinstance(correlation, CorrelationMatrix):
+            if isinstance(correlation, (CorrelationMatrix, Loadings)):
                 correlation = replace(correlation, names=self._respelt(correlation.names, "the correlation matrix"))
             self._specs[name] = ModelSpec(kind, self._by_known_assets(parameters), correlation)
         return self._specs[name]

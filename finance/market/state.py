@@ -2,20 +2,23 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
-from functools import cached_property
-from typing import Any, NamedTuple, Self, TypeVar
+from functools import cached_property, partial
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, SkipValidation, ValidationInfo, field_validator, model_validator
 
 from .. import limits, values
 from ..errors import InputError
-from ..models.spec import CorrelationMatrix
+from ..models.spec import CorrelationMatrix, Loadings
 from ..problems import shown, suggestion
 from ..tenor import Tenor
 from ..values import Record, When, kept
+from .constituents import Constituents, named_basket
 from .correlation_table import correlation_table
 from .curve import ZeroCurve
+from .loading_table import inline_loadings, states_loadings
+from .names import Names as Names
 
 T = TypeVar("T")
 NESTED = ("common", "time_change")
@@ -35,8 +38,8 @@ class Market(Record):
     >>> market.model_copy(update={"rate": 0.06}).rate
     0.06
 
-    An unusable asset, fixing or model raises nothing here. It is kept as an `InputError`, which fails the trades
-    that use it and no others.
+    An unusable asset, basket, fixing or model raises nothing here. It is kept as an `InputError`, which fails the
+    trades that use it and no others.
     """
 
     valuation_date: date
@@ -46,6 +49,7 @@ class Market(Record):
     assets: SkipValidation[Mapping[str, Mapping[str, float] | InputError]]
     fixings: SkipValidation[Mapping[str, Mapping[date, float | InputError]]] = Field(default_factory=dict)
     models: SkipValidation[Mapping[str, Mapping[str, Any] | InputError]]
+    baskets: SkipValidation[Mapping[str, Constituents | InputError]] = Field(default_factory=dict)
 
     def __init__(self, **keys: Any) -> None:
         super().__init__(**keys)
@@ -53,7 +57,7 @@ class Market(Record):
     @field_validator("*", mode="before")
     @classmethod
     def _check_key(cls, value: object, info: ValidationInfo) -> object:
-        return CHECKS[str(info.field_name)](value)
+        return checked_key(str(info.field_name), value, info.data)
 
     @model_validator(mode="after")
     def _check_curve(self) -> Self:
@@ -95,28 +99,6 @@ def zero_curve(rate: float | Mapping[When, float], today: date) -> ZeroCurve:
         return ZeroCurve.flat(points[min(points)])
     times = sorted(time for time in points if time > 0)  # rate × time is 0 at time 0, whatever the rate there
     return ZeroCurve(tuple(times), tuple(points[time] for time in times))
-
-
-class Names(NamedTuple):
-    """Finds a name as it is written or, failing that, the only one that differs from it in letter case."""
-
-    exact: Mapping[str, object]
-    loose: Mapping[str, list[str]]
-
-    @classmethod
-    def of(cls, names: Iterable[str]) -> "Names":
-        exact = dict.fromkeys(names)
-        loose: dict[str, list[str]] = {}
-        for name in exact:
-            loose.setdefault(values.folded(name), []).append(name)
-        return cls(exact, loose)
-
-    def find(self, name: str) -> str:
-        """An unknown name comes back as it is."""
-        if name in self.exact:
-            return name
-        matches = self.loose.get(values.folded(name), ())
-        return matches[0] if len(matches) == 1 else name
 
 
 def _keyed(value: object, key: Callable[[Any], T]) -> dict[T, Any]:
@@ -189,34 +171,50 @@ def _parameter(value: object) -> object:
     return [_parameter(item) for item in value] if isinstance(value, (list, tuple)) else value
 
 
-def _correlation(value: object) -> float | CorrelationMatrix:
-    if isinstance(value, CorrelationMatrix):
+def _correlation(value: object, assets: Names) -> float | CorrelationMatrix | Loadings:
+    if isinstance(value, (CorrelationMatrix, Loadings)):
         return value
     if isinstance(value, Mapping) or hasattr(value, "to_dict"):
-        return correlation_table({row: _keyed(cells, values.name) for row, cells in _keyed(value, values.name).items()})
+        rows = {
+            name: _parameter(row) if name.casefold() == "loadings" else row
+            for name, row in _keyed(value, values.name).items()
+        }
+        if states_loadings(rows, assets):
+            return inline_loadings(next(iter(rows.values())), assets)
+        return correlation_table({row: _keyed(cells, values.name) for row, cells in rows.items()})
     if isinstance(value, Iterable):
         raise InputError("give one number, or a table by asset and asset such as { ACME = { BOLT = 0.3 } }")
     return values.number(value)
 
 
-def _model(value: object) -> dict[str, Any]:
+def _model(value: object, assets: Names) -> dict[str, Any]:
     given = _keyed(value, values.name)
     if not isinstance(given.get("kind"), str):
         raise InputError('kind is missing; add a line such as kind = "black_scholes"')
     model = {key: _parameter(item) for key, item in given.items() if key != "correlation"}
     if given.get("correlation") is not None:
-        correlation = kept(_correlation, given["correlation"])
+        correlation = kept(partial(_correlation, assets=assets), given["correlation"])
         if isinstance(correlation, InputError):
             raise InputError(f"correlation: {correlation}")
         model["correlation"] = correlation
     return model
 
 
-def _models(value: object) -> dict[str, dict[str, Any] | InputError]:
+def _models(value: object, assets: Names) -> dict[str, dict[str, Any] | InputError]:
     models = _keyed(value, values.name)
     if not models or isinstance(models.get("kind"), str):
         raise InputError("there must be at least one model, each under its own name, such as [models.bs]")
-    return {name: kept(_model, model) for name, model in models.items()}
+    return {name: kept(partial(_model, assets=assets), model) for name, model in models.items()}
+
+
+def _baskets(value: object) -> dict[str, Constituents | InputError]:
+    baskets = _keyed({} if value is None else value, values.name)
+    return {name: kept(named_basket, basket) for name, basket in baskets.items()}
+
+
+def checked_key(key: str, value: object, earlier: Mapping[str, Any]) -> Any:
+    """Only the assets' names tell a table of loadings from one of correlations."""
+    return _models(value, Names.of(earlier.get("assets", ()))) if key == "models" else CHECKS[key](value)
 
 
 CHECKS: dict[str, Callable[[Any], Any]] = {
@@ -226,6 +224,6 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "holidays": _holidays,
     "assets": _assets,
     "fixings": _fixings,
-    "models": _models,
+    "baskets": _baskets,
 }
 """How each key is checked on its own."""

@@ -1,15 +1,19 @@
 """The table of models."""
 
 import difflib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
-from ..digest import digest
+import numpy as np
+
+from ..arrays import Floats
+from ..digest import Spelling, digest, digest_with_rows
 from ..errors import InputError
 from . import bns, cgmy, diffusions, local_vol, meixner, subordinated
 from .base import Law, Model
-from .correlation import Correlation, factorised, stated_matrix
-from .spec import ModelSpec, Parameters
+from .correlation import Correlation, factorised, from_loadings, stated_matrix
+from .spec import Loadings, ModelSpec, Parameters
 
 
 class Kind(NamedTuple):
@@ -38,6 +42,44 @@ def build_model(spec: ModelSpec, assets: tuple[str, ...]) -> Model:
         raise InputError(f"unknown kind {spec.kind!r}; {hint}")
     kind = KINDS[spec.kind]
     table = Parameters(spec.parameters, assets, (*kind.keys, "kind", "correlation"))
-    matrix = stated_matrix(spec.correlation, assets)
+    stated, size = spec.correlation, len(assets)
+    is_basket = size == len(set(assets)) > 1
+    if is_basket and isinstance(stated, (int, float)):
+        law = kind.build(table, _uniform(size, stated))
+        return Model(spec.kind, digest_with_rows(_read(table), (size, size), _uniform_rows(size, stated)), law)
+    if is_basket and isinstance(stated, Loadings):
+        loadings = stated.of(assets)
+        law = kind.build(table, from_loadings(loadings))
+        return Model(spec.kind, digest((_read(table), Spelling.of("Loadings", values=loadings))), law)
+    matrix = correlation_matrix(spec, assets)
     law = kind.build(table, factorised(matrix))
-    return Model(spec.kind, digest((tuple(sorted(table.read.items())), matrix)), law)
+    return Model(spec.kind, digest((_read(table), matrix)), law)
+
+
+def correlation_matrix(spec: ModelSpec, assets: tuple[str, ...]) -> Floats:
+    """Dense, however it is stated."""
+    if not isinstance(spec.correlation, Loadings):
+        return stated_matrix(spec.correlation, assets)
+    matrix = stated_matrix(0.0, assets)
+    if len(assets) > 1:
+        for column in spec.correlation.of(assets).T:  # not by BLAS, whose last bits would reach a scenario's key
+            held = np.flatnonzero(column)
+            matrix[np.ix_(held, held)] += np.outer(column[held], column[held])
+        np.fill_diagonal(matrix, 1.0)
+    return np.clip(matrix, -1.0, 1.0, out=matrix)
+
+
+def _read(table: Parameters) -> object:
+    return tuple(sorted(table.read.items()))
+
+
+@lru_cache(maxsize=64)
+def _uniform(size: int, correlation: float) -> Correlation:
+    return factorised(stated_matrix(correlation, [str(at) for at in range(size)]))
+
+
+def _uniform_rows(size: int, correlation: float) -> Iterator[Floats]:
+    """Each row of the matrix is a window on one vector."""
+    vector = np.full(2 * size - 1, float(correlation))
+    vector[size - 1] = 1.0
+    return (vector[size - 1 - row : 2 * size - 1 - row] for row in range(size))

@@ -1,6 +1,7 @@
 """A model as the market states it, before it is bound to one trade's assets."""
 
 import difflib
+import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..problems import listed
 
 LARGEST_VOL = 5.0
 
@@ -27,6 +29,43 @@ class CorrelationMatrix:
         return {name: row for row, name in enumerate(self.names)}
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Loadings:
+    """On independent factors, which are numbered. Two assets' correlation is the sum of their loadings' products."""
+
+    names: tuple[str, ...]
+    rows: tuple[Mapping[int, float] | str, ...]
+    """For each name, its loadings by factor, or why they are unusable."""
+    shared: Mapping[int, float]
+    """Those that every asset has."""
+
+    def __repr__(self) -> str:
+        """Complete, because the hash of a market built in code is made from it."""
+        return f"Loadings(sha256={hashlib.sha256(ascii((self.names, self.rows, self.shared)).encode()).hexdigest()})"
+
+    @cached_property
+    def _by_name(self) -> dict[str, Mapping[int, float] | str]:
+        return dict(zip(self.names, self.rows, strict=True))
+
+    def of(self, assets: Sequence[str]) -> Floats:
+        """Of shape (assets, factors), for the factors that tie any two of these assets. Their order depends on the
+        numbers alone, so that neither the factors' names nor the layout of a file can reach a contract's key."""
+        if not self.shared and (missing := [asset for asset in assets if asset not in self._by_name]):
+            raise InputError(f"the correlation has no loadings for {listed(missing, 5)}; give them, even as 0")
+        columns = {factor: np.full(len(assets), loading) for factor, loading in self.shared.items()}
+        for at, asset in enumerate(assets):
+            if isinstance(row := self._by_name.get(asset, {}), str):
+                raise InputError(row)
+            for factor, loading in row.items():
+                if factor not in columns:
+                    columns[factor] = np.zeros(len(assets))
+                columns[factor][at] = loading
+        ties = sorted((column.tolist() for column in columns.values() if np.count_nonzero(column) > 1), reverse=True)
+        loadings = np.array(ties).reshape(len(ties), len(assets)).T.copy()
+        squares = sum((column**2 for column in loadings.T), np.zeros(len(assets)))  # above 1 only by rounding
+        return np.asarray(loadings / np.sqrt(np.maximum(squares, 1.0))[:, None])
+
+
 @dataclass(frozen=True, eq=False)
 class ModelSpec:
     """`parameters` holds the keys of the model's table, less `kind` and `correlation`.
@@ -36,7 +75,7 @@ class ModelSpec:
 
     kind: str
     parameters: Mapping[str, Any]
-    correlation: float | CorrelationMatrix | None = None
+    correlation: float | CorrelationMatrix | Loadings | None = None
 
     @property
     def has_volatility(self) -> bool:

@@ -27,7 +27,7 @@ from .first_release import is_same_book
 _BOOK = "trades or market"
 _NOT_TERMS = ("id", "quantity", "tags", "underlyings", "model")
 """A row holds the first two itself, and what the market says of the last two in place of their names."""
-_NOT_COMMON = ("valuation_date", "currency", "rate", "assets", "fixings", "models")
+_NOT_COMMON = ("valuation_date", "currency", "rate", "assets", "fixings", "models", "baskets")
 """Any other key of the market counts for every live trade, unless it is empty."""
 _LONGEST_CLOSURE = 14
 """Days. A date that is no business day takes an earlier day's fixing."""

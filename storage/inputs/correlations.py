@@ -99,7 +99,7 @@ def _pair_columns(name: str, titles: list[str], rows: list[Row], layout: Layout)
 def undotted_correlation(table: dict[str, Any], assets: Names) -> dict[str, Any]:
     """TOML takes { BRK.B = { BF.B = 0.6 } } for four tables deep, so the market's names must tell where each ends."""
     entries: dict[str, dict[str, object]] = {}
-    for keys, value in _leaves(table.items()):
+    for keys, value in leaves(table.items()):
         pairs = [(".".join(keys[:cut]), ".".join(keys[cut:])) for cut in range(1, len(keys))]
         known = [sum(assets.find(name) in assets.exact for name in pair) for pair in pairs]
         if not pairs:
@@ -113,10 +113,10 @@ def undotted_correlation(table: dict[str, Any], assets: Names) -> dict[str, Any]
     return entries
 
 
-def _leaves(items: Iterable[tuple[str, Any]]) -> Iterator[tuple[tuple[str, ...], object]]:
+def leaves(items: Iterable[tuple[str, Any]]) -> Iterator[tuple[tuple[str, ...], object]]:
     for key, value in items:
         if isinstance(value, dict):
-            yield from (((key, *keys), leaf) for keys, leaf in _leaves(value.items()))
+            yield from (((key, *keys), leaf) for keys, leaf in leaves(value.items()))
         else:
             yield (key,), value
 

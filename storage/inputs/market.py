@@ -5,17 +5,22 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...finance.errors import InputError
-from ...finance.market.state import CHECKS, NESTED, Market, Names
+from ...finance.market.constituents import CONSTITUENT_CHECKS, constituents
+from ...finance.market.loading_table import states_loadings
+from ...finance.market.state import NESTED, Market, Names, checked_key
 from ...finance.problems import shown, suggestion
 from ...finance.values import kept
+from .baskets import read_baskets
 from .correlations import read_correlation, undotted_correlation
 from .dates import Dates, read_time
 from .delimited import as_utf8
 from .fixings import read_fixings
+from .loadings import read_loadings, undotted_loadings
 from .market_tables import Findings, parameter_name, read_assets
 from .numerals import Numerals
 from .table import read_bytes
@@ -57,6 +62,7 @@ class _MarketFile:
         texts = list(_texts(document))
         self._dates, self._numerals = Dates(texts), Numerals("typed", texts)
         self._checked: dict[str, Any] = {}
+        self._correlations: dict[object, object] = {}
 
     def market(self) -> Market:
         readers: dict[str, Callable[[Any], object]] = {
@@ -67,6 +73,7 @@ class _MarketFile:
             "assets": self._assets,
             "models": self._models,
             "fixings": self._fixings,
+            "baskets": self._baskets,
         }
         problems = [
             f"{self._place(key)}: unknown key {shown(key)}; {suggestion(key, readers)}"
@@ -78,7 +85,7 @@ class _MarketFile:
         ]
         problems += [
             f"{self._path.name}: {key} has no effect{self._strayed(key)}"
-            for key in ("fixings", "holidays", "currency")
+            for key in ("fixings", "baskets", "holidays", "currency")
             if self._strayed(key) and key not in self._given
         ]
         if isinstance(self._given.get("models"), dict):
@@ -87,7 +94,7 @@ class _MarketFile:
             }
         for key in filter(self._given.__contains__, readers):
             try:
-                self._checked[key] = CHECKS[key](readers[key](self._given[key]))
+                self._checked[key] = checked_key(key, readers[key](self._given[key]), self._checked)
             except InputError as error:
                 problems.append(f"{self._place(key)}, {key}: {error}")
         if problems:
@@ -105,6 +112,7 @@ class _MarketFile:
         """In TOML, a line added at the end of the file belongs to the last table."""
         models = self._given.get("models")
         tables = [self._given.get("assets"), *(models.values() if isinstance(models, dict) else ())]
+        tables += baskets.values() if isinstance(baskets := self._given.get("baskets"), dict) else ()
         if any(isinstance(table, dict) and not isinstance(table.get(key, {}), dict) for table in tables):
             return " where it is written; move it above the first [table]"
         return ""
@@ -161,19 +169,38 @@ class _MarketFile:
     def _models(self, models: object) -> object:
         if not isinstance(models, dict) or "assets" not in self._checked:
             return models
-        assets, matrices = Names.of(self._checked["assets"]), dict[Path, object]()
+        assets = Names.of(self._checked["assets"])
         for name, model in models.items():
-            if isinstance(model, dict) and isinstance(model.get("correlation"), str):
-                path = self._file(model["correlation"])
-                if path not in matrices:
-                    try:
-                        matrices[path] = read_correlation(path, name, assets, self.findings)
-                    except InputError as error:
-                        matrices[path] = error
-                model["correlation"] = matrices[path]
-            elif isinstance(model, dict) and isinstance(model.get("correlation"), dict):
-                model["correlation"] = kept(lambda table: undotted_correlation(table, assets), model["correlation"])
+            if isinstance(model, dict) and "correlation" in model:
+                model["correlation"] = kept(partial(self._correlation, name, assets), model["correlation"])
         return models
+
+    def _correlation(self, model: str, assets: Names, given: object) -> object:
+        read: Callable[[Path, str, Names, Findings], object] = read_correlation
+        if isinstance(given, dict):
+            if not states_loadings(given, assets):
+                return undotted_correlation(given, assets)
+            [(key, table)], read = given.items(), read_loadings
+            if not isinstance(given := table, str):
+                return {key: undotted_loadings(table, assets) if isinstance(table, dict) else table}
+        if not isinstance(given, str):
+            return given
+        if (file := (read, self._file(given))) not in self._correlations:
+            self._correlations[file] = kept(lambda path: read(path, model, assets, self.findings), file[1])
+        return self._correlations[file]
+
+    def _baskets(self, baskets: object) -> object:
+        if isinstance(baskets, str):
+            return read_baskets(self._file(baskets), self._checked.get("currency"), self.findings)
+        if not isinstance(baskets, dict):
+            raise InputError('give tables such as [baskets.TECH], or the name of a file such as "baskets.csv"')
+        return {name: kept(self._basket, basket) for name, basket in baskets.items()}
+
+    def _basket(self, basket: object) -> object:
+        if not isinstance(basket, dict):
+            return basket
+        items = _undotted(basket, lambda table: CONSTITUENT_CHECKS.keys().isdisjoint(map(parameter_name, table)))
+        return constituents((name, self._number(_respelt(terms))) for name, terms in items)
 
     def _fixings(self, fixings: object) -> object:
         if not isinstance(fixings, str):
@@ -192,6 +219,7 @@ def _add_column(
         table = table.setdefault(key, {})
         if not isinstance(table, dict):
             raise InputError(f"there is a column for {'.'.join(keys)}, but {key} is not a table in the market file")
+    keys[-1] = next((key for key in table if parameter_name(key) == keys[-1]), keys[-1])  # a factor's own spelling
     stated = table.get(keys[-1], {})
     if not isinstance(stated, dict):
         table[keys[-1]] = dict.fromkeys(assets, stated) | column

@@ -17,6 +17,8 @@ from .numerals import Numerals
 from .table import Table, read_table
 from .units import Title, bare_sizes, holds_currencies, is_foreign, scaled, unit_fault
 
+ASSET_TITLES = ("asset", "assets", "ticker", "symbol", "underlying", "constituent", "name")
+"""Of a column that names assets in another table, in the order of preference."""
 _ASSET_COLUMNS = {"name": "name", "asset": "name", "spot": "spot", "dividendyield": "dividend_yield"}
 _ASSETS = Layout(
     "assets", "the columns name and spot", lambda title: Title.of(title).key in _ASSET_COLUMNS, limits.ASSETS

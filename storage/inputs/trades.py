@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...finance import limits
+from ...finance.baskets import Baskets
 from ...finance.errors import InputError
 from ...finance.problems import Problem, listed, shown
 from ...finance.script.columns import is_relative, script_of
@@ -46,10 +47,20 @@ class Entry:
     cautions: list[Problem] = field(default_factory=list)
     doubts: list[Problem] = field(default_factory=list)
     """Cautions that the price may be far out, which the book's own warnings repeat."""
+    has_initial_level: bool = False
+    """Whether its `initial` is that of a named basket as a whole."""
+
+    def write_out(self, baskets: Baskets | None) -> None:
+        """Put their constituents in place of named baskets, and check the terms together."""
+        self.has_initial_level = bool(baskets and self.terms.get("initial") and baskets.named(self.terms))
+        self.problems += baskets.write_out(self.terms) if baskets else conflicts(self.terms)
 
 
 class TradeTable:
-    def __init__(self, table: Table, currency: str | None, scripts: Scripts, *, strict: bool = False) -> None:
+    def __init__(
+        self, table: Table, currency: str | None, scripts: Scripts, baskets: Baskets | None, *, strict: bool = False
+    ) -> None:
+        self._baskets = baskets
         self._table, self._currency, self._notes = table, currency, list[str]()
         self._rows = self._without_totals(list(table.rows()))
         place, extra_terms = table.place(table.header), scripts.titles_read(table.titles, self._rows)
@@ -136,7 +147,7 @@ class TradeTable:
                 del entry.terms[term]
                 entry.problems.append(Problem(term, str(value)))
         self._extras.read(cells, entry.terms, entry.problems, entry.doubts)
-        entry.problems += conflicts(entry.terms)
+        entry.write_out(self._baskets)
         entry.problems += self._misreadings(cells, entry.terms)
         entry.problems += self._sizing.fold(cells, entry.terms)
         entry.doubts += self._sizing.gaps(cells, entry.terms, self._sizes_in_use)
