@@ -1,20 +1,28 @@
 """Terms that can be priced, but that may well not mean what the user thinks."""
 
+from collections.abc import Iterator
 from datetime import date
 
+from .market.lookup import Lookup
 from .market.state import Market
 from .problems import Problem, TermsError
 from .products.option import barrier_of
 from .resolve import builder_for, setting_of
-from .script.columns import script_of
+from .script.columns import is_schedule, script_of
 from .trades.trade import Trade
 
 
 def cautions(trade: Trade, market: Market) -> list[Problem]:
-    if script_of(vars(trade)):
-        schedules = {"observations": trade.observations} | dict(trade.script_terms)
-        return [_begins_anew(form) for form in schedules.values() if _moves_daily(form, trade)][:1]
     found = []
+    if trade.roll and trade.start:
+        calendar = Lookup.of(market).under(trade.calendar, trade.roll).calendar
+        if calendar.date_at(calendar.time_of(trade.start)) != trade.start:
+            found.append(Problem("start", f"{trade.start} is not a business day, and roll does not move the start"))
+    if trade.product == "note":
+        found += _note_cautions(trade)
+    if trade.product == "note" or script_of(vars(trade)):
+        forms = [trade.observations, *(form for name, form in trade.script_terms.items() if is_schedule(name))]
+        return found + [_begins_anew(form) for form in forms if _moves_daily(form, trade)][:1]
     observations, extremes = trade.observations, trade.product in ("lookback", "range")
     if trade.start is None and (trade.product != "european" or trade.barrier or trade.payoff):
         if _moves_daily(observations, trade):
@@ -24,6 +32,16 @@ def cautions(trade: Trade, market: Market) -> list[Problem]:
     if trade.barrier_hit is False and trade.barrier and trade.option and _fixings_show_a_hit(trade, market):
         found.append(Problem("barrier_hit", "it says no, and is followed, but the fixings show a hit"))
     return found
+
+
+def _note_cautions(trade: Trade) -> Iterator[Problem]:
+    terms, strike = trade.script_terms, 1.0 if trade.strike is None else trade.strike
+    if terms.get("coupon_rate") and trade.initial and trade.start is None:
+        yield Problem("start", "with no start, the first coupon accrues from the valuation date; give the start date")
+    if terms.get("absolute") and trade.barrier_type != "down_in" and terms.get("downside") != 0 and strike == 1:
+        yield Problem(
+            "absolute", "it is never paid, since any fall is a loss; for a note with no loss, set downside to 0"
+        )
 
 
 def _moves_daily(schedule: object, trade: Trade) -> bool:

@@ -24,6 +24,18 @@ _FAR = 20.0
 """Prices that differ by this factor are probably in different units: the usual slip is a factor of 100."""
 _TOKEN_STRIKE = 0.01
 """A strike as low as this is there on purpose, to make a call pay the asset."""
+_USUAL_IN_NOTES = {
+    **dict.fromkeys(
+        ("strike", "barrier", "coupon_barrier", "call_level", "upside_strike", "bonus_level", "floor"),
+        (0.05, _FAR_PERFORMANCE, "of the initial level"),
+    ),
+    **dict.fromkeys(("participation", "absolute", "downside"), (0.05, _FAR, "of the level's move")),
+    **dict.fromkeys(("coupon", "call_premium", "bonus", "rebate", "cap"), (5e-4, 1.0, "on top of the notional")),
+    "coupon_rate": (2e-3, 1.0, "a year"),
+}
+"""From a least size up to a most. Outside, a percentage was probably divided by 100 twice or never, or a gain was given
+with the notional in it."""
+_WEIGHTS_ROUNDING = 0.01
 
 
 def market_doubts(market: Market) -> Iterator[Problem]:
@@ -104,6 +116,9 @@ def trade_doubts(trade: Trade, market: Market) -> Iterator[Problem]:
         return
     if trade.initial and (far := [pair for pair in zip(trade.initial, spots, strict=True) if _is_far(*pair)]):
         yield Problem("initial", "{:g} is far from the spot, {:g}; are they in the same unit?".format(*far[0]))
+    if trade.product == "note":
+        yield from _note_doubts(trade)
+        return
     script = script_of(vars(trade))
     if is_relative(script) if script else not trade.initial and trade.option is None:
         return
@@ -123,6 +138,21 @@ def trade_doubts(trade: Trade, market: Market) -> Iterator[Problem]:
             if doubts := list(_scale_doubts("barrier", barrier, (price, price), trade, False)):
                 yield from doubts
                 break
+
+
+def _note_doubts(trade: Trade) -> Iterator[Problem]:
+    given = {**vars(trade), **trade.script_terms}
+    for term, (least, most, unit) in _USUAL_IN_NOTES.items():
+        values = given.get(term)
+        values = values[: 1 if term == "call_premium" else None] if isinstance(values, tuple) else (values,)
+        if odd := [value for value in values if isinstance(value, float) and value and not least <= abs(value) < most]:
+            yield Problem(term, f"{odd[0]:g} is {100 * odd[0]:g}% {unit}; a share is a fraction, so write 0.6 or 60%")
+    if trade.weights:
+        level = {"sum": sum(trade.weights), "best": max(trade.weights), "worst": min(trade.weights)}[trade.basket]
+        if abs(level - 1) > _WEIGHTS_ROUNDING:
+            yield Problem(
+                "weights", f"with these the level starts at {level:g}, and a note's terms take it to start at 1"
+            )
 
 
 def _scale_doubts(

@@ -6,11 +6,18 @@ from ..trades.trade import Trade
 from .base import Product
 from .function import function
 from .note import note
+from .note_words import NOTE_WORDS
 from .option import option
 from .scripted import scripted
+from .words import FUNCTION_WORDS, OPTION_WORDS, SCRIPT_WORDS, Wording
 
 PRODUCTS: dict[str, Product] = dict.fromkeys(OPTIONS, option) | dict.fromkeys(SHIPPED, scripted) | {"note": note}
+_WORDINGS = {option: OPTION_WORDS, scripted: SCRIPT_WORDS, note: NOTE_WORDS, function: FUNCTION_WORDS}
 
 
 def product_of(trade: Trade) -> Product:
     return function if trade.payoff is not None else scripted if trade.script else PRODUCTS[trade.product]
+
+
+def wording_of(trade: Trade) -> Wording:
+    return _WORDINGS[product_of(trade)]

@@ -55,6 +55,13 @@ Product = Callable[[Trade, Setting, Builder], Summary]
 """Makes the trade's payments with the builder. Raises `TermsError`."""
 
 
+def known_prices(setting: Setting, times: Floats) -> Floats:
+    """At times up to today, with NaN for want of a fixing. Today's are not moved by a Greek or a scenario."""
+    prices = setting.lookup.known_prices(setting.underlyings, times)
+    prices[times == 0] = setting.underlyings.spots
+    return prices
+
+
 def payment_times(trade: Trade, lookup: Lookup) -> Callable[[float], float]:
     """Gives the time of payment for a time of fixing."""
     if trade.payment_date:

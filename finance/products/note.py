@@ -40,9 +40,9 @@ def note(trade: Trade, setting: Setting, builder: Builder) -> Summary:
         _redeem(terms, builder, expiry, alive, hit, final())
     if basket is not None and past.called is None:
         _look_ahead(terms, past, setting, builder, basket)
-    if past.called is None:
-        return Summary(scale=1.0, reason="its payments are certain")
-    return Summary(scale=1.0, reason=f"called on {setting.lookup.calendar.date_at(past.called)}")
+    calls = [time for label, time, flag in builder.events if label == "called" and flag == 1 and time <= 0]
+    reason = f"called on {setting.lookup.calendar.date_at(calls[0])}" if calls else "its value needs no simulation"
+    return Summary(scale=1.0, reason=reason)
 
 
 def state_of(trade: Trade, setting: Setting, builder: Builder) -> tuple[Note, Basket | None, Past]:
@@ -63,7 +63,9 @@ def _coupons_and_calls(terms: Note, past: Past, builder: Builder, level: Callabl
     alive: Value = 1.0
     missed: Value = 0.0
     for time in sorted(terms.coupons.keys() | terms.calls.keys()):
-        if coupon := terms.coupons.get(time):
+        if time in past.earned and past.earned[time] is None:  # nothing that is left to pay depends on it
+            missed = math.nan if terms.memory else 0.0
+        elif coupon := terms.coupons.get(time):
             if time < 0:
                 earned: Value = float(bool(past.earned[time]))
             else:

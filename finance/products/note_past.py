@@ -9,7 +9,7 @@ from ..arrays import Flags, Floats
 from ..problems import Problem, TermsError
 from ..program.observables import ROUNDING, Basket
 from ..trades.trade import Trade
-from .base import Setting, payment_times
+from .base import Setting, known_prices, payment_times
 from .note_terms import Note
 
 
@@ -42,7 +42,7 @@ class _Replay:
         self._called_on = trade.script_terms.get("called_on")
 
     def levels(self, times: Floats) -> Floats:
-        """At times up to today, with NaN for want of a fixing. Today's is not moved by a Greek or a scenario."""
+        """At times up to today, with NaN for want of a fixing."""
         if self._basket is None or not len(times):
             return np.full(len(times), math.nan)
         levels = self._known(times, self._basket)
@@ -51,9 +51,7 @@ class _Replay:
         return levels
 
     def _known(self, times: Floats, basket: Basket) -> Floats:
-        prices = self._setting.lookup.known_prices(self._setting.underlyings, times)
-        prices[times == 0] = self._setting.underlyings.spots
-        return basket.combine(prices * basket.weights)
+        return basket.combine(known_prices(self._setting, times) * basket.weights)
 
     def _demand(self, times: Floats | list[float], column: str, remedy: str) -> None:
         """Raises for the fixings that are missing at these times."""

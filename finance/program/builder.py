@@ -57,6 +57,8 @@ class Builder(Graph):
         self.history, self.outlook, self.due, self._elapsed = history, outlook, due, elapsed
         self.payments: list[Payment[Value]] = []
         """Those that are due today or later."""
+        self.settled: list[Payment[Value]] = []
+        """Those that were due before today."""
         self.events: list[Event] = []
         self.upcoming: list[Upcoming] = []
         """Rising in time. Neither these nor the events are part of the program that is priced."""
@@ -184,6 +186,8 @@ class Builder(Graph):
             raise LookAhead(amount.latest)
         if (due := self.due(time)) >= 0:
             self.payments.append(Payment(amount, time, due and due - self._elapsed, label))
+        else:
+            self.settled.append(Payment(amount, time, due, label))
 
     def event(self, label: str, time: float, flag: Value) -> None:
         self.events.append(Event(label, time, flag))

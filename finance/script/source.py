@@ -6,6 +6,7 @@ import re
 import warnings
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import takewhile
 
 from .. import limits
 from ..errors import InputError
@@ -25,6 +26,8 @@ class Script:
     """The SHA-256 of its text."""
     body: list[ast.stmt] = field(repr=False)
     names: Names = field(repr=False)
+    summary: str = field(default="", repr=False)
+    """The comment that it opens with."""
 
     def place(self, line: int) -> str:
         return f"{self.name} line {line}"
@@ -39,7 +42,9 @@ def parse(text: str, name: str) -> Script:
         check(body)
     except Refusal as refusal:
         raise ScriptError(f"{name} line {refusal.line}: {refusal.text}") from None
-    return Script(name, hashlib.sha256(text.encode()).hexdigest(), body, names_of(body))
+    opening = takewhile(lambda line: line.startswith("#"), text.lstrip().split("\n"))
+    summary = " ".join(line.lstrip("# ") for line in opening if "Also called:" not in line)
+    return Script(name, hashlib.sha256(text.encode()).hexdigest(), body, names_of(body), summary)
 
 
 def _statements(text: str) -> list[ast.stmt]:

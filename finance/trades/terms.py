@@ -9,7 +9,7 @@ from typing import Any
 from .. import limits, values
 from ..errors import InputError
 from ..market.exchanges import exchange
-from ..problems import listed, shown
+from ..problems import listed, shown, squashed
 from ..script.columns import is_schedule
 from ..script.shipped import SHIPPED, SYNONYMS
 from ..script.source import Script
@@ -18,6 +18,7 @@ from ..values import When
 OPTIONS = ("european", "asian", "geometric_asian", "lookback", "range")
 SCHEDULES = ("daily", "weekly", "monthly", "quarterly", "continuous")
 ROLLS = ("following", "modified_following", "preceding")
+_KINDS_OF_NOTE = ("autocall", "phoenix", "athena", "snowball", "reverseconvertible", "twinwin", "sharkfin", "bonus")
 Observations = int | str | tuple[When, ...]
 
 
@@ -30,7 +31,14 @@ def _strike(value: object) -> float | str:
 _names = values.several(values.name, limits.UNDERLYINGS)
 _numbers = values.several(values.number, limits.UNDERLYINGS)
 _times = values.several(values.when, limits.OBSERVATIONS)
+_products = values.one_of(*OPTIONS, "note", *SHIPPED, **SYNONYMS)
 _schedule = values.one_of(*SCHEDULES)
+
+
+def _product(value: object) -> str:
+    if isinstance(value, str) and any(kind in squashed(value) for kind in _KINDS_OF_NOTE):
+        raise InputError(f"{shown(value)} is a kind of note; write note, and its terms will say which kind")
+    return _products(value)
 
 
 def _underlyings(value: object) -> tuple[str, ...]:
@@ -106,7 +114,7 @@ def _script_terms(given: object) -> dict[str, object]:
 
 CHECKS: dict[str, Callable[[Any], Any]] = {
     "id": values.name,
-    "product": values.one_of(*OPTIONS, "note", *SHIPPED, **SYNONYMS),
+    "product": _product,
     "basket": values.one_of("sum", "best", "worst", bestof="best", worstof="worst"),
     "option": values.optional(values.one_of("call", "put", "digital_call", "digital_put", c="call", p="put")),
     "underlyings": _underlyings,

@@ -4,7 +4,7 @@ Every field of `Trade` is a term. A table can be told of further titles that are
 """
 
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -108,7 +108,7 @@ def classify(
             elif close := misspelling_of(bare.key, extras.keys() - {Title.of(other).key for other in titles}):
                 columns.unpriced.append(Unpriced(at, title, close, extras[close]))  # a script may do without it
             else:
-                _watch(columns, at, title, texts_at(at), currency)
+                _watch(columns, at, title, texts_at(at), currency, extras)
     spared = () if extra_terms is None else _OF_OPTIONS
     if missing := [term for term in REQUIRED if term not in present | meant and term not in spared]:
         columns.problems.append(f"there is no column for {listed(missing)}")
@@ -147,10 +147,14 @@ def _read_as_size(
     return side.is_plain
 
 
-def _watch(columns: Columns, at: int, title: str, texts: Collection[str], currency: str | None) -> None:
+def _watch(
+    columns: Columns, at: int, title: str, texts: Collection[str], currency: str | None, extras: Mapping[str, str]
+) -> None:
     """Decides what would show that a column which passes through should not."""
     if term := _unpriced_term(title):
-        columns.unpriced.append(Unpriced(at, title, term, TERMS.get(term)))
+        columns.unpriced.append(
+            Unpriced(at, title, term, TERMS.get(term) or extras.get(squashed(vocabulary.NOTE_TERM_OF.get(term, term))))
+        )
         return
     if not is_ordinary(title):
         if currency and holds_currencies(title, texts):

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 
 from ...finance.problems import Problem, shown, squashed
 from ...finance.tenor import tenor_of
+from ...finance.trades.note import NOTE_CHECKS
 from ...finance.trades.rules import is_scripted
 from ...finance.values import kept
 from . import vocabulary
@@ -69,6 +70,8 @@ class Unpriced:
         if changes_nothing(self.term, text.casefold()) or changes_nothing(self.term, number):
             return None
         fault = f"{shown(text)} is a term that is not priced, and leaving it out would give a wrong price"
+        if not self.ours and Title.of(self.title).key in map(squashed, NOTE_CHECKS):
+            fault += "; it is priced where the product is note"
         rename = f"if it is the trade's {self.ours}, name the column so; else " if self.ours else ""
         return Problem(self.title, f"{fault}; {rename}remove the value {_remedy(self.title)}")
 
@@ -106,6 +109,8 @@ class Remarks:
         if is_schedule:
             fault = f"{shown(text)} is a schedule that is not priced; remove it {_remedy(self.title)}"
             yield Problem(self.title, fault), True
+        if squashed(text) in vocabulary.ROLLS and not terms.get("roll"):
+            yield Problem(self.title, f"it says {shown(text)}, but no date is rolled; name the column roll"), False
         if has_ended:
             yield Problem(self.title, f"it says {shown(text)}, but the trade is valued like any other"), False
         unmet = [product for product in products if not vocabulary.PRODUCTS[product](terms)]

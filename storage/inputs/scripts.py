@@ -54,10 +54,9 @@ class Scripts:
         kinds: dict[tuple[str, ...], list[Row]] = {}
         for row in rows if places else ():
             kinds.setdefault(tuple(text_of(row.cells[at]) for at in places.values()), []).append(row)
-        found = {kind: self._script(dict(zip(places, kind, strict=True))) for kind in kinds}
-        has_notes = any(
-            kept(CHECKS["product"], dict(zip(places, kind, strict=True)).get("product")) == "note" for kind in kinds
-        )
+        named = {kind: dict(zip(places, kind, strict=True)) for kind in kinds}
+        found = {kind: self._script(cells) for kind, cells in named.items()}
+        has_notes = any(kept(CHECKS["product"], cells.get("product")) == "note" for cells in named.values())
         if not any(found.values()) and not has_notes:
             return None
         scripts = [script for script in found.values() if isinstance(script, Script)]
@@ -67,7 +66,7 @@ class Scripts:
                 filled = [sum(row.cells[at] is not None for row in some) for some in (unusable, rows)]
                 if filled[0] == filled[1] > 0 and title and not (is_tag(title) or term_of(title)):
                     names.insert(0, title)
-        return [*NOTE_CHECKS, *names] if has_notes else names
+        return [*NOTE_CHECKS, "calendar", *names] if has_notes else names
 
     def _script(self, cells: dict[str, str]) -> Script | InputError | None:
         if name := cells.get("script"):

@@ -96,10 +96,23 @@ NOTE_TERMS: dict[str, tuple[object, ...]] = {
     **_each("calldate calllevel callstep callfrom callby callschedule callfrequency noncall calledon", _NO),
     **_each("autocallable stepdown cpn coupons reset resets restrike cliquet dates", _NO),
     **_each("ceiling maxgain lowerbound upperbound firstcall breakdate avgstart partrate", _NO),
-    **_each("putdate putlevel settlementlag paylag paymentdelay", _NO),
+    **_each("issuercall putdate putlevel settlementlag paylag paymentdelay", _NO),
     **_each("upside downside", (1.0,)),
 }
-"""More of the same, whose near neighbours are ordinary words, so that no slip is allowed for."""
+"""More of the same, whose near neighbours are ordinary words, so that no slip is allowed for. In a book with notes,
+a title that is exactly one of a note's terms is read."""
+NOTE_TERM_OF = {
+    **_each("autocall autocallable calllevel", "call_level"),
+    **_each("calldate callschedule callfrequency", "call_dates"),
+    **_each("noncall firstcall lockout", "call_from"),
+    **_each("stepdown", "call_step"),
+    **_each("cpn coupons", "coupon"),
+    **_each("protection protected guarantee guaranteed minredemption", "floor"),
+    **_each("upside partrate", "participation"),
+    **_each("issuercall callable", "call_by"),
+}
+"""The term of a note that such a word may stand for."""
+ROLLS = _all("following modifiedfollowing modfollowing preceding modifiedpreceding")
 WHOLE_TITLES = {
     **_each("cur curr crncy", "currency"),
     **_each("ae ea", "exercise"),
@@ -120,6 +133,17 @@ def _has_several(terms: Terms) -> bool:
     return len(terms.get("underlyings", ())) > 1
 
 
+def _a_note_with(*names: str) -> Callable[[Terms], bool]:
+    return lambda terms: (
+        terms.get("product") == "note"
+        and all(terms.get(name) or terms.get("script_terms", {}).get(name) for name in names)
+    )
+
+
+def _either(*tests: Callable[[Terms], bool]) -> Callable[[Terms], bool]:
+    return lambda terms: any(test(terms) for test in tests)
+
+
 def _never(terms: Terms) -> bool:
     return False
 
@@ -127,8 +151,12 @@ def _never(terms: Terms) -> bool:
 PRODUCTS: dict[str, Callable[[Terms], bool]] = {
     **_each("call", _holds("option", "call")),
     **_each("put", _holds("option", "put")),
-    **_each("digital binary cashornothing", _holds("option", "digital")),
-    **_each("asian averageprice averagerate averagestrike", _holds("product", "asian")),
+    **_each(
+        "digital binary", _either(_holds("option", "digital"), _a_note_with("bonus"), _a_note_with("coupon_barrier"))
+    ),
+    **_each("cashornothing", _holds("option", "digital")),
+    **_each("asian", _either(_holds("product", "asian"), _a_note_with("final_dates"))),
+    **_each("averageprice averagerate averagestrike", _holds("product", "asian")),
     **_each("lookback", _holds("product", "lookback")),
     **_each("floatingstrike", _holds("strike", "floating")),
     **_each("forwardstart forwardstarting", _holds("start")),
@@ -142,12 +170,20 @@ PRODUCTS: dict[str, Callable[[Terms], bool]] = {
     **_each("worstof", _holds("basket", "worst")),
     **_each("bestof", _holds("basket", "best")),
     **_each("basket rainbow spread outperformance", _has_several),
-    **_each("american amer bermudan bermuda quanto compo composite", _never),
-    **_each("autocall autocallable autocalls phoenix athena snowball reverseconvertible convertible callable", _never),
-    **_each("cliquet ratchet napoleon himalaya accumulator decumulator accrual tarf tarn twinwin sharkfin", _never),
+    **_each("american amer bermudan bermuda quanto compo composite convertible callable", _never),
+    **_each("autocall autocallable autocalls athena snowball", _a_note_with("call_dates")),
+    **_each("phoenix", _a_note_with("coupon_barrier")),
+    **_each("reverseconvertible", _a_note_with("coupon_dates")),
+    **_each("twinwin", _a_note_with("absolute")),
+    **_each("sharkfin", _a_note_with("barrier", "participation")),
+    **_each("bonuscertificate", _a_note_with("bonus")),
+    **_each("buffered", _either(_a_note_with("strike"), _a_note_with("barrier"))),
+    **_each("floored", _a_note_with("floor")),
+    **_each("bond", _a_note_with()),
+    **_each("cliquet ratchet napoleon himalaya accumulator decumulator accrual tarf tarn", _never),
     **_each("onetouch notouch assetornothing parisian chooser compound shout", _never),
-    **_each("floored buffered straddle strangle collar butterfly condor callspread putspread", _never),
-    **_each("forward future futures swap swaption bond riskreversal discountcertificate bonuscertificate", _never),
+    **_each("straddle strangle collar butterfly condor callspread putspread", _never),
+    **_each("forward future futures swap swaption riskreversal discountcertificate", _never),
 }
 """Words for products, each with whether a row's terms are those of such a product."""
 EVERYDAY = _all("call put forward future futures spread basket bond swap")

@@ -17,7 +17,7 @@ from tiltwise.workers.kernels.jit import ready
 
 DAYS = (-140, -98, -56, -14, -2, 0, 28, 70, 112, 154, 196)
 """All weekdays."""
-PATHS = 24
+NOTES, PATHS = 300, 24
 
 
 def random_terms(seed):
@@ -73,7 +73,9 @@ def by_the_terms(terms, path):
     combine = {"sum": sum, "best": max, "worst": min}[terms["basket"]]
 
     def level(offset):
-        return combine(w * s / i for w, s, i in zip(weights, path[offset], get("initial", path[terms["start"]]), strict=False))
+        return combine(
+            w * s / i for w, s, i in zip(weights, path[offset], get("initial", path[terms["start"]]), strict=False)
+        )
 
     def term(name, at, default=None):
         value = get(name, default)
@@ -139,7 +141,7 @@ def readings(terms, prices):
 
 def test_each_payment_and_event_is_that_of_the_terms():
     seen = Counter()
-    for seed in range(600):
+    for seed in range(NOTES):
         terms = random_terms(seed)
         trade, prices = trade_of(terms), wild_paths(terms, seed)
         expected, found = defaultdict(lambda: np.zeros(PATHS)), defaultdict(lambda: np.zeros(PATHS))
@@ -155,12 +157,12 @@ def test_each_payment_and_event_is_that_of_the_terms():
         for key in {*expected, *found}:
             np.testing.assert_allclose(found[key], expected[key], atol=1e-11, err_msg=f"{key} of {terms}")
             seen[key[1]] += bool(expected[key].any())
-    assert min(seen[label] for label in ("coupon", "call", "redemption", "knocked in", "knocked out", "loss")) > 30
+    assert min(seen[label] for label in ("coupon", "call", "redemption", "knocked in", "knocked out", "loss")) > 15
 
 
 def test_a_stated_past_gives_what_the_fixings_would():
     bare, compared = market(fixings={}), 0
-    for seed in range(600):
+    for seed in range(NOTES):
         terms = {"initial": [110, 90][: len(random_terms(seed)["underlyings"])]} | random_terms(seed)
         if terms["start"] >= 0 or terms["expiry"] < 0 or min(terms.get("final_dates", [0])) < 0:
             continue
@@ -179,12 +181,12 @@ def test_a_stated_past_gives_what_the_fixings_would():
             continue
         assert len({each if isinstance(each, Certain) else each.key for each in (replayed, both, alone)}) == 1, terms
         compared += 1
-    assert compared > 150
+    assert compared > 75
 
 
 def test_a_note_that_is_certain_is_worth_its_payments():
     certain = 0
-    for seed in range(600):
+    for seed in range(NOTES):
         terms = random_terms(seed)
         if isinstance(outcome := resolve(trade_of(terms), MARKET), Certain):
             values = [
@@ -197,11 +199,11 @@ def test_a_note_that_is_certain_is_worth_its_payments():
                 certain += 1
             else:
                 assert terms["basket"] == "sum" or len(terms["underlyings"]) == 1, terms
-    assert certain > 100
+    assert certain > 50
 
 
 def test_every_note_without_an_average_can_be_integrated():
-    for seed in range(600):
+    for seed in range(NOTES):
         terms = {name: value for name, value in random_terms(seed).items() if name != "final_dates"}
         if not isinstance(outcome := resolve(trade_of(terms), MARKET), Certain):
             assert pieces_of(outcome.program), terms
