@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from ..exchanges import closures
 from ..models import KINDS, build_model
 from ..models.base import Dynamics, Model
 from ..models.spec import CorrelationMatrix, Loadings, ModelSpec
@@ -17,7 +18,6 @@ from ..problems import Problem, TermsError, listed, shown, squashed, suggestion
 from ..trades.terms import Observations
 from ..values import When
 from .correlation_table import CorrelationTable
-from .exchanges import closures
 from .schedule import Calendar, Schedule, build_schedule
 from .state import NESTED, Market, Names, zero_curve
 

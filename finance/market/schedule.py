@@ -9,11 +9,11 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Floats, Ints
+from ..exchanges import ALL_YEARS, WEEKEND, Closures
 from ..problems import Problem, TermsError
 from ..tenor import Tenor, months_after
 from ..trades.terms import Observations
 from ..values import When
-from .exchanges import ALL_YEARS, WEEKEND, Closures
 from .state import years_until
 
 INSTANT = 1e-11

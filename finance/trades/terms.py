@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import limits, values
 from ..errors import InputError
-from ..market.exchanges import exchange
+from ..exchanges import exchange
 from ..problems import listed, shown, squashed
 from ..script.columns import is_schedule
 from ..script.shipped import SHIPPED, SYNONYMS

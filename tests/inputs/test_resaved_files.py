@@ -223,7 +223,7 @@ def test_the_example_is_clean_and_never_replaces_a_users_file(tmp_path, bets):
     write_example(tmp_path / "new")
     write_example(tmp_path / "new")
     book = book_in(tmp_path / "new")
-    assert len(bets(book)) == 27
+    assert len(bets(book)) == 30
     assert not (book.warnings or book.problems or any(position.warnings for position in book.positions))
     (tmp_path / "trades.csv").write_text("mine")
     with pytest.raises(InputError, match=r"already holds trades\.csv"):

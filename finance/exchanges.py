@@ -4,8 +4,8 @@ from datetime import date
 from functools import cache
 from typing import NamedTuple
 
-from ..errors import InputError
-from ..problems import shown, suggestion
+from .errors import InputError
+from .problems import shown, suggestion
 
 WEEKEND = frozenset((5, 6))
 ALL_YEARS = range(date.min.year, date.max.year + 1)
