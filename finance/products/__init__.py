@@ -12,7 +12,12 @@ from .scripted import scripted
 from .words import FUNCTION_WORDS, OPTION_WORDS, SCRIPT_WORDS, Wording
 
 PRODUCTS: dict[str, Product] = dict.fromkeys(OPTIONS, option) | dict.fromkeys(SHIPPED, scripted) | {"note": note}
-_WORDINGS = {option: OPTION_WORDS, scripted: SCRIPT_WORDS, note: NOTE_WORDS, function: FUNCTION_WORDS}
+_WORDINGS: dict[Product, Wording] = {
+    option: OPTION_WORDS,
+    scripted: SCRIPT_WORDS,
+    note: NOTE_WORDS,
+    function: FUNCTION_WORDS,
+}
 
 
 def product_of(trade: Trade) -> Product:

@@ -153,7 +153,7 @@ def test_trades_built_in_code_give_the_same_book(example, bets):
     book = book_in(example)
     again = read_book([position.trade.model_copy() for position in book.positions], book.market)
     assert bets(again) == bets(book)
-    assert again.tag_columns == book.tag_columns == ("desk",)
+    assert again.tag_columns == book.tag_columns == ("desk", "calendar", "roll")
 
 
 def workbook_of(*rows):

@@ -55,7 +55,7 @@ def test_the_printed_program_pays_what_the_priced_one_does():
             continue
         prices, names = wild_paths(terms, seed), terms["underlyings"]
         first, *steps = listing(contract.program, names, lambda time: str(round(365 * time)))
-        formula = re.sub(r"\b([AB])\b(?:\((\d+)\))?", lambda m: f"path[{m[2] or 't'}][{names.index(m[1])}]", first[7:])
+        formula = re.sub(r"\b([AB])\b(?:\((\d+)\))?", lambda m: f"path[{m[2] or 't'}][{'AB'.index(m[1])}]", first[7:])
         for at, expected in zip(range(PATHS), on_the_tape(contract.program, prices).T, strict=True):
             scope = {"path": {offset: prices[offset][at] for offset in DAYS}, "paid": []}
             exec(

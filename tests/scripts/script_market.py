@@ -48,4 +48,4 @@ def present_values(outcome, grid, paths):
     if isinstance(outcome, Certain):
         return np.full(paths.shape[2], outcome.price)
     tape = Tape(outcome.program, grid)
-    return outcome.discounts() @ tape.payments(tape.read(np.log(paths)))
+    return outcome.discounts() @ tape.payments(tape.read(np.log(paths, order="C")))
