@@ -215,7 +215,7 @@ def test_each_file_is_hashed(example):
     with (example / "fixings.csv").open("a") as file:
         file.write("2027-03-12,ACME,104\n")
     after = book_in(example).hashes
-    assert len(before) == 6
+    assert len(before) == 8
     assert [role for role in before if before[role] != after[role]] == ["fixings"]
 
 
