@@ -1,6 +1,6 @@
 """Writes out a row that names a basket of the market. Nothing after this knows that it did."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,14 @@ class Baskets:
     def named(self, terms: Mapping[str, Any]) -> list[str]:
         written = terms.get("underlyings", ()) if self._baskets else ()
         return [self._names.find(name) for name in written if name in self._names]
+
+    def assets_of(self, written: Iterable[str]) -> Iterator[str]:
+        """The names, with its constituents in place of each basket. Raises a plain `InputError`."""
+        for name in written:
+            try:
+                yield from self._basket(self._names.find(name)).underlyings if name in self._names else (name,)
+            except TermsError as error:
+                raise InputError(error.problems[0].text) from None
 
     def write_out(self, terms: dict[str, Any]) -> list[Problem]:
         """Changes checked terms in place, and gives what is wrong with them taken together."""

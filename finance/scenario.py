@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from . import values
+from . import limits, values
 from .arrays import Flags, Floats
+from .baskets import Baskets
 from .book import Certain
 from .contract import Contract
 from .errors import InputError
 from .market.curve import ZeroCurve
-from .market.state import Names
+from .market.lookup import Lookup
+from .market.state import Market
 from .problems import TermsError, shown, suggestion
 from .situation import Situation
 
@@ -43,7 +45,7 @@ class Scenario:
     correlation: Shock = Shock()
 
     @classmethod
-    def of(cls, table: object, assets: Names) -> "Scenario":
+    def of(cls, table: object, market: Market) -> "Scenario":
         """From a scenario's table. Raises `InputError`."""
         if not isinstance(table, Mapping):
             raise InputError("each scenario is a table under its own name, such as [crash]")
@@ -52,7 +54,7 @@ class Scenario:
             if factor not in _FACTORS:
                 raise InputError(f"unknown key {shown(factor)}; {suggestion(str(factor), _FACTORS)}")
             try:
-                shocks[factor] = _shock(factor, given, assets)
+                shocks[factor] = _shock(factor, given, market)
             except InputError as error:
                 raise InputError(f"{factor}: {error}") from None
         return cls(**shocks)
@@ -82,7 +84,7 @@ class Scenario:
         return ""
 
 
-def _shock(factor: str, given: object, known: Names) -> Shock:
+def _shock(factor: str, given: object, market: Market) -> Shock:
     if not isinstance(given, Mapping):
         raise InputError(f"say how it moves, as in {factor} = {{ scale = 0.8 }} or {factor} = {{ add = 0.01 }}")
     for key in given:
@@ -99,7 +101,8 @@ def _shock(factor: str, given: object, known: Names) -> Shock:
         return Shock(scale, add)
     if factor == "rate":
         raise InputError("all assets have the same rate, so it takes no list of assets")
-    names = frozenset(map(known.find, values.several(values.name, len(known.exact))(given["assets"])))
+    known, written = Lookup.of(market).asset_names, values.several(values.name, limits.ASSETS)(given["assets"])
+    names = frozenset(map(known.find, Baskets.of(market).assets_of(written)))
     if unknown := sorted(names - known.exact.keys()):
         raise InputError(f"the market has no asset {shown(unknown[0])}; {suggestion(unknown[0], known.exact)}")
     if factor == "correlation" and len(names) < 2:

@@ -73,8 +73,9 @@ def loading_table(entries: Iterable[Entry], assets: Names, places: Mapping[str, 
     for name, row in rows.items():
         if (total := common + sum(loading**2 for loading in row.values())) > 1 + _ROUNDING:
             faults.setdefault(name, _too_large(name, total))
-    for name in faults.keys() & (places or {}).keys():
-        faults[name] += f" ({(places or {})[name]})"
+    for name, fault in faults.items():
+        if places and places[name] not in fault:
+            faults[name] = f"{fault} ({places[name]})"
     return Loadings(tuple(rows), tuple(faults.get(name, row) for name, row in rows.items()), shared)
 
 

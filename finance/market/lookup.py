@@ -4,6 +4,7 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from .schedule import Calendar, Schedule, build_schedule
 from .state import NESTED, Market, Names, zero_curve
 
 _MOST_SCHEDULES = 500
+_MOST_HISTORIES = 16
+"""Each may be megabytes, and is asked for again by every trade, and every Greek, on the same wide basket."""
 _MOST_SUGGESTIONS = 200
 """Looking for a close name is slow, so a book that is wrong throughout gets only so many."""
 
@@ -54,6 +57,7 @@ class Lookup:
         self._underlyings: dict[tuple[str, ...], Underlyings] = {}
         self._schedules: dict[object, Schedule] = {}
         self._by_calendar: dict[object, Lookup] = {(None, None): self}
+        self._histories: dict[object, Floats] = {}
         self._specs: dict[str, ModelSpec] = {}
         self._bound: dict[tuple[str, tuple[str, ...]], Model | str] = {}
         self._hints: dict[str, str] = {}
@@ -172,8 +176,14 @@ class Lookup:
     def known_prices(self, underlyings: Underlyings, times: Floats) -> Floats:
         """At times before today, of shape (times, assets). NaN stands for a fixing that is missing or unusable."""
         days = self.calendar.fixing_days(np.rint(times * 365).astype(np.int64)).tolist() if len(times) else []
-        found = [map(self._fixings.get(name, {}).get, days) for name in underlyings.names]
-        return np.array([[price if isinstance(price, float) else np.nan for price in prices] for prices in found]).T
+        if (key := (underlyings, *days)) not in self._histories:
+            if len(self._histories) >= _MOST_HISTORIES:
+                self._histories.clear()
+            found = [map(self._fixings.get(name, {}).get, days) for name in underlyings.names]
+            self._histories[key] = np.array(
+                [[price if isinstance(price, float) else np.nan for price in prices] for prices in found]
+            )
+        return self._histories[key].copy().T
 
     def prices(self, underlyings: Underlyings, times: Floats, column: str, remedy: str = "") -> Floats:
         """Prices at times up to today, of shape (times, assets)."""
@@ -181,13 +191,13 @@ class Lookup:
         past = times < 0
         if not past.any():
             return prices
+        prices[past] = self.known_prices(underlyings, times[past])
+        if not np.isnan(prices).any():
+            return prices
         days: Ints = self.calendar.fixing_days(np.rint(times[past] * 365).astype(np.int64))
         wanted, problems = days.tolist(), []
-        for at, name in enumerate(underlyings.names):
-            found: list[Any] = list(map(self._fixings.get(name, {}).get, wanted))
-            if set(map(type, found)) == {float}:
-                prices[past, at] = found
-                continue
+        for name in compress(underlyings.names, np.isnan(prices).any(axis=0).flat):
+            found = map(self._fixings.get(name, {}).get, wanted)
             by_date = {self.calendar.date_of(day): price for day, price in zip(wanted, found, strict=True)}
             texts = [
                 f"the fixing of {shown(name)} on {day} is unusable: {price}"
@@ -197,6 +207,4 @@ class Lookup:
             if missing := [day for day, price in by_date.items() if price is None]:
                 texts.append(f"{shown(name)} has no fixing on {listed(missing, 5)}; add to the fixings{remedy}")
             problems += [Problem(column, text, ("fixings",)) for text in texts]
-        if problems:
-            raise TermsError(*problems)
-        return prices
+        raise TermsError(*problems)

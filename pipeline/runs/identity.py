@@ -29,6 +29,8 @@ _NOT_TERMS = ("id", "quantity", "tags", "underlyings", "model")
 """A row holds the first two itself, and what the market says of the last two in place of their names."""
 _NOT_COMMON = ("valuation_date", "currency", "rate", "assets", "fixings", "models", "baskets")
 """Any other key of the market counts for every live trade, unless it is empty."""
+_BY_ASSET = ("weights", "initial")
+"""They may be thousands of numbers long, and hold no date."""
 _LONGEST_CLOSURE = 14
 """Days. A date that is no business day takes an earlier day's fixing."""
 
@@ -91,7 +93,7 @@ class _Inputs:
             terms["script"] = script
         if isinstance(outcome, Certain) and outcome.expired:
             return _hashed(terms)
-        values = (*terms.values(), *trade.script_terms.values())
+        values = (*(terms[name] for name in terms.keys() - _BY_ASSET), *trade.script_terms.values())
         times = (time for value in values for time in (value if isinstance(value, tuple) else (value,)))
         first = min((time for time in times if isinstance(time, datetime.date)), default=datetime.date.max)
         return _hashed([terms, self._setting(trade.model, trade.underlyings, min(first, self._market.valuation_date))])

@@ -44,6 +44,11 @@ def read_baskets(path: Path, currency: str | None, findings: Findings) -> dict[s
             stray = stray or f"{table.place(row)}: {row.fault or 'each row needs all its cells, and its basket'}"
         if name:
             groups.setdefault(folded(name), []).append(row)
+    findings.note_lookalikes(
+        table, "baskets", (text_of(group[0].cells[columns["basket"]]) for group in groups.values())
+    )
+    if "weight" in columns and all(row.cells[columns["weight"]] is None for row in rows):
+        findings.warnings.append(f"{table.name}: every weight is empty, so they are taken as equal")
     baskets: dict[str, object] = {}
     for group in groups.values():
         name = text_of(group[0].cells[columns["basket"]])

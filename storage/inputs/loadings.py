@@ -12,10 +12,10 @@ from ...finance.market.names import Names
 from ...finance.models.spec import Loadings
 from ...finance.problems import listed, shown
 from ...finance.values import folded, kept
-from .columns import is_tag
+from .columns import is_tag, not_read
 from .correlations import leaves
 from .grid import Layout, Row, text_of
-from .market_tables import ASSET_TITLES, Findings, slip
+from .market_tables import ASSET_TITLES, Findings, placed, slip
 from .numerals import Numerals
 from .table import Table
 from .units import Title, bare_sizes, scaled, words
@@ -26,6 +26,8 @@ _NO_FACTORS = frozenset(
     ("specific", "idiosyncratic", "idio", "residual", "uniqueness", "communality", "total", "weight", "r2", "rsquared")
 )
 """What a risk model lists beside its loadings. Read as a factor, it would raise every correlation."""
+_REMARKS = frozenset((*ASSET_TITLES, "company", "description", "remark", "remarks", "comment", "comments", "notes"))
+"""Words under any other title, such as a sector, may be meant to say which factor a loading is on."""
 
 
 def read_loadings(path: Path, model: str, assets: Names, findings: Findings) -> Loadings:
@@ -35,6 +37,11 @@ def read_loadings(path: Path, model: str, assets: Names, findings: Findings) -> 
     keys = [Title.of(title).key for title in table.titles]
     side = next((keys.index(key) for key in ASSET_TITLES if key in keys), None)
     others = [at for at, title in enumerate(table.titles) if at != side and title and not is_tag(title)]
+    if unused := [table.titles[at] for at in others if keys[at] in _REMARKS]:
+        if findings.strict:
+            raise InputError(f"{table.place(table.header)}: {not_read(unused[0])}")
+        findings.warnings.append(f"{table.name}: these columns are not used: {listed(map(shown, unused))}")
+        others = [at for at in others if keys[at] not in _REMARKS]
     if side is None or not others:
         raise InputError(f"{table.place(table.header)}: it needs {_EXPECTED}")
     factor = next((at for at in others if keys[at] in _FACTOR), None) if set(keys) & set(_LOADING) else None
@@ -43,6 +50,8 @@ def read_loadings(path: Path, model: str, assets: Names, findings: Findings) -> 
     rows = list(table.rows())
     numerals = Numerals(table.origin, [row.cells[at] for row in rows for at in columns])
     numbers = {at: _numbers(table, rows, at, numerals) for at in columns}
+    if factor is not None:
+        findings.note_lookalikes(table, "factors", (text_of(row.cells[factor]) for row in rows))
     places: dict[str, str] = {}
     entries = list(_entries(table, rows, side, factor, numbers, assets, places))
     return loading_table(entries, assets, places)
@@ -64,6 +73,9 @@ def _check_titles(table: Table, columns: list[int], *, is_long: bool) -> None:
 def _numbers(table: Table, rows: list[Row], at: int, numerals: Numerals) -> list[object]:
     title = table.titles[at]
     power, numbers = Title.of(title).power, [kept(numerals.number, row.cells[at]) for row in rows]
+    errors = [number for number in numbers if isinstance(number, InputError)]
+    if len(errors) == len(numbers) > 1:
+        raise InputError(f"{table.name}, column {title}: {errors[0]}; if it is no factor, name it tag.{title}")
     if power and 0 < max(bare_sizes(numbers), default=0) <= 1:
         raise InputError(f"{table.name}: no number under {shown(title)} is above 1; for fractions, drop its unit")
     return [scaled(number, power) for number in numbers] if power else numbers
@@ -92,9 +104,8 @@ def _entries(
         if factor is not None:
             [(title, cells)] = ((text_of(row.cells[factor]), cells) for cells in numbers.values())
             fault = fault or ("" if title and cells[index] is not None else "a factor and a loading are required")
-            is_first = name not in places
-            places[name] = f"{place} and after" if is_first else places[name]
-            yield name, title or "a factor", InputError(f"{place}: {fault}") if fault else cells[index]
+            places[name] = table.name
+            yield name, title or "a factor", placed(InputError(fault) if fault else cells[index], place)
         elif name:
             fault = fault or (f"it is listed again after {places[name]}; keep one row" if name in places else "")
             places[name] = place

@@ -1,7 +1,7 @@
 """The table of assets, and what it shares with a market's other tables. A bad cell spoils only what needs it."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from ...finance import limits, values
 from ...finance.errors import InputError
 from ...finance.market.state import ASSET_CHECKS, Names
-from ...finance.problems import listed, shown, suggestion
+from ...finance.problems import listed, shown, squashed, suggestion
 from ...finance.values import kept
 from .columns import is_tag, misspelling_of, not_read
 from .grid import Layout, Row, text_of
@@ -45,6 +45,14 @@ class Findings:
         self.hashes[role or layout.role] = table.digest
         self.warnings += table.warnings
         return table
+
+    def note_lookalikes(self, table: Table, what: str, names: Iterable[str]) -> None:
+        """A stray mark in one row's name silently takes that row from its group."""
+        first: dict[str, str] = {}
+        for name in dict.fromkeys(names):
+            if values.folded(other := first.setdefault(squashed(name), name)) != values.folded(name):
+                self.warnings.append(f"{table.name}: {shown(other)} and {shown(name)} are read as different {what}")
+                return
 
 
 @dataclass

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from ...finance import values
 from ...finance.errors import InputError
-from ...finance.market.state import Market, Names
+from ...finance.market.state import Market
 from ...finance.problems import shown
 from ...finance.scenario import Scenario
 from .market import read_toml
@@ -39,12 +39,12 @@ def read_scenarios(source: ScenarioSource, market: Market) -> Scenarios:
             f"{place} has {len(tables):,} scenarios, and must have from 1 to {_MOST_SCENARIOS:,}, "
             "each a table such as [crash]"
         )
-    assets, scenarios, problems = Names.of(market.assets), {}, []
+    scenarios, problems = {}, []
     for name, table in tables.items():
         try:
             if values.name(name) in scenarios:
                 raise InputError("it is given twice")
-            scenarios[values.name(name)] = Scenario.of(_tidied(table), assets)
+            scenarios[values.name(name)] = Scenario.of(_tidied(table), market)
         except InputError as error:
             problems.append(f"{place}, scenario {shown(name)}: {error}")
     if problems:

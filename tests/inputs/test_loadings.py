@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from tiltwise.finance.book import Failure
 from tiltwise.finance.digest import digest
-from tiltwise.finance.market.state import Market, Names
+from tiltwise.finance.market.state import Market
 from tiltwise.finance.models import build_model
 from tiltwise.finance.models.spec import ModelSpec
 from tiltwise.finance.scenario import Scenario
@@ -114,6 +114,7 @@ def test_a_bad_row_fails_only_the_trades_on_its_asset(loadings, cause, book):
     [
         ({"loadings": WIDE.replace("tech", "Specific risk")}, "holds no loadings"),
         ({"loadings": WIDE.replace("tech", "Market")}, "two columns for market"),
+        ({"loadings": "asset,sector,loading\nACME,tech,0.3\nBOLT,energy,0.4\n"}, "name it tag.sector"),
         ({"loadings": LONG + ",energy,0.2\n"}, "line 7: the asset is missing"),
         ({"correlation": "{ loadings = { ACME = { BOLT = 0.3 } } }"}, "may be meant as a factor"),
         ({"correlation": "{ loadings = { market = 0.3 }, ACME = { BOLT = 0.3 } }"}, "not both"),
@@ -124,9 +125,18 @@ def test_what_may_be_misread_is_refused(way, cause, book):
     assert all(cause in position.outcome.message for position in book(**way).positions)
 
 
-def test_a_misspelt_asset_draws_a_warning(book):
-    (warning,) = book(loadings=LONG.replace("BOLT,tech", "BLOT,tech")).warnings
-    assert "'BLOT' are not used" in warning
+@pytest.mark.parametrize(
+    ("loadings", "cause"),
+    [
+        (LONG.replace("BOLT,tech", "BLOT,tech"), "'BLOT' are not used"),
+        (LONG.replace("BOLT,tech", "BOLT,tech."), "are read as different factors"),
+        ("Name,Ticker,market\nAcme Inc,ACME,0.5\nBolt plc,BOLT,0.5\nBrook,BRK.B,0.5\n", "not used: 'Name'"),
+    ],
+)
+def test_what_may_be_a_slip_draws_a_warning(loadings, cause, book):
+    found = book(loadings=loadings)
+    assert not isinstance(found.positions[0].outcome, Failure)
+    assert [cause in warning for warning in found.warnings] == [True]
 
 
 def test_squares_that_pass_1_by_rounding_are_usable(book):
@@ -136,7 +146,7 @@ def test_squares_that_pass_1_by_rounding_are_usable(book):
 
 def test_a_scenario_moves_the_correlations_and_not_the_loadings(book):
     found = book()
-    scenario = Scenario.of({"correlation": {"add": 0.1}}, Names.of(found.market.assets))
+    scenario = Scenario.of({"correlation": {"add": 0.1}}, found.market)
     shocked = scenario.shocked(Situation(found.positions[0].trade, found.market))
     assert matrix_of(shocked) == pytest.approx(MATRIX + 0.1 * (1 - np.eye(3)), abs=1e-12)
 

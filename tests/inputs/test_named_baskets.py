@@ -6,6 +6,7 @@ import pytest
 from tiltwise.finance.book import Failure
 from tiltwise.finance.contract import Contract
 from tiltwise.finance.errors import InputError
+from tiltwise.finance.scenario import Scenario
 from tiltwise.finance.situation import Situation
 from tiltwise.finance.trades.trade import Trade
 from tiltwise.pipeline.runs.identity import Identity
@@ -154,6 +155,17 @@ def test_a_bad_row_fails_only_the_trades_on_its_basket(row, cause, book):
 
 def test_a_row_that_may_be_any_baskets_fails_them_all(book):
     assert "line 10" in book(baskets=BASKETS + ",BRK.B,1,\n").positions[0].outcome.message
+
+
+def test_what_may_be_a_slip_draws_a_warning(book):
+    assert "read as different baskets" in book(baskets=BASKETS + "UNITS.,BRK.B,1,\n").warnings[0]
+    assert "every weight is empty" in book(baskets="basket,asset,weight\nUNITS,ACME,\nUNITS,BOLT,\n").warnings[0]
+
+
+def test_a_scenario_may_name_a_basket(book):
+    found = book("OTHER")
+    scenario = Scenario.of({"spot": {"scale": 0.5, "assets": ["units"]}}, found.market)
+    assert scenario.shocked(Situation(found.positions[0].trade, found.market)).spots.tolist() == [25, 80]
 
 
 def test_no_name_is_both_an_asset_and_a_basket(book):
