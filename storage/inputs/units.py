@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from ...finance.problems import squashed
@@ -31,6 +32,7 @@ class Title(NamedTuple):
     """Of ten, by which the column's numbers are to be multiplied."""
 
     @classmethod
+    @lru_cache(maxsize=4096)  # the search for a header asks about the same cells many times
     def of(cls, written: str) -> "Title":
         text = re.sub(r"(?<=[a-z])(?=Pct|Percent|Bps?$)", " ", unicodedata.normalize("NFKC", written))
         for pattern, power in _UNITS.items():
