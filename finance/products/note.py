@@ -61,7 +61,7 @@ def state_of(trade: Trade, setting: Setting, builder: Builder) -> tuple[Note, Ba
 def _coupons_and_calls(terms: Note, past: Past, builder: Builder, level: Callable[[float], Value]) -> Value:
     """Pays them, and gives the flag that the note is never called."""
     alive: Value = 1.0
-    missed: Value = 0.0
+    missed: Value = past.carried
     for time in sorted(terms.coupons.keys() | terms.calls.keys()):
         if time in past.earned and past.earned[time] is None:  # nothing that is left to pay depends on it
             missed = math.nan if terms.memory else 0.0

@@ -20,14 +20,16 @@ class Past(NamedTuple):
     """For each coupon so far, by its time. None is unknown, and then has no bearing on what is left to pay."""
     hit: bool
     """Whether the barrier was. For a note that was called, it may have been though nothing shows it."""
-    hit_time: float | None = None
+    hit_time: float | None
+    carried: float
+    """Coupons missed before any date that the row lists, and still owed."""
 
 
 def past_of(note: Note, trade: Trade, setting: Setting, basket: Basket | None) -> Past:
     """With no basket, the initial prices are unknown, and so is every level."""
     replay = _Replay(note, trade, setting, basket)
     called = replay.call()
-    return Past(called, replay.coupons(called), *replay.barrier(called))
+    return Past(called, replay.coupons(called), *replay.barrier(called), replay.carried)
 
 
 def _reaches(levels: Floats | float, threshold: float) -> Flags:
@@ -40,6 +42,9 @@ class _Replay:
         self._note, self._trade, self._setting, self._basket = note, trade, setting, basket
         self._calendar, self._missed = setting.lookup.calendar, trade.script_terms.get("missed_coupons")
         self._called_on = trade.script_terms.get("called_on")
+        self._has_unlisted_past = trade.start is None and trade.initial is not None
+        """Whether the row may list only what is left of the note, so that no date contradicts its stated past."""
+        self.carried = 0.0
 
     def levels(self, times: Floats) -> Floats:
         """At times up to today, with NaN for want of a fixing."""
@@ -112,7 +117,10 @@ class _Replay:
         """The latest so many were missed, and the one before them was paid."""
         if self._missed is None:
             return {}
-        if self._missed > len(times):
+        amounts = {coupon.amount for coupon in self._note.coupons.values()}
+        if self._has_unlisted_past and not times and len(amounts) == 1 and "coupon" in self._trade.script_terms:
+            self.carried = self._missed * amounts.pop() * self._note.memory
+        elif self._missed > len(times):
             text = f"it says {self._missed}, but only {len(times)} of the coupon dates are before the valuation date"
             raise TermsError(Problem("missed_coupons", text))
         return dict(zip(reversed(times), [False] * self._missed + [True], strict=False))
@@ -132,8 +140,11 @@ class _Replay:
         note, schedule, stated = self._note, self._setting.schedule, self._trade.barrier_hit
         if note.barrier is None:
             return False, None
-        if stated and schedule.start > 0:
-            raise TermsError(Problem("barrier_hit", f"it says yes, but the note only starts on {self._trade.start}"))
+        if stated and schedule.start >= 0 and not self._has_unlisted_past:
+            text = (
+                f"it says yes, of the days before today, but the note only starts on {self._trade.start or 'this one'}"
+            )
+            raise TermsError(Problem("barrier_hit", text))
         times = note.observations[note.observations <= 0 if stated else note.observations < 0]
         times = times if called is None else times[times <= called]
         levels, side = self.levels(times), -1.0 if note.knocks_in else 1.0
@@ -145,7 +156,7 @@ class _Replay:
         first = int(hits.argmax()) if hits.any() else len(times)
         if stated is False and hits.any():
             raise self._contradiction("barrier_hit", times[first], levels[first], "the barrier was hit")
-        if stated and not (hits.any() or unknown.any() or schedule.continuous):
+        if stated and not (hits.any() or unknown.any() or schedule.continuous or self._has_unlisted_past):
             seen = "the fixings show a hit on none of them" if len(times) else "there has been none"
             raise TermsError(Problem("barrier_hit", f"it says yes, but only the observations count, and {seen}"))
         if stated is None and called is None and unknown[:first].any():

@@ -104,11 +104,11 @@ def _story(trade: Trade, setting: Setting, builder: Builder) -> Story:
     if past.called is not None:
         events.append((past.called, "called"))
         state.append(f"It was called on {when(setting, past.called)}.")
-    elif setting.schedule.start < 0:
+    elif setting.schedule.start < 0 or past.hit or past.carried:
         if note.barrier is not None:
             dated = "" if past.hit_time is None else f" on {when(setting, past.hit_time)}"
             state.append(f"It {knocked}{dated}." if past.hit else f"It had not {knocked} before today.")
-        owed = 0.0
+        owed = past.carried
         for time, earned in past.earned.items():
             owed = owed + note.coupons[time].amount if earned is False and note.memory else 0.0
         state += [f"Missed coupons of {percent(owed)} come with the next that is earned."] * bool(owed)

@@ -2,12 +2,14 @@
 
 import math
 
+import pandas
 import pytest
 from note_market import PHOENIX, RATE, day, days, market, note, resolved
 from tiltwise.finance import InputError
 from tiltwise.finance.book import Certain, Failure
 from tiltwise.finance.contract import Contract
 from tiltwise.finance.resolve import setting_of, written
+from tiltwise.storage.book import read_book
 
 ALIVE = market({-91: 90.0, -7: 70.0})
 """The phoenix's first coupon was paid, and its second missed."""
@@ -168,6 +170,22 @@ def test_a_stated_call_needs_no_fixing_unless_its_coupon_is_still_due():
     assert due == Certain(pytest.approx(1.02 * math.exp(-RATE * 7 / 365)), reason=f"called on {day(-7)}")
     with pytest.raises(InputError, match=f"no fixing on {day(-91)}.*still to be paid"):
         resolved(bare, **called | {"payment_lag": 10, "initial": 100})
+
+
+def test_a_row_with_no_start_may_list_only_the_dates_to_come():
+    stated = {"barrier": 0.7, "missed_coupons": 1, "barrier_hit": "yes"}
+    rest = {"start": None, "coupon_dates": days(91, 182), "call_dates": days(91), "observations": days(91, 182)}
+    assert resolved(market({}), **PHOENIX | stated | rest).key == resolved(ALIVE, **PHOENIX | {"barrier": 0.7}).key
+    for column, other in (("barrier_hit", {"missed_coupons": 0}), ("missed_coupons", {"barrier_hit": "no"})):
+        with pytest.raises(InputError, match=f"{column}: it says"):
+            resolved(**PHOENIX | stated | rest | other | {"initial": None, "observations": "continuous"})
+
+
+def test_a_data_frame_holds_a_notes_terms_as_they_are():
+    row = {"id": "a", "product": "note", "underlyings": "A", "expiry": day(182)} | PHOENIX
+    typed = {"memory": True, "missed_coupons": 1, "call_from": pandas.Timestamp(day(-91)), "call_level": [1, 1, 1]}
+    frame = pandas.DataFrame([row, row | typed | {"id": "b", "calendar": ["XNYS", "XLON"], "downside": 1}])
+    assert {position.outcome.key for position in read_book(frame, ALIVE).positions} == {resolved(ALIVE, **PHOENIX).key}
 
 
 def test_a_continuous_barrier_may_have_been_hit_between_closes():
