@@ -9,30 +9,85 @@ from threadpoolctl import ThreadpoolController
 
 from ..arrays import Floats
 from ..errors import InputError
+from .loadings import LEAST_SPECIFIC, FactorRoot, find_loadings
 from .spec import CorrelationMatrix
 
 _ROUNDING = 1e-10
 """How far below 0, for each asset, double precision may put an eigenvalue."""
 _SINGLE_ROUNDING = 1e-6
 """The same for entries in single precision or to six decimals, whose errors add up as the root of the assets."""
+DENSE_ASSETS = 64
+"""Up to so many assets, a dense root is the quickest."""
+_PRINCIPAL = 12
+"""At most so many directions are told apart as common to the assets."""
 
 
 @dataclass(frozen=True, eq=False)
 class Correlation:
     size: int
-    root: Floats | None = None
-    """The symmetric square root, which exists for semidefinite matrices and moves continuously with the matrix.
-    None for independent motions."""
+    root: Floats | FactorRoot | None = None
+    """It makes the correlated motions from independent ones, and is None if they are independent. A dense root is the
+    symmetric one, which exists for semidefinite matrices and moves continuously with the matrix."""
     one_factor: bool = False
     """All pairs have the same correlation, so the root is a multiple of the identity plus a constant."""
+    principal: Floats | None = None
+    """Orthonormal columns: the mixes of independent motions that move many assets together, the strongest first."""
 
     @property
     def matrix(self) -> Floats:
-        return np.eye(self.size) if self.root is None else self.root @ self.root
+        root = self.mix(np.eye(self.size))
+        return root if self.root is None else root @ root.T
 
     def mix(self, independent: Floats) -> Floats:
         """Correlate a vector, or an array whose last two axes are assets and paths."""
         return independent if self.root is None else self.root @ independent
+
+    def exposures(self, holdings: Floats) -> Floats:
+        """Of a portfolio of the correlated motions to each independent one. Shapes are as for `mix`."""
+        if isinstance(self.root, FactorRoot):
+            return self.root.transposed(holdings)
+        return holdings if self.root is None else self.root.T @ holdings
+
+    def unmix(self, moves: Floats) -> Floats:
+        """The shortest vector of independent motions that comes nearest to these correlated ones."""
+        if isinstance(self.root, FactorRoot):
+            return self.root.solve(moves)
+        return moves if self.root is None else _solve(self.root.tobytes(), moves.tobytes())
+
+    def near(self, other: "Correlation") -> "Correlation":
+        """With a root that tends to the other's as the matrices do, so that the two can share random numbers."""
+        if self is other or not any(
+            isinstance(item.root, FactorRoot) and not item.one_factor for item in (self, other)
+        ):
+            return self
+        with blas().limit(limits=1):
+            mine, theirs = (item.mix(np.eye(self.size)) for item in (self, other))
+            if np.array_equal(mine, theirs):
+                return self
+            left, _, right = np.linalg.svd(mine.T @ theirs)
+            return Correlation(self.size, mine @ left @ right)
+
+
+@lru_cache(maxsize=64)
+def _solve(root: bytes, moves: bytes) -> Floats:
+    vector = np.frombuffer(moves)
+    return np.asarray(np.linalg.lstsq(np.frombuffer(root).reshape(len(vector), -1), vector, rcond=1e-6)[0])
+
+
+def from_loadings(loadings: Floats) -> Correlation:
+    """Of shape (assets, factors), for independent factors. No asset's squares may add up to more than 1."""
+    if not loadings.any():
+        return Correlation(len(loadings))
+    if len(loadings) <= DENSE_ASSETS or (loadings**2).sum(axis=1).max() > 1 - LEAST_SPECIFIC:
+        matrix = loadings @ loadings.T
+        np.fill_diagonal(matrix, 1.0)
+        return factorised(matrix)
+    with blas().limit(limits=1):
+        return _factored(FactorRoot.of(loadings))
+
+
+def _factored(root: FactorRoot, *, one_factor: bool = False) -> Correlation:
+    return Correlation(len(root.specific), root, one_factor, root.axes[:, root.stretch > 1][:, :_PRINCIPAL])
 
 
 def stated_matrix(stated: float | CorrelationMatrix | None, assets: Sequence[str]) -> Floats:
@@ -69,7 +124,20 @@ def from_loadings(loadings: Floats) -> Correlation:
 
 def factorised(matrix: Floats) -> Correlation:
     """Trades with the same matrix share one factorisation."""
-    return _factorised(matrix.tobytes(), len(matrix))
+    size, first = len(matrix), float(matrix[0, -1])
+    if size > DENSE_ASSETS and -1 / (size - 1) <= first < 1 - LEAST_SPECIFIC and _is_uniform(matrix):
+        return _uniform(size, first)
+    return _factorised(matrix.tobytes(), size)
+
+
+def _is_uniform(matrix: Floats) -> bool:
+    first = matrix[0, -1]
+    return bool(np.count_nonzero(matrix != first) == len(matrix) * (first != 1))
+
+
+@lru_cache(maxsize=64)
+def _uniform(size: int, correlation: float) -> Correlation:
+    return _factored(FactorRoot.uniform(size, correlation), one_factor=True) if correlation else Correlation(size)
 
 
 @lru_cache(maxsize=64)
@@ -88,8 +156,10 @@ def _factorised(entries: bytes, size: int) -> Correlation:
             loadings = vectors * np.sqrt(np.maximum(values, 0.0))
             loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
             values, vectors = np.linalg.eigh(loadings @ loadings.T)
+        elif size > DENSE_ASSETS and (found := find_loadings(matrix, values, vectors)) is not None:
+            return _factored(FactorRoot.of(found))
         root = (vectors * np.sqrt(np.where(values > 1e-14 * size, values, 0.0))) @ vectors.T
-    return Correlation(size, root, bool(np.ptp(matrix[np.triu_indices(size, 1)]) == 0))
+    return Correlation(size, root, _is_uniform(matrix), vectors[:, values > 1][:, ::-1][:, :_PRINCIPAL].copy())
 
 
 @lru_cache(maxsize=1)
