@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Ints
 from .correlation import Correlation
-from .family import Part
+from .parts import Part
 
 Conditional = Literal["fixed", "one clock", "by asset", "none"]
 

@@ -11,8 +11,8 @@ from ..errors import InputError
 from .base import Conditional, Dynamics, subdivided
 from .correlation import Correlation
 from .diffusions import MOST_JUMPS
-from .family import Part, Run
 from .levy import Layer
+from .parts import Part, Run
 from .processes import ExponentialJumps
 from .spec import LARGEST_VOL, Parameters
 

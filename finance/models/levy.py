@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Flags, Floats
 from .base import Conditional, Dynamics
 from .correlation import Correlation
-from .family import Clocked, Part, Run
+from .parts import Clocked, Part, Run
 from .processes import InverseGaussian, Jumps, Process
 from .spec import Parameters
 
@@ -139,11 +139,11 @@ class Levy(Dynamics):
         return self.truncation
 
     def parts(self, durations: Floats, drift_on_clock: bool) -> list[Part]:
-        parts: list[Part] = [Run(layer.name, layer.process, durations) for layer in self.layers]
+        parts: list[Part] = [Run(layer.name, layer.process, durations, layer.loading) for layer in self.layers]
         if self.clock:
             motions = self.correlation.matrix if drift_on_clock else np.zeros((0, 0))
             jumps = tuple(layer.process for layer in self.clock.layers)
-            parts.append(Clocked(self.clock.process, motions, jumps, durations))
+            parts.append(Clocked(self.clock.process, motions, jumps, durations, self.clock.drift))
         return parts
 
     def has_moment(self, power: float, horizon: float) -> Flags:

@@ -25,6 +25,8 @@ class Cumulant(NamedTuple):
 class Process(ABC):
     statistics: ClassVar[tuple[str, ...]]
     """What a tilt acts on. The last is always the value of the process."""
+    tilts_in_closed_form: ClassVar[bool] = False
+    """Otherwise each tilt of a source needs a table of its own."""
 
     @property
     def sources(self) -> int:
@@ -126,6 +128,7 @@ class Jumps(Process):
 
 @dataclass(frozen=True, eq=False)
 class NormalJumps(Jumps):
+    tilts_in_closed_form = True
     mean: Floats
     std: Floats
 
@@ -136,6 +139,7 @@ class NormalJumps(Jumps):
 
 @dataclass(frozen=True, eq=False)
 class ExponentialJumps(Jumps):
+    tilts_in_closed_form = True
     rate: Floats
     """One over the mean size."""
 

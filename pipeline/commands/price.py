@@ -44,7 +44,7 @@ def price(
     pilot_paths: Annotated[int | None, _precision("N", "Paths on which the tilt is fitted.", "by trade")] = None,
     seed: Annotated[int, _precision("N", "The same seed gives the same bits, on one kind of processor.")] = 0,
     method: Annotated[Method, _precision("NAME", "auto, saa, plain, saa-reuse, saa-normalized or sa.")] = "auto",
-    tilt: Annotated[Tilt, _precision("NAME", "What is tilted: drift, jumps, all or per-step.")] = "all",
+    tilt: Annotated[Tilt, _precision("NAME", "What is tilted: drift, jumps, all, per-step or none.")] = "all",
     workers: Annotated[int | None, _where("N", "Start this many workers on this machine.", "one per core")] = None,
     scheduler: Annotated[
         str | None, _where("ADDRESS", "Use a running Dask scheduler. Also DASK_SCHEDULER_ADDRESS.")

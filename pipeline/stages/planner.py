@@ -13,7 +13,7 @@ from ...workers.estimate import approximation, sums, trial
 from ...workers.estimate.accumulator import REPLICATES, Shard, accumulate_paths
 from ...workers.estimate.branches import stake_of, untaken_branch
 from ...workers.estimate.candidates import candidates_of, has_labelled_modes
-from ...workers.estimate.cross_entropy import is_rare
+from ...workers.estimate.cross_entropy import can_reintegrate, is_rare
 from ...workers.estimate.design import design_for
 from ...workers.estimate.effort import job_cost
 from ...workers.estimate.mixture import Mixture
@@ -49,16 +49,17 @@ def plan(case: Case) -> Work[Plan]:
     name = f"{case.key} {case.design.choices.refinement}"
     if stored := case.journal.get(RECIPES, name):
         recipe = Recipe.from_json(stored)
-        return Plan(_as_rare(case) if recipe.rare else case, recipe)
+        return Plan(_as_rare(case, integrate=recipe.reintegrated) if recipe.rare else case, recipe)
     if case.settings.method == "plain":
         recipe = _untilted(case, tails_of(case.design, tilted=False).doubt)
     else:
         case.progress.stage(case.key, "pilot")
         pilot = yield from first_pilot(case)
         if is_rare(case.design, pilot.mixture, pilot.accumulator):
-            case = _as_rare(case)
-            pilot = yield from first_pilot(case, 1)
-        recipe = yield from _choose(case, (yield from explore(pilot)))
+            case, found = yield from _search(pilot)
+        else:
+            found = yield from explore(pilot)
+        recipe = yield from _choose(case, found)
     recipe = yield from _with_stake(case, recipe)
     case.journal.put(RECIPES, name, recipe.to_json())
     return Plan(case, recipe)
@@ -78,25 +79,40 @@ def _with_stake(case: Case, recipe: Recipe) -> Work[Recipe]:
     return replace(recipe, stake=stake / mixture.mild_share(design.family), untaken=untaken) if untaken else recipe
 
 
-def _as_rare(case: Case) -> Case:
+def _search(first: Pilot) -> Work[tuple[Case, Found]]:
+    """Routes to a rare payoff are told apart only without preintegration. Where they all suit one direction, it comes
+    back for the second stage, and so the tilt is fitted on one more pilot, of what will really be sampled."""
+    design = first.case.design
+    if not design.family.free.any():
+        case = _as_rare(first.case, integrate=design.choices.integrate)
+        return case, (yield from explore(replace(first, case=case)))
+    case = _as_rare(first.case, integrate=False)
+    found = yield from explore((yield from first_pilot(case, 1)))
+    if not (found.modes and can_reintegrate(design, case.design)):
+        return case, found
+    case, last = _as_rare(case, integrate=True), found.pilot
+    mixture = Mixture.of(case.design.family, list(last.mixture.tilts), last.mixture.slots.tolist())
+    pilot = yield from Pilot.draw(case, last.iteration + 1, mixture, last.points)
+    return case, found._replace(pilot=pilot, pilot_paths=found.pilot_paths + pilot.paths)
+
+
+def _as_rare(case: Case, *, integrate: bool) -> Case:
     design = case.design
-    return replace(case, design=design_for(design.contract, replace(design.choices, rare=True, integrate=False)))
+    return replace(case, design=design_for(design.contract, replace(design.choices, rare=True, integrate=integrate)))
 
 
 def _untilted(case: Case, doubt: str) -> Recipe:
     family, rare = case.design.family, case.design.choices.rare
-    mixture = Mixture.of(family, [np.zeros(len(family))])
-    return Recipe(mixture=mixture, name="", stream=case.stream("price"), rare=rare, doubt=doubt)
+    mixture, again = Mixture.of(family, [np.zeros(len(family))]), rare and case.design.choices.integrate
+    return Recipe(mixture=mixture, name="", stream=case.stream("price"), rare=rare, reintegrated=again, doubt=doubt)
 
 
 def _choose(case: Case, found: Found) -> Work[Recipe]:
     design, method = case.design, case.settings.method
     tails = tails_of(design, tilted=True)
     plain = _untilted(case, tails.doubt)
-    case.progress.stage(case.key, "newton")
-    fit = yield from _fit(case, found)
     size = found.pilot.accumulator.mean_size(found.pilot.mixture.shares)
-    plain = replace(plain, size=size, pilot_paths=found.pilot_paths, newton=fit.decrements)
+    plain = replace(plain, size=size, pilot_paths=found.pilot_paths)
     if method == "saa-reuse":
         plain = replace(plain, stream=case.stream("pilot", found.pilot.iteration))
 
@@ -105,6 +121,9 @@ def _choose(case: Case, found: Found) -> Work[Recipe]:
         untilted, _ = trial.tried(case, replace(plain, mixture=found.pilot.mixture), found.pilot.accumulator)
         if trial.is_easy(case, untilted) and has_paid:
             return untilted
+    case.progress.stage(case.key, "newton")
+    fit = yield from _fit(case, found)
+    plain = replace(plain, newton=fit.decrements)
     candidates = candidates_of(case, found.modes, fit.tilt, tails.share_tilts)
     checked: sums.Check = yield from found.pilot.total(sums.check, list(candidates.values()))
     log_price = float(checked.logs[0, 1]) - math.log(checked.paths)
@@ -113,8 +132,8 @@ def _choose(case: Case, found: Found) -> Work[Recipe]:
     variances = checked.variances()
     sizes = yield from _ess_per_path(found.pilot, list(candidates.values()))
     recipes = [
-        replace(plain, mixture=mixture, name=name, unit=math.exp(log_price), ess_per_path=ess)
-        for (name, mixture), ess in zip(candidates.items(), sizes, strict=True)
+        replace(plain, mixture=mixture, name=name, unit=math.exp(log_price), ess_per_path=ess, tilt_gain=gain)
+        for (name, mixture), ess, gain in zip(candidates.items(), sizes, checked.gains(), strict=True)
     ]
     if design.choices.sobol:
         case.progress.stage(case.key, "trial")

@@ -46,6 +46,7 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
         paths=accumulator.paths,
         pilot_paths=recipe.pilot_paths,
         variance_ratio=variance_ratio(case, recipe, accumulator, verdict.price, verdict.noise),
+        tilt_gain=recipe.tilt_gain if recipe.name else None,
         recipe=recipe_name(case, recipe),
         message="; ".join(filter(None, (message, case.design.model.caveat))),
         rounds=tuple(history),

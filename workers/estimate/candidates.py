@@ -73,7 +73,10 @@ def _esscher_twin(design: Design, tilt: Floats) -> Floats:
     family, origin = design.family, np.zeros(len(tilt))
     if family.gaussian or not len(design.routes):
         return origin
-    return matching(family, family.cumulant(tilt).gradient, origin, design.routes.sum(axis=0) * family.free)
+    within = design.routes.sum(axis=0) * family.free
+    if design.common:
+        within = np.vstack([design.common.shares @ within, within[design.common.heavy]])
+    return matching(family, family.cumulant(tilt).gradient, origin, within)
 
 
 def _slots(modes: Sequence[Mode]) -> list[int]:

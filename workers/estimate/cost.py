@@ -10,7 +10,9 @@ from ...finance.analysis.option import option_shape
 from ...finance.analysis.pieces import pieces_of
 from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
-from ...finance.models.family import Family, Run
+from ...finance.models.family import Family
+from ...finance.models.loadings import FactorRoot
+from ...finance.models.parts import Run
 from ...finance.models.processes import Increments, Jumps, NormalJumps, Process, Tabulated
 from ..schemes.base import Grid
 
@@ -49,14 +51,24 @@ def cost_of(contract: Contract, model: Dynamics, grid: Grid, family: Family, *, 
     processes = [part.process for part in family.parts if isinstance(part, Run)]
     clock = getattr(model, "clock", None)
     clocked = [clock.process, *(layer.process for layer in clock.layers)] if clock else []
-    jumps, on_jumps = _jump_load(processes + clocked, len(grid.steps), contract.expiry)
+    jumps, on_jumps = _jump_load(list(dict.fromkeys(processes + clocked)), len(grid.steps), contract.expiry)
     prices, on_program = len(grid.steps) * len(contract.spots), _program_load(contract, grid)
 
-    each = _PRICE + len(contract.spots) / _ASSETS_PER_NANOSECOND + _SOBOL * sobol
+    root = model.correlation.root
+    width = (
+        2 * root.axes.shape[1]
+        if isinstance(root, FactorRoot)
+        else len(contract.spots) * (root is not None or not grid.wide)
+    )
+    each = _PRICE + width / _ASSETS_PER_NANOSECOND + _SOBOL * (sobol and not grid.wide)
     each += _PREINTEGRATION * bool(grid.preintegration)
     each += _WATCHING * on_grid + _BY_VARIANCE.get(model.conditional, _RANDOM_VARIANCE)
     each += _EXTRAPOLATION * model.extrapolates
-    tables = sum(process.sources for process in processes if isinstance(process, Tabulated))
+    tables = sum(
+        len(set(map(item.source, range(item.sources)))) if grid.wide else item.sources
+        for item in processes
+        if isinstance(item, Tabulated)
+    )
     return Cost(
         1e-9 * (_PATH + prices * each + on_jumps + on_program),
         _SET_UP * (1 + tables) + _PROGRAM_SET_UP * on_program,

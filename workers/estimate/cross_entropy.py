@@ -96,7 +96,7 @@ def is_rare(design: Design, mixture: Mixture, pilot: Accumulator) -> bool:
     contract, modes = design.contract, design.contract.modes
     if contract.program.is_opaque:
         return True
-    if modes.count == 1 and design.is_gaussian:
+    if modes.count == 1 and design.is_gaussian and not (design.common and len(design.common.heavy)):
         return False
     if modes.multimodal and not modes.by_asset:  # too many routes to follow: the error bar allows for them instead
         return False
@@ -104,6 +104,12 @@ def is_rare(design: Design, mixture: Mixture, pilot: Accumulator) -> bool:
         _RARE_IF_MULTIMODAL if modes.multimodal else 1
     )
     return pilot.effective_sample_size() < _TOO_LITTLE_ESS or pilot.mean_size(mixture.shares) < small * contract.scale
+
+
+def can_reintegrate(first: Design, searched: Design) -> bool:
+    """Whether tilts that were found without preintegration serve with it."""
+    alike = first.family.names == searched.family.names
+    return bool(first.grid.preintegration) and alike and not first.contract.modes.multimodal
 
 
 class Search:

@@ -9,10 +9,12 @@ from ...finance.analysis.thresholds import has_barrier
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
-from ...finance.models.family import Family, Part, Shift
+from ...finance.models.family import Family
+from ...finance.models.parts import Part, Shift
 from ..evaluate.preintegration import find_preintegration
 from ..schemes.base import COARSER, Grid
 from ..watching.grids import is_near
+from .common import CommonFactors, common_factors, is_wide
 from .cost import Cost, cost_of
 from .time_grid import accuracy_of, cuts_of, is_on_grid, reach_of, times_of
 
@@ -36,6 +38,8 @@ class Choices:
     per_step: bool = False
     tolerance: float = 1e-4
     """For the relative bias of a model that must be approximated."""
+    common: bool = True
+    """Tilt a wide basket in its common factors alone."""
     rare: bool = False
     """The payoff is rare, so the pilot tells apart every route to it: by asset, and by source of randomness."""
     refinement: int = 1
@@ -51,6 +55,8 @@ class Design:
     shifts: Floats | None
     """Of shape (periods, steps): orthonormal rows that sum each Brownian motion's normals into its statistics."""
     family: Family
+    common: CommonFactors | None = None
+    """If the basket is wide. Their axes then stand for the Brownian motions in the statistics."""
     like: "Design | None" = None
     """In a moved market: the design of the unmoved one, whose very normals are drawn."""
 
@@ -75,16 +81,27 @@ class Design:
         Their sum is also the direction of the Esscher tilt. Empty where no such map exists."""
         assets, size = len(self.contract.spots), len(self.family)
         rows = None
-        if self.grid.drift_on_clock or not self.model.tilts_drift_on_clock:
+        if self.common:
+            every = [part.routes() for part in self.family.parts if isinstance(part, Run)]
+            rows = [row for row in every if row is not None]
+            rows = rows if len(rows) == len(every) and self.model.conditional != "none" else None
+        elif self.grid.drift_on_clock or not self.model.tilts_drift_on_clock:
             rows = self.model.loadings(len(self.grid.periods))
         if rows is None:
             return np.zeros((0, assets, size))
         routes = np.zeros((len(self.family.parts), assets, size))
         if self.shifts is not None:
-            motions = self.model.volatility[:, None] * self.model.correlation.mix(np.eye(assets))
+            motions = self.model.volatility[:, None] * self.model.correlation.mix(
+                self.common.axes if self.common else np.eye(assets)
+            )
             rows = [np.kron(self.shifts @ np.sqrt(self.grid.years), motions).astype(np.float64), *rows]
         for route, span, loadings in zip(routes, self.family.slices, rows, strict=True):
             route[:, span] = loadings
+        if self.common:  # each heavy name is a route of its own
+            alone = np.zeros((len(self.common.heavy), assets, size))
+            alone[np.arange(len(alone)), self.common.heavy] = routes[:, self.common.heavy].sum(axis=0)
+            routes[:, self.common.heavy] = 0.0
+            routes = np.concatenate([routes, alone])
         return routes * self.family.varies
 
     @property
@@ -92,7 +109,13 @@ class Design:
         """How many modes the pilot tells apart."""
         by_asset = self.contract.modes.count
         routes = len(self.routes) if self.choices.rare and by_asset * len(self.routes) <= _MOST_MODES else 1
-        return by_asset * max(routes, 1)
+        return by_asset * max(routes, 1) + self.follows_margin
+
+    @property
+    def follows_margin(self) -> bool:
+        """Where a program's modes are not known, a search goes outward along each asset. One more mode, the last,
+        then follows the margin, which finds conditions that no such move meets."""
+        return self.choices.rare and not self.contract.modes.are_known and not self.contract.program.is_opaque
 
     @cached_property
     def _cost(self) -> Cost:
@@ -119,9 +142,14 @@ def design_for(contract: Contract, choices: Choices) -> Design:
     steps = model.steps(times)
     if model.extrapolates:  # where a path is watched on a grid, its times are refined already
         steps = model.refined(steps, COARSER[-1] * (1 if is_on_grid(contract) else choices.refinement))
-    preintegration = find_preintegration(contract, model, steps) if choices.integrate else None
-    drift_on_clock = model.tilts_drift_on_clock and not preintegration
-    assets, moving = len(contract.spots), bool(model.volatility.any())
+    wide = choices.common and not choices.per_step and is_wide(contract, model, sobol=choices.sobol)
+    possible = find_preintegration(contract, model, steps) if choices.integrate or wide else None
+    preintegration, common = (
+        possible if choices.integrate else None,
+        common_factors(contract, model, possible) if wide else None,
+    )
+    drift_on_clock = model.tilts_drift_on_clock and not preintegration and not wide
+    assets, moving = common.axes.shape[1] if common else len(contract.spots), bool(model.volatility.any())
 
     periods = drift_periods = 1
     if choices.per_step:
@@ -132,16 +160,20 @@ def design_for(contract: Contract, choices: Choices) -> Design:
         if is_near(reach_of(contract), contract.expiry) and assets <= _FEW_ASSETS:
             drift_periods = _GRADED_PERIODS
     bridged = (choices.sobol or bool(preintegration)) and model.builds_bridge and moving and len(steps) > 1
-    grid = Grid(times, steps, cuts_of(len(steps), periods), drift_on_clock, preintegration, bridged)
+    bridged &= not wide or model.tilts_drift_on_clock  # in calendar time, only the common factors need a bridge
+    grid = Grid(times, steps, cuts_of(len(steps), periods), drift_on_clock, preintegration, bridged, wide)
 
     parts: list[Part] = model.parts(np.add.reduceat(grid.years, grid.cuts[:-1]), drift_on_clock)
+    parts = common.pool(parts) if common else parts
     shifts = None
     if moving and not drift_on_clock:
         cuts = cuts_of(len(steps), drift_periods)
         shifts = (np.arange(len(steps)) >= cuts[:-1, None]) * (np.arange(len(steps)) < cuts[1:, None]) * grid.years
         shifts = np.sqrt(shifts / shifts.sum(axis=1, keepdims=True))
-        removed = (
-            np.outer(shifts @ grid.along, preintegration.motions) if preintegration else np.zeros((len(shifts), assets))
-        )
+        removed = np.zeros((len(shifts), assets))
+        if preintegration:
+            removed = np.outer(shifts @ grid.along, np.eye(assets)[0] if common else preintegration.motions)
         parts.insert(0, Shift(removed))
-    return Design(contract, choices, model, grid, shifts, Family(parts, drift=choices.drift, jumps=choices.jumps))
+    return Design(
+        contract, choices, model, grid, shifts, Family(parts, drift=choices.drift, jumps=choices.jumps), common
+    )

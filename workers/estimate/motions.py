@@ -12,7 +12,9 @@ import numpy as np
 
 from ...finance.analysis.option import exposures
 from ...finance.arrays import Floats
-from ..kernels.steps import mix_one_factor
+from ...finance.models.correlation import Correlation
+from ...finance.models.loadings import FactorRoot
+from ..kernels.steps import add_factors, mix_one_factor
 from ..random.draws import Draws, Layout
 from ..schemes.bridge import Bridge
 from .design import Design
@@ -32,17 +34,21 @@ def _asset_components(root: bytes | None, variances: bytes) -> tuple[Floats, Flo
         order = np.argsort(-exposure, kind="stable")
         return exposure[order], np.eye(len(exposure))[:, order]
     matrix = np.frombuffer(root).reshape(len(exposure), -1)
-    values, vectors = np.linalg.eigh((matrix * exposure) @ matrix)
-    if values[-2] < _STANDS_OUT * values[0]:
+    values, vectors = np.linalg.eigh((matrix.T * exposure) @ matrix)
+    if values[-2] < 2 * values[0]:  # past the first, no direction stands out, and payoffs are simplest asset by asset
         return values[::-1], _led_by([vectors[:, -1]], np.eye(len(values)))
     return values[::-1], vectors[:, ::-1]
 
 
-def _components(design: Design) -> tuple[Floats, Floats]:
-    """The variances, largest first, and the principal components of one step, as columns."""
-    contract, root = design.contract, design.model.correlation.root
+def _components(design: Design) -> tuple[Floats, Floats, list[Floats]]:
+    """Of one step: the variances, the principal components as columns, and the integrated direction if there is one."""
+    contract, correlation, preintegration = design.contract, design.model.correlation, design.grid.preintegration
+    if design.common:
+        axes = np.eye(len(design.common.importance))
+        return design.common.importance, axes, [axes[0]] * bool(preintegration)
     variances = exposures(contract.program, contract.spots) * design.model.volatility**2
-    return _asset_components(None if root is None else root.tobytes(), variances.tobytes())
+    root = None if correlation.root is None else correlation.mix(np.eye(len(variances))).tobytes()
+    return *_asset_components(root, variances.tobytes()), [preintegration.motions] if preintegration else []
 
 
 def _led_by(leads: list[Floats], components: Floats) -> Floats:
@@ -65,10 +71,13 @@ class Motions(ABC):
 
     @staticmethod
     def of(design: Design, layout: Layout, tilt: Floats | None, readout: Floats | None) -> "Motions":
-        ordered = (design.choices.sobol or design.grid.preintegration) and design.model.volatility.any()
+        moving, common = bool(design.model.volatility.any()), design.common
+        correlation = Correlation(common.axes.shape[1]) if common and moving else design.model.correlation
         shifts = np.zeros((0, len(design.grid.steps))) if design.shifts is None else design.shifts
-        tilts = (np.zeros(0) if tilt is None else tilt).reshape(len(shifts), len(design.contract.spots))
-        return (_Ordered if ordered else _Unordered)(design, layout, shifts, tilts, readout)
+        tilts = (np.zeros(0) if tilt is None else tilt).reshape(len(shifts), correlation.size)
+        kind = _Ordered if (design.choices.sobol or design.grid.preintegration) and moving else _Unordered
+        motions = kind(design, correlation, layout, shifts, tilts, readout)
+        return _Widened(motions, design, common.axes, layout) if common and moving else motions
 
     @abstractmethod
     def draw(self, draws: Draws) -> tuple[Floats, Floats]:
@@ -84,8 +93,16 @@ def _read(normals: Floats, shifts: Floats, readout: Floats | None) -> Floats:
 
 
 class _Unordered(Motions):
-    def __init__(self, design: Design, layout: Layout, shifts: Floats, tilts: Floats, readout: Floats | None) -> None:
-        self._correlation, self._shifts, self._readout = design.model.correlation, shifts, readout
+    def __init__(
+        self,
+        design: Design,
+        correlation: Correlation,
+        layout: Layout,
+        shifts: Floats,
+        tilts: Floats,
+        readout: Floats | None,
+    ) -> None:
+        self._correlation, self._shifts, self._readout = correlation, shifts, readout
         self._shape = shifts.shape[1], tilts.shape[1]
         self._claim = layout.claim(math.prod(self._shape) * bool(design.model.volatility.any()), sobol=0)
         self._shift = (shifts.T @ tilts)[:, :, None] if tilts.any() else None
@@ -97,7 +114,7 @@ class _Unordered(Motions):
         if self._shift is not None:
             normals += self._shift
         read = _read(normals, self._shifts, self._readout)
-        if root is None or not self._correlation.one_factor:
+        if not isinstance(root, np.ndarray) or not self._correlation.one_factor:
             return self._correlation.mix(normals), read
         mix_one_factor(normals, root[0, 0] - root[0, 1], root[0, 1])
         return normals, read
@@ -106,21 +123,28 @@ class _Unordered(Motions):
 class _Ordered(Motions):
     """Draws in a turned basis, whose first normal is the integrated one, if there is one, and then stays at 0."""
 
-    def __init__(self, design: Design, layout: Layout, shifts: Floats, tilts: Floats, readout: Floats | None) -> None:
+    def __init__(
+        self,
+        design: Design,
+        correlation: Correlation,
+        layout: Layout,
+        shifts: Floats,
+        tilts: Floats,
+        readout: Floats | None,
+    ) -> None:
         base = design.like or design
-        grid, (values, components) = base.grid, _components(base)
+        grid, (values, components, leads) = base.grid, _components(base)
         bridge, importance = None, values
         if len(grid.steps) > 1:
             bridge = Bridge(grid)
             shifts, importance = bridge.coordinates(shifts), np.outer(bridge.importance(), values).ravel()
         self._bridge, self._shifts = None if grid.bridged else bridge, shifts
-        shift, leads = shifts.T @ tilts, [grid.preintegration.motions] if grid.preintegration else []
-        self._skips = len(leads)
+        shift, self._skips = shifts.T @ tilts, len(leads)
         aside = shift[0] - sum(lead * (lead @ shift[0]) for lead in leads)
         if (length := math.sqrt(aside @ aside)) > _LEADING_SHIFT:
             leads.append(aside / length)
         basis = _led_by(leads, components)
-        self._mix = design.model.correlation.mix(basis)
+        self._mix = correlation.mix(basis)
         self._shift = (shift @ basis)[:, :, None] if tilts.any() else None
         rows = np.eye(tilts.size) if readout is None else readout
         self._readout = (rows.reshape(-1, len(basis)) @ basis).reshape(rows.shape)
@@ -136,3 +160,24 @@ class _Ordered(Motions):
         read = _read(normals, self._shifts, self._readout)
         normals = np.multiply(normals, self._mix, out=normals) if len(self._mix) == 1 else self._mix @ normals
         return self._bridge.normals(normals) if self._bridge else normals, read
+
+
+class _Widened(Motions):
+    """Draws a normal for every name, and replaces what those make of the common factors by the factors' own."""
+
+    def __init__(self, factors: Motions, design: Design, axes: Floats, layout: Layout) -> None:
+        correlation, steps = design.model.correlation, len(design.grid.steps)
+        self._factors, self._claim = factors, layout.claim_minor(steps * len(axes), steps)
+        inward, outward, scale, self._rest = axes, axes, np.ones(len(axes)), correlation
+        if isinstance(root := correlation.root, FactorRoot):  # its product is made in the same pass
+            inward, scale, self._rest = np.hstack([axes, root.axes]), root.specific, Correlation(len(axes))
+            outward = np.hstack([(root @ axes) / scale[:, None], root.axes * (1 - root.stretch)])
+        self._inward, self._outward = np.ascontiguousarray(-inward.T), (np.ascontiguousarray(outward), scale)
+
+    def draw(self, draws: Draws) -> tuple[Floats, Floats]:
+        factors, read = self._factors.draw(draws)
+        normals = draws.normal(self._claim).reshape(len(factors), -1, len(draws))
+        changes = self._inward @ normals
+        changes[:, : factors.shape[1]] += factors
+        add_factors(normals, changes, *self._outward)
+        return self._rest.mix(normals), read

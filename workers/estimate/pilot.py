@@ -24,6 +24,8 @@ _UNPAID, _SHORT_OF_GOAL = -800.0, -2000.0
 """The middles of two bands of scores, below the logarithm of any float64."""
 _UNPAID_WIDTH, _GOAL_WIDTH, _MARGINS = 30, 100, (-1e3, 1.0)
 """Factors that spread each band, so that float32 still ranks its paths; and limits that keep the bands apart."""
+_MARGIN_EVERY = 3
+"""Unpaid paths, of which one follows the margin where the others go outward."""
 _HELD_OUT_EVERY = 4
 """Replicates. Comparing a few tilts takes fewer paths than fitting one."""
 
@@ -59,23 +61,21 @@ def _score_and_mode(
     design: Design, block: Block, log_payoff: Floats, margin: Callable[[], Tape]
 ) -> tuple[Floats, Ints]:
     """Paying paths rank by their payoff, and the others below them, by their margin. Lower still come those on which
-    no asset has reached its goal; and the unpaid paths of a user's function, which are ranked by how far they went."""
+    no asset has reached its goal. Where the modes are not known, unpaid paths rank by how far they went."""
     contract, logs, unpaid = design.contract, block.paths.logs, np.isinf(log_payoff)
-    modes, reach = (
-        contract.modes.of_paths(logs) if contract.modes.count > 1 else (np.zeros(len(unpaid), np.int64), None)
-    )
-    if design.modes > contract.modes.count:
-        modes = modes + contract.modes.count * _route(design, block, modes)
-    if reach is not None and contract.program.is_opaque:
-        return np.where(
-            unpaid, _SHORT_OF_GOAL + _GOAL_WIDTH * np.arcsinh(reach / (1 + np.abs(reach))), log_payoff
-        ), modes
-    score = log_payoff
-    if unpaid.any():
+    known, score = contract.modes, log_payoff
+    modes, reach = known.of_paths(logs) if known.count > 1 else (np.zeros(len(unpaid), np.int64), None)
+    if design.modes - design.follows_margin > known.count:
+        modes = modes + known.count * _route(design, block, modes)
+    if unpaid.any() and not contract.program.is_opaque:
         margins = np.nan_to_num(margin().payments(margin().read(logs))[0])
         score = np.where(unpaid, _UNPAID + _UNPAID_WIDTH * np.arcsinh(np.clip(margins, *_MARGINS)), log_payoff)
-    if reach is not None and contract.modes.goals is not None:
+    if reach is not None and known.goals is not None:
         score = np.where(reach < 1, _SHORT_OF_GOAL + _GOAL_WIDTH * np.arcsinh(reach), score)
+    elif reach is not None and (design.follows_margin or contract.program.is_opaque):
+        by_margin = unpaid & (np.arange(len(unpaid)) % _MARGIN_EVERY == 0) & design.follows_margin
+        outward = _SHORT_OF_GOAL + _GOAL_WIDTH * np.arcsinh(reach / (1 + np.abs(reach)))
+        score, modes = np.where(unpaid & ~by_margin, outward, score), np.where(by_margin, design.modes - 1, modes)
     return score, modes
 
 

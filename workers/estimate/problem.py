@@ -60,15 +60,17 @@ def design_of(contract: Contract, settings: Settings, refinement: int = 1) -> De
     choices = Choices(
         sobol=method == "auto",
         integrate=method == "auto",
-        drift=settings.tilt != "jumps",
-        jumps=settings.tilt != "drift",
+        drift=settings.tilt not in ("jumps", "none"),
+        jumps=settings.tilt not in ("drift", "none"),
         per_step=settings.tilt == "per-step" and method != "plain",
         tolerance=min(max(_BIAS_SHARE * accuracy, _FINEST), _COARSEST),
         refinement=refinement,
     )
     design = design_for(contract, choices)
-    if design.model.tilts_drift_on_clock and heavy_assets(design, KURTOSIS):  # a share measure needs the whole tilt
-        design = design_for(contract, replace(choices, integrate=False))
+    on_clock = design.model.tilts_drift_on_clock
+    if (on_clock or design.common) and method != "plain" and heavy_assets(design, KURTOSIS):
+        # A share measure needs the whole tilt of its asset.
+        design = design_for(contract, replace(choices, integrate=choices.integrate and not on_clock, common=False))
     if method == "saa-reuse" and not design.is_gaussian:
         raise JobError(f"--method saa-reuse suits only Gaussian models, not {contract.model.kind}; use saa or auto")
     return design

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...finance.analysis.thresholds import stakes_by_asset
 from ...finance.arrays import Floats
-from ...finance.models.family import Run
+from ...finance.models.parts import Run
 from ...finance.models.processes import Jumps
 from .errors import LEAST_ESS
 from .problem import Problem
@@ -36,15 +36,15 @@ def rare_jumps_of(problem: Problem) -> RareJumps:
         return RareJumps(np.zeros(0), np.zeros(0))
     holdings = stakes_by_asset(contract.program, contract.spots, contract.scale)
     expected, stakes = [np.zeros(0)], [np.zeros(0)]
-    for number, (part, span) in enumerate(zip(family.parts, family.slices, strict=True)):
+    for part in family.parts:
         if not (isinstance(part, Run) and isinstance(part.process, Jumps)):
             continue
         counts = part.process.intensity * contract.expiry
         growth, exposure = np.zeros(len(counts)), np.full(len(counts), contract.scale)
-        if len(design.routes):
-            loadings = design.routes[number, :, span].reshape(len(holdings), -1, len(counts), 2)[:, 0, :, 1]
-            growth = np.fmax(part.process.exponent(loadings.max(axis=0)), 0.0) * contract.expiry
-            exposure = np.minimum(holdings @ (loadings != 0), contract.scale)
+        if (loading := part.loading) is not None:
+            held, common = holdings * (loading != 0), part.sources == 1
+            growth = np.fmax(part.process.exponent(loading.max(keepdims=True) if common else loading), 0.0)
+            exposure = np.minimum(held.sum(keepdims=True) if common else held, contract.scale)
         expected.append(counts[counts > 0])
-        stakes.append(((counts + growth) * exposure)[counts > 0])
+        stakes.append(((counts + growth * contract.expiry) * exposure)[counts > 0])
     return RareJumps(np.concatenate(expected), np.concatenate(stakes))

@@ -15,6 +15,8 @@ class Recipe:
     stream: int
     """Of the second stage."""
     rare: bool = False
+    reintegrated: bool = False
+    """Whether a rare payoff, which is searched for without preintegration, is priced with it."""
     controls: tuple[int, ...] = ()
     unit: float = 1.0
     paths: float = 0.0
@@ -25,6 +27,8 @@ class Recipe:
     """The mean absolute payoff, if a pilot has shown it."""
     pilot_paths: int = 0
     newton: tuple[float, ...] = ()
+    tilt_gain: float | None = None
+    """The variance of one untilted path over that of one under the mixture, on the pilot's held-out paths."""
     doubt: str = ""
     """Why the error bar cannot be trusted."""
     hopeless: bool = False

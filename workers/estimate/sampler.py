@@ -34,6 +34,8 @@ class Sampler:
         self._mixture, self._keep, self._tilted = mixture, statistics, mixture.is_tilted
         self._tilts = design.family.split(mixture.tilts[component])
         shift = self._tilts.pop(0) if design.shifts is not None else None
+        self._parts = design.family.parts[shift is not None :]
+        self._tilts = [part.by_source(tilt) for part, tilt in zip(self._parts, self._tilts, strict=True)]
         self._shifted = 0 if shift is None else len(shift)
         readout = None if statistics else mixture.tilts[: len(mixture.tilts) * self._tilted, : self._shifted]
         self._by_part = [mixture.tilts[:, span] for span in design.family.slices[shift is not None :]]
@@ -53,14 +55,17 @@ class Sampler:
         """The paths, their log weights and, if they are kept, their statistics."""
         normals, read = self._motions.draw(draws)
         paths = self._generator.draw(draws, normals, self._tilts)
-        statistics = np.concatenate([read, *paths.statistics]) if self._keep else None
+        if not (self._keep or self._tilted):
+            return paths, np.zeros(len(draws)), None
+        by_part = [part.collected(rows) for part, rows in zip(self._parts, paths.statistics, strict=True)]
+        statistics = np.concatenate([read, *by_part]) if self._keep else None
         if not self._tilted:
             return paths, np.zeros(len(draws)), statistics
         if statistics is not None:
             scores = self._mixture.tilts @ statistics
         else:
             scores = read if self._shifted else np.zeros((len(self._mixture.tilts), len(draws)))
-            for tilts, part_statistics in zip(self._by_part, paths.statistics, strict=True):
+            for tilts, part_statistics in zip(self._by_part, by_part, strict=True):
                 scores += tilts @ part_statistics
         return paths, self._mixture.log_weights(scores), statistics
 

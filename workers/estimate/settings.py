@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Method = Literal["auto", "saa", "plain", "saa-reuse", "saa-normalized", "sa"]
-Tilt = Literal["drift", "jumps", "all", "per-step"]
+Tilt = Literal["drift", "jumps", "all", "per-step", "none"]
 
 _NEGLIGIBLE = 1e-7
 """Of a contract's natural scale. Without it, a price near 0 would never reach its relative error."""

@@ -79,6 +79,14 @@ class Check:
         with np.errstate(all="ignore"):
             return np.asarray(np.nan_to_num(np.exp(squares - 2 * price) - 2 + np.exp(mass), nan=np.inf))
 
+    def gains(self) -> list[float | None]:
+        """The first candidate's variance over each one's, where both are known."""
+        first, *_ = variances = self.variances().tolist()
+        return [
+            first / variance if 0 < min(first, variance) <= max(first, variance) < 1e300 else None
+            for variance in variances
+        ]
+
 
 def check(samples: Samples, candidates: Sequence[Mixture]) -> Check:
     rows = samples.compress(samples[HELD_OUT] == 1, axis=1).astype(np.float64)

@@ -5,7 +5,6 @@ changes just once along it; or twice, for a barrier on assets that move against 
 """
 
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 
@@ -136,18 +135,12 @@ def _mixes(basket: Basket, spots: Floats, model: Dynamics) -> Iterator[Floats]:
     vol, correlation, holdings = model.volatility, model.correlation, basket.holdings(spots)
     signs, candidates = np.sign(holdings), []
     if basket.kind == "sum":
-        steepest = correlation.mix(vol * holdings)
+        steepest = correlation.exposures(vol * holdings)
         yield steepest / max(float(np.linalg.norm(steepest)), 1e-300)
         slopes = signs * correlation.mix(steepest)
         candidates.append(signs * np.maximum(slopes, _LEAST_SHARE * np.abs(slopes).mean()))  # each with its weight
     if vol.all():
         candidates.append((signs if signs.min() == signs.max() else 1.0) / vol)  # all alike
     for wanted in candidates:
-        motions = wanted if correlation.root is None else _solve(correlation.root.tobytes(), wanted.tobytes())
+        motions = correlation.unmix(wanted)
         yield motions / max(np.sqrt(motions @ motions), 1e-300)
-
-
-@lru_cache(maxsize=64)
-def _solve(root: bytes, wanted: bytes) -> Floats:
-    vector = np.frombuffer(wanted)
-    return np.asarray(np.linalg.lstsq(np.frombuffer(root).reshape(len(vector), -1), vector, rcond=1e-6)[0])

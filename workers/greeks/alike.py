@@ -1,6 +1,7 @@
 """A moved contract's design and tilts, made so like the unmoved one's that the two share their random numbers."""
 
 from dataclasses import is_dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
 from ...finance.models.correlation import Correlation
-from ...finance.models.family import Family, Run
+from ...finance.models.family import Family
+from ...finance.models.parts import Run
 from ...finance.models.processes import Jumps
 from ...finance.program.operations import Op
 from ..estimate.design import Design
@@ -25,7 +27,16 @@ _NEARER = 4.0
 def _dynamics(base: Design, contract: Contract) -> Dynamics:
     """A law that has to be approximated keeps its cutoffs. None of its parameters can be moved."""
     law = contract.model.law
-    return law if isinstance(law, Dynamics) else base.model
+    if not isinstance(law, Dynamics):
+        return base.model
+    correlation = _near(law.correlation, base.model.correlation)
+    assert is_dataclass(law)
+    return law if correlation is law.correlation else replace(law, correlation=correlation)
+
+
+@lru_cache(maxsize=8)
+def _near(correlation: Correlation, other: Correlation) -> Correlation:
+    return correlation.near(other)
 
 
 def slopes_of(base: Design, model: Dynamics) -> Floats:
@@ -82,6 +93,7 @@ def design_like(base: Design, contract: Contract) -> Design:
     model = _dynamics(base, contract)
     grid = base.grid if contract.expiry == base.contract.expiry else _aged(base, contract)
     parts = model.parts(np.add.reduceat(grid.years, grid.cuts[:-1]), grid.drift_on_clock)
+    parts = base.common.pool(parts) if base.common else parts
     shift = base.family.parts[: base.shifts is not None]
     family = Family([*shift, *parts], drift=base.choices.drift, jumps=base.choices.jumps)
     return replace(base, contract=contract, model=model, grid=grid, family=family, like=base)
@@ -109,7 +121,9 @@ def mixture_like(base: Design, mixture: Mixture, design: Design) -> Mixture:
     tilts = mixture.tilts.copy()
     for old, new, columns in zip(base.family.parts, design.family.parts, design.family.slices, strict=True):
         if isinstance(old, Run) and isinstance(new, Run) and isinstance(new.process, Jumps):
-            tilts[:, columns][:, ::2] += np.log(old.durations / new.durations).repeat(new.process.sources)
+            tilts[:, columns][:, ::2] += np.log(old.durations / new.durations).repeat(
+                len(new.names()) // 2 // len(new.durations)
+            )
     return Mixture.of(design.family, list(tilts), mixture.slots.tolist())
 
 

@@ -40,7 +40,7 @@ def _is_smoothed(design: Design, basket: Basket, digital: bool) -> bool:
     model, holdings = design.model, basket.holdings(design.contract.spots)
     if model.conditional != "fixed" and (digital or len(basket.assets) == 1):  # a clock may all but stand still
         return False
-    exposures = model.correlation.mix(holdings * model.volatility)
+    exposures = model.correlation.exposures(holdings * model.volatility)
     jumps = holdings**2 @ (model.deviations**2 - model.volatility**2)
     return bool(
         (exposures @ design.grid.preintegration.motions) ** 2 >= _LEAST_SMOOTHING**2 * (exposures @ exposures + jumps)

@@ -42,6 +42,23 @@ def mix_one_factor(normals: Cube, diagonal: float, shared: float) -> None:
 
 
 @kernel
+def add_factors(normals: Cube, factors: Cube, loadings: Table, scale: Row) -> None:
+    """Add each asset's loadings × the factors to its normals, and scale the sum."""
+    count = factors.shape[1]
+    for t in range(len(normals)):
+        for i in range(normals.shape[1]):
+            here, loading = normals[t, i], loadings[i]
+            for k in range(0, count, 4):  # four at a time, which spares loads and stores
+                second, third, fourth = min(k + 1, count - 1), min(k + 2, count - 1), min(k + 3, count - 1)
+                w, x, y, z = factors[t, k], factors[t, second], factors[t, third], factors[t, fourth]
+                a, b = loading[k], loading[second] * (k + 1 < count)
+                c, d = loading[third] * (k + 2 < count), loading[fourth] * (k + 3 < count)
+                size = scale[i] if k + 4 >= count else 1.0
+                for p in range(len(here)):
+                    here[p] = size * (here[p] + (a * w[p] + b * x[p]) + (c * y[p] + d * z[p]))
+
+
+@kernel
 def look_up(scores: Row, tables: Table, which: Indices) -> None:
     """Replace normal scores by cubic interpolation in quantile tables: `which` names one for all, or one for each."""
     per_score = (tables.shape[1] - 3) / (2 * TABLE_REACH)

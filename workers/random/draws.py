@@ -10,6 +10,7 @@ from ...finance.arrays import Floats, Ints
 from ..kernels import random
 from .sobol import SOBOL_DIMENSIONS, sobol_tables
 
+_MINOR_DELAY, _MINOR_ROWS = 64, 512
 _NO_POINT = 2**32 - 1
 """The counter of a replicate's shift. No run has so many points."""
 
@@ -45,6 +46,11 @@ class Layout:
         wanted = min(rows, sobol) if self._sobol else 0
         self._claims.append((claim, np.asarray(delay + np.arange(wanted), dtype=np.float64)))
         return claim
+
+    def claim_minor(self, rows: int, steps: int) -> Claim:
+        """For one name among hundreds. On a single step, Sobol' points still even out each name's own moves, but they
+        come after all that the names have in common. Over many steps they would reach too few rows to matter."""
+        return self.claim(rows, delay=_MINOR_DELAY, sobol=rows * (steps == 1 and rows <= _MINOR_ROWS))
 
     def deal(self) -> None:
         turns = np.concatenate([np.zeros(0), *(claimed_turns for _, claimed_turns in self._claims)])

@@ -41,6 +41,8 @@ class Grid:
     bridged: bool = False
     """Whether the generator runs the `Bridge` itself, as it must on a clock. It then gets the bridge's normals, and
     otherwise each step's own."""
+    wide: bool = False
+    """Whether the assets are so many that only what they have in common is worth Sobol' points."""
 
     @cached_property
     def years(self) -> Floats:

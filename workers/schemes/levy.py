@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...finance.arrays import Floats
-from ...finance.models.family import Clocked
 from ...finance.models.levy import Layer, Levy
+from ...finance.models.parts import Clocked
 from ...finance.models.processes import Jumps
 from ..kernels.bridge import run_on_clock, slopes_on_clock
 from ..kernels.steps import walk

@@ -1,6 +1,7 @@
 """Draws banks of one-dimensional processes under a tilt."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,7 +20,7 @@ from ...finance.models.processes import (
 from ..kernels import jumps as kernels
 from ..kernels.random import to_normal
 from ..kernels.steps import look_up
-from ..random.draws import Draws, Layout
+from ..random.draws import Claim, Draws, Layout
 from . import quantiles
 from .base import Grid, JumpList
 
@@ -48,12 +49,17 @@ def _increment(process: Process, source: int, time: float, power: float, scores:
     return _quantile(scores, [quantiles.increment(type(process), parameters, time, power)])
 
 
+def _claim(layout: Layout, rows: int, process: Process, grid: Grid) -> Claim:
+    return layout.claim_minor(rows, len(grid.steps)) if grid.wide and process.sources > 1 else layout.claim(rows)
+
+
 class IncrementSource:
     """A bank that is drawn step by step."""
 
     def __init__(self, process: Process, grid: Grid, layout: Layout) -> None:
         self._process, self._periods = process, grid.periods
-        self._claim = layout.claim(len(grid.steps) * process.sources)
+        self._claim = _claim(layout, len(grid.steps) * process.sources, process, grid)
+        self._twins: dict[bytes, list[Ints]] = {}
         self._alike: list[tuple[int, float, slice | Ints]] = []
         for number, period in enumerate(grid.periods):  # steps that differ only by rounding share a table
             years = grid.years[period]
@@ -67,10 +73,23 @@ class IncrementSource:
         """Increments (steps, sources, paths) and statistics (periods, sources, 1, paths), for tilts by period."""
         values = draws.normal(self._claim).reshape(-1, self._process.sources, len(draws))
         for period, time, steps in self._alike:
-            for source in range(self._process.sources):
-                scores = np.ascontiguousarray(values[steps, source])
-                values[steps, source] = _increment(self._process, source, time, float(powers[period, source]), scores)
+            for twins in self._twins_under(powers[period]):
+                first = int(twins[0])
+                cells = steps, first if len(twins) == 1 else slice(None) if len(twins) == len(powers[0]) else twins
+                if not isinstance(steps, slice) and isinstance(cells[1], np.ndarray):
+                    cells = steps[:, None], twins
+                scores = np.ascontiguousarray(values[cells])
+                values[cells] = _increment(self._process, first, time, float(powers[period, first]), scores)
         return values, np.array([values[period].sum(axis=0) for period in self._periods])[:, :, None]
+
+    def _twins_under(self, powers: Floats) -> list[Ints]:
+        """The sources, grouped by their tilted law."""
+        if (key := powers.tobytes()) not in self._twins:
+            groups = defaultdict(list)
+            for source, power in enumerate(powers.tolist()):
+                groups[self._process.source(source), power].append(source)
+            self._twins[key] = list(map(np.array, groups.values()))
+        return self._twins[key]
 
 
 class JumpSource:
@@ -83,8 +102,10 @@ class JumpSource:
             type(process), kernels.APART
         )
         self._one_by_one = timed or len(grid.steps) > len(grid.periods) or self._law == kernels.APART
-        self._counts = [layout.claim(process.sources) for _ in grid.periods]
-        rows = 2 * (_LEADING_JUMPS if process.sources == 1 else 2 * process.sources) * self._one_by_one
+        self._counts = [_claim(layout, process.sources, process, grid) for _ in grid.periods]
+        rows = (
+            2 * (_LEADING_JUMPS if process.sources == 1 else 2 * process.sources * (not grid.wide)) * self._one_by_one
+        )
         self._leading = [layout.claim(rows, delay=4) for _ in grid.periods]
         self._edges = [np.cumsum(grid.years[period, None, None], axis=0) for period in grid.periods]
         self._rates: dict[bytes, Floats] = {}

@@ -45,7 +45,11 @@ class Watcher:
             for side, split in self._split.items()
         }
         self._at_jumps = layout.claim(3, delay=6)
-        self._powers = corner_powers(model.correlation.matrix)
+        self._powers = (
+            corner_powers(model.correlation.matrix)
+            if any(item.per_asset for item in self._barriers)
+            else np.ones((1, 1))
+        )
 
     def see(self, logs: Floats, paths: Paths, draws: Draws, strides: list[int]) -> list[Seen]:
         """On every `stride`th point of the grid, for each stride. `logs` has a row for each point."""
@@ -137,7 +141,7 @@ class Watcher:
         holdings = np.exp(0.5 * (logs[:-1] + logs[1:])) * watch.weights[:, None]
         if not watch.lead:
             level = holdings.sum(axis=1)
-            variances = (self._model.correlation.mix(holdings * spreads) ** 2).sum(axis=1)
+            variances = (self._model.correlation.exposures(holdings * spreads) ** 2).sum(axis=1)
         else:
             level = holdings.max(axis=1) if watch.lead > 0 else holdings.min(axis=1)
             variances = (level * ((holdings == level[:, None]) * spreads).max(axis=1)) ** 2

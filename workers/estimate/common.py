@@ -1,0 +1,87 @@
+"""The few factors that decide a wide basket. Given those, hundreds of names add up to something nearly certain.
+
+Only they are tilted, ordered and integrated, so a pilot, its store and Newton's method do not grow with the assets.
+Every name is still drawn in full, so they can cost variance but never bias a price.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...finance.analysis.option import exposures
+from ...finance.arrays import Floats, Ints
+from ...finance.contract import Contract
+from ...finance.models.base import Dynamics
+from ...finance.models.correlation import DENSE_ASSETS
+from ...finance.models.parts import Part
+from ..schemes.base import Preintegration
+
+_JUMPING_ASSETS = 24
+"""With more, a tilt of each name's own jumps or clock is mostly noise."""
+_HEAVY, _MOST_HEAVY = 0.05, 8
+"""A name with this share of the names' own risk is a factor itself, up to so many of them."""
+_NEW = 0.02
+"""The part of a unit vector that the axes before it must leave, for it to add one."""
+
+
+class CommonFactors(NamedTuple):
+    axes: Floats
+    """Orthonormal columns over the independent Brownian motions. The first is the one that may be integrated."""
+    importance: Floats
+    """Roughly, the variance that each axis gives the payoff."""
+    heavy: Ints
+    """The names that can matter alone. Their jumps and clocks are tilted apart from the others'."""
+    shares: Floats
+    """How each name's own moves enter the basket, with a mean square of 1."""
+
+    def pool(self, parts: list[Part]) -> list[Part]:
+        return [part.pooled(self.heavy, self.shares) for part in parts]
+
+
+def is_wide(contract: Contract, model: Dynamics, *, sobol: bool) -> bool:
+    """Not where each asset is a mode that the pilot follows. The papers' methods keep a tilt for each asset for as long
+    as a dense correlation is cheap."""
+    assets, parts = len(contract.spots), model.parts(np.ones(1), False) if len(contract.spots) > _JUMPING_ASSETS else []
+    if contract.modes.by_asset or not all(part.can_pool for part in parts):
+        return False
+    return assets > DENSE_ASSETS or (sobol and any(part.sources > 1 for part in parts))
+
+
+def common_factors(contract: Contract, model: Dynamics, preintegration: Preintegration | None) -> CommonFactors:
+    correlation, holdings = model.correlation, contract.modes.holdings
+    holdings = exposures(contract.program, contract.spots) if holdings is None else holdings
+    risks = _own_risks(contract, model, holdings)
+    heavy = np.sort(
+        np.argsort(-risks, kind="stable")[: min(np.count_nonzero(risks > _HEAVY * risks.sum()), _MOST_HEAVY)]
+    )
+    portfolios = np.zeros((len(holdings), 1 + len(heavy)))
+    portfolios[:, 0], portfolios[heavy, 1 + np.arange(len(heavy))] = holdings * model.volatility, 1.0
+    wanted = [preintegration.motions] if preintegration else []
+    wanted += [
+        *correlation.exposures(portfolios).T,
+        *(() if correlation.principal is None else correlation.principal.T),
+    ]
+    axes = _orthonormal([*wanted, np.ones(len(holdings))][: len(wanted) + (not portfolios.any())])
+    importance = np.abs(holdings) * model.volatility**2 @ correlation.mix(axes) ** 2
+    light = np.delete(holdings, heavy)
+    return CommonFactors(axes, importance, heavy, holdings / (np.sqrt(np.mean(light**2)) or 1.0))
+
+
+def _own_risks(contract: Contract, model: Dynamics, holdings: Floats) -> Floats:
+    """Each name's part in the variance of a sum or, in a race, its chance of reaching its goal alone."""
+    spreads = model.deviations * contract.expiry**0.5
+    if (goals := contract.modes.goals) is None:
+        return np.asarray((holdings * spreads) ** 2)
+    distances = contract.modes.directions[0] * np.log(np.maximum(goals, 1e-300) / contract.spots)
+    scores = 0.5 * (np.maximum(distances, 0.0) / np.maximum(spreads, 1e-9)) ** 2
+    return np.exp(scores.min() - scores)
+
+
+def _orthonormal(vectors: list[Floats]) -> Floats:
+    axes = np.zeros((len(vectors[0]), 0))
+    for vector in vectors:
+        rest = vector - axes @ (axes.T @ vector)
+        if rest @ rest > _NEW**2 * (vector @ vector):
+            rest -= axes @ (axes.T @ rest)  # once more, for what rounding left
+            axes = np.column_stack([axes, rest / np.linalg.norm(rest)])
+    return axes
