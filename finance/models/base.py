@@ -140,6 +140,11 @@ class Dynamics(Law):
         """With each step cut into so many that are alike."""
         return cut_up(steps, np.full(len(steps), parts))
 
+    def averaged(self, averaging: Floats, axes: Floats) -> "Dynamics | None":
+        """Roughly the law of some averages of the assets, given what those have in common: the independent motions
+        along these axes, which become its only ones, and the very processes that all share. None if it has none."""
+        return None
+
     def parts(self, durations: Floats, drift_on_clock: bool) -> list[Part]:
         """The statistics other than shifted normals, for periods of these lengths."""
         return []

@@ -1,7 +1,7 @@
 """Lévy dynamics: correlated Brownian motions, perhaps on random clocks, plus layers of jumps."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -137,6 +137,18 @@ class Levy(Dynamics):
     @property
     def bias(self) -> float:
         return self.truncation
+
+    def averaged(self, averaging: Floats, axes: Floats) -> "Levy | None":
+        loadings = averaging @ (self.vol[:, None] * self.correlation.mix(axes))
+        vol, clock = np.linalg.norm(loadings, axis=1), self.clock
+        if not vol.all() or (clock and (clock.process.sources > 1 or clock.layers)):
+            return None
+        if clock:  # the names' own motions add their mean
+            clock = Clock(clock.process, averaging @ (clock.drift + 0.5 * self.vol**2) - 0.5 * vol**2)
+        shared = (layer for layer in self.layers if layer.process.sources == 1)
+        layers = tuple(replace(layer, loading=averaging @ layer.loading) for layer in shared)
+        few = Levy(vol, Correlation(len(vol), loadings / vol[:, None]), layers, clock)
+        return few if np.isfinite(few.drift).all() else None
 
     def parts(self, durations: Floats, drift_on_clock: bool) -> list[Part]:
         parts: list[Part] = [Run(layer.name, layer.process, durations, layer.loading) for layer in self.layers]

@@ -4,7 +4,7 @@ import functools
 import math
 import operator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,7 @@ def plan(case: Case) -> Work[Plan]:
     name = f"{case.key} {case.design.choices.refinement}"
     if stored := case.journal.get(RECIPES, name):
         recipe = Recipe.from_json(stored)
-        return Plan(_as_rare(case, integrate=recipe.reintegrated) if recipe.rare else case, recipe)
+        return _plan_of(_redesigned(case, rare=True, integrate=recipe.reintegrated) if recipe.rare else case, recipe)
     if case.settings.method == "plain":
         recipe = _untilted(case, tails_of(case.design, tilted=False).doubt)
     else:
@@ -62,7 +62,11 @@ def plan(case: Case) -> Work[Plan]:
         recipe = yield from _choose(case, found)
     recipe = yield from _with_stake(case, recipe)
     case.journal.put(RECIPES, name, recipe.to_json())
-    return Plan(case, recipe)
+    return _plan_of(case, recipe)
+
+
+def _plan_of(case: Case, recipe: Recipe) -> Plan:
+    return Plan(_redesigned(case, surrogate_paths=recipe.surrogate_paths) if recipe.surrogate_paths else case, recipe)
 
 
 def _with_stake(case: Case, recipe: Recipe) -> Work[Recipe]:
@@ -84,21 +88,20 @@ def _search(first: Pilot) -> Work[tuple[Case, Found]]:
     back for the second stage, and so the tilt is fitted on one more pilot, of what will really be sampled."""
     design = first.case.design
     if not design.family.free.any():
-        case = _as_rare(first.case, integrate=design.choices.integrate)
+        case = _redesigned(first.case, rare=True, integrate=design.choices.integrate)
         return case, (yield from explore(replace(first, case=case)))
-    case = _as_rare(first.case, integrate=False)
+    case = _redesigned(first.case, rare=True, integrate=False)
     found = yield from explore((yield from first_pilot(case, 1)))
     if not (found.modes and can_reintegrate(design, case.design)):
         return case, found
-    case, last = _as_rare(case, integrate=True), found.pilot
+    case, last = _redesigned(case, rare=True, integrate=True), found.pilot
     mixture = Mixture.of(case.design.family, list(last.mixture.tilts), last.mixture.slots.tolist())
     pilot = yield from Pilot.draw(case, last.iteration + 1, mixture, last.points)
     return case, found._replace(pilot=pilot, pilot_paths=found.pilot_paths + pilot.paths)
 
 
-def _as_rare(case: Case, *, integrate: bool) -> Case:
-    design = case.design
-    return replace(case, design=design_for(design.contract, replace(design.choices, rare=True, integrate=integrate)))
+def _redesigned(case: Case, **choices: Any) -> Case:
+    return replace(case, design=design_for(case.design.contract, replace(case.design.choices, **choices)))
 
 
 def _untilted(case: Case, doubt: str) -> Recipe:
@@ -118,7 +121,7 @@ def _choose(case: Case, found: Found) -> Work[Recipe]:
 
     has_paid = found.pilot.accumulator.effective_sample_size() > 0
     if design.choices.sobol and not found.pilot.iteration and not tails.share_tilts:
-        untilted, _ = trial.tried(case, replace(plain, mixture=found.pilot.mixture), found.pilot.accumulator)
+        untilted = trial.tried(case, replace(plain, mixture=found.pilot.mixture), found.pilot.accumulator).recipe
         if trial.is_easy(case, untilted) and has_paid:
             return untilted
     case.progress.stage(case.key, "newton")
@@ -170,6 +173,17 @@ def _fit(case: Case, found: Found) -> Work[Fit]:
 
 
 def _trial(case: Case, recipes: list[Recipe], variances: Floats) -> Work[Recipe]:
+    """The best mixture then goes against itself with a surrogate, if the basket has one."""
+    entrants = dict(trial.entrants(case, recipes, variances))
+    best = yield from _contest(case, entrants)
+    if paths := trial.surrogate_paths(case, best.recipe):
+        rival = replace(best.recipe, surrogate_paths=paths)
+        points = next(count for recipe, count in entrants.items() if recipe.mixture is rival.mixture)
+        best = trial.winner([best, (yield from _contest(_redesigned(case, surrogate_paths=paths), {rival: points}))])
+    return best.recipe
+
+
+def _contest(case: Case, entrants: dict[Recipe, int]) -> Work[trial.Tried]:
     jobs = {
         recipe: [
             Job(
@@ -179,8 +193,8 @@ def _trial(case: Case, recipes: list[Recipe], variances: Floats) -> Work[Recipe]
             )
             for shard in case.shards(case.stream("trial"), range(points))
         ]
-        for recipe, points in trial.entrants(case, recipes, variances)
+        for recipe, points in entrants.items()
     }
     parts = iter((yield Request("trial", [job for group in jobs.values() for job in group])))
     totals = {recipe: functools.reduce(operator.add, [next(parts) for _ in group]) for recipe, group in jobs.items()}
-    return trial.winner(case, [trial.tried(case, recipe, total) for recipe, total in totals.items()])
+    return trial.winner([trial.tried(case, recipe, total) for recipe, total in totals.items()])

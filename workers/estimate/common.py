@@ -34,6 +34,11 @@ class CommonFactors(NamedTuple):
     shares: Floats
     """How each name's own moves enter the basket, with a mean square of 1."""
 
+    @property
+    def is_everything(self) -> bool:
+        """Whether there are no other motions, as in a surrogate."""
+        return len(self.axes) == self.axes.shape[1]
+
     def pool(self, parts: list[Part]) -> list[Part]:
         return [part.pooled(self.heavy, self.shares) for part in parts]
 

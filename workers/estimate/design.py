@@ -1,6 +1,6 @@
 """How one contract is simulated, before any tilt is known: its grid, its statistics and its modelled cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +10,13 @@ from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
 from ...finance.models.family import Family
-from ...finance.models.parts import Part, Shift
+from ...finance.models.parts import Part, Run, Shift
 from ..evaluate.preintegration import find_preintegration
 from ..schemes.base import COARSER, Grid
 from ..watching.grids import is_near
 from .common import CommonFactors, common_factors, is_wide
 from .cost import Cost, cost_of
+from .surrogate import buckets_of, surrogate_of
 from .time_grid import accuracy_of, cuts_of, is_on_grid, reach_of, times_of
 
 _MOST_STATISTICS = 1024
@@ -40,6 +41,8 @@ class Choices:
     """For the relative bias of a model that must be approximated."""
     common: bool = True
     """Tilt a wide basket in its common factors alone."""
+    surrogate_paths: int = 0
+    """Of a wide basket's surrogate, for each full path."""
     rare: bool = False
     """The payoff is rare, so the pilot tells apart every route to it: by asset, and by source of randomness."""
     refinement: int = 1
@@ -118,6 +121,23 @@ class Design:
         return self.choices.rare and not self.contract.modes.are_known and not self.contract.program.is_opaque
 
     @cached_property
+    def surrogate(self) -> "Design | None":
+        """Its family has the parts of this one that all assets share."""
+        if not (self.common and self.choices.sobol and self.shifts is not None):
+            return None
+        buckets = buckets_of((self.like or self).model, self.common)
+        if not (few := surrogate_of(self.contract, self.model, self.grid, self.common, buckets)):
+            return None
+        parts = [part for part in self.family.parts if part.sources == 1]
+        return replace(
+            self,
+            **few._asdict(),
+            choices=replace(self.choices, surrogate_paths=0),
+            family=Family(parts, drift=self.choices.drift, jumps=self.choices.jumps),
+            common=self.common._replace(axes=np.eye(len(self.common.importance))),
+        )
+
+    @cached_property
     def _cost(self) -> Cost:
         sobol = self.choices.sobol
         return cost_of(self.contract, self.model, self.grid, self.family, sobol=sobol, on_grid=self.on_grid)
@@ -125,7 +145,8 @@ class Design:
     @property
     def cost(self) -> float:
         """Modelled seconds a path."""
-        return self._cost.path
+        cheap = self.surrogate if self.choices.surrogate_paths else None
+        return self._cost.path + (cheap.cost * (self.choices.surrogate_paths + 1) if cheap else 0.0)
 
     @property
     def set_up_cost(self) -> float:

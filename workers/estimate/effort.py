@@ -64,24 +64,27 @@ def least_paths(problem: Problem) -> int:
     return min(max(affordable, _LEAST_POINTS * REPLICATES), _PLENTY_POINTS * REPLICATES)
 
 
-def growth(problem: Problem, error: float, target: float) -> float:
-    """The factor by which the paths must grow."""
+def growth(problem: Problem, error: float, target: float, unseen: float = 0.0) -> float:
+    """The factor by which the paths must grow. `unseen` is the part of the error that falls as 1 / paths."""
     if not target:
         return math.inf
-    excess = min(error / target, _MOST_EXCESS)
+    excess, allowance = min(error / target, _MOST_EXCESS), min(unseen / target, _MOST_EXCESS)
     if not problem.design.choices.sobol:
         return excess**2
-    return float(min(excess**2, _SOBOL_MARGIN * excess ** (2 / _SOBOL_RATE)))
+    noise = math.sqrt(max(excess**2 - allowance**2, 0.0))
+    return min(excess**2, math.hypot(_SOBOL_MARGIN * noise ** (2 / _SOBOL_RATE), allowance))
 
 
-def needed_paths(problem: Problem, price: float, error: float, paths: int, unit: float = 1.0) -> float:
+def needed_paths(
+    problem: Problem, price: float, error: float, paths: int, unit: float = 1.0, unseen: float = 0.0
+) -> float:
     """Given that so many paths gave this price and error, in this unit."""
     settings = problem.settings
     if settings.paths:
         return settings.paths
     if not price:
         return settings.max_paths
-    return min(paths * growth(problem, error * unit, problem.target(price * unit)), settings.max_paths)
+    return min(paths * growth(problem, error * unit, problem.target(price * unit), unseen * unit), settings.max_paths)
 
 
 def wanted_ess(problem: Problem, mixture: Mixture, pilot: Accumulator) -> float:
@@ -92,7 +95,7 @@ def wanted_ess(problem: Problem, mixture: Mixture, pilot: Accumulator) -> float:
         least, each = _GIVEN_PILOT if problem.settings.pilot_paths else _RANDOM_PILOT
         return min(max(least, each * free), pilot.paths / _PATHS_PER_ESS)
     running = estimate_from(design, mixture, pilot, 1.0, (CONTROL,))
-    needed = needed_paths(problem, running.price, running.error, pilot.paths)
+    needed = needed_paths(problem, running.price, running.error, pilot.paths, unseen=running.unseen)
     repaid = min(needed / _STAGE_PER_ESS, _MOST_ESS_EACH * free) * (needed * design.cost > _LONG_SECONDS)
     return max(2 * REPLICATES, repaid)
 

@@ -36,6 +36,8 @@ class RunningEstimate(NamedTuple):
     error: float
     quantile: float
     """Standard errors in half of the 95% interval."""
+    unseen: float
+    """The part of the error that allows for paths that were never drawn. It falls as 1 / paths."""
     residual: float
     residual_error: float
 
@@ -79,10 +81,10 @@ def estimate_from(
     )
     error = max(math.sqrt(max(variance, 0.0) + unseen**2), PRECISION * abs(price))
     if not design.extrapolates:
-        return RunningEstimate(price, error, quantile, 0.0, 0.0)
+        return RunningEstimate(price, error, quantile, unseen, 0.0, 0.0)
     residuals = means[:, RESIDUAL]
     return RunningEstimate(
-        price, error, quantile, float(residuals.mean()), float(residuals.std(ddof=1)) / REPLICATES**0.5
+        price, error, quantile, unseen, float(residuals.mean()), float(residuals.std(ddof=1)) / REPLICATES**0.5
     )
 
 
@@ -119,12 +121,14 @@ def _one_path(
         return widest
     # Each count of jumps has tails of its own, too thin to be seen, where a path may pay in full or not at all.
     payoff = _plain_payoff(design, mixture, accumulator, price, unit)
-    widest = max(widest, central_weight(design.family, mixture) * payoff)
-    if not design.family.defensive_tilt.any():
-        return widest
-    # Even a rare jump that leads away from paying has a tail toward it.
-    weight, spread = _rare_jump(design.family, mixture)
-    return max(widest, weight * max(payoff, spread * design.contract.scale / unit))
+    in_a_tail = central_weight(design.family, mixture) * payoff
+    if design.family.defensive_tilt.any() and not design.choices.rare:
+        # Even a rare jump that leads away from paying has a tail toward it.
+        weight, spread = _rare_jump(design.family, mixture)
+        in_a_tail = max(in_a_tail, weight * max(payoff, spread * design.contract.scale / unit))
+    # A surrogate's paths see the common jumps' tails too, and no light name's own jump can make the payoff pay.
+    has_heavy_names = bool(design.common and len(design.common.heavy))
+    return max(widest, in_a_tail / (1 if has_heavy_names else design.choices.surrogate_paths or 1))
 
 
 def central_weight(family: Family, mixture: Mixture) -> float:

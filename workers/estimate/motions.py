@@ -77,7 +77,9 @@ class Motions(ABC):
         tilts = (np.zeros(0) if tilt is None else tilt).reshape(len(shifts), correlation.size)
         kind = _Ordered if (design.choices.sobol or design.grid.preintegration) and moving else _Unordered
         motions = kind(design, correlation, layout, shifts, tilts, readout)
-        return _Widened(motions, design, common.axes, layout) if common and moving else motions
+        if not (common and moving):
+            return motions
+        return _Mixed(motions, design) if common.is_everything else _Widened(motions, design, common.axes, layout)
 
     @abstractmethod
     def draw(self, draws: Draws) -> tuple[Floats, Floats]:
@@ -150,7 +152,9 @@ class _Ordered(Motions):
         self._readout = (rows.reshape(-1, len(basis)) @ basis).reshape(rows.shape)
         ranks = np.zeros(len(importance), dtype=np.int64)
         ranks[self._skips :] = (-importance[self._skips :]).argsort(kind="stable").argsort()
-        self._claim = layout.claim(len(ranks), sobol=min(len(ranks) - self._skips, _MOST_SOBOL), ranks=ranks)
+        self._claim = layout.claim(
+            len(ranks), sobol=min(len(ranks) - self._skips, _MOST_SOBOL), ranks=ranks, name=Motions
+        )
 
     def draw(self, draws: Draws) -> tuple[Floats, Floats]:
         normals = draws.normal(self._claim).reshape(-1, len(self._mix), len(draws))
@@ -160,6 +164,17 @@ class _Ordered(Motions):
         read = _read(normals, self._shifts, self._readout)
         normals = np.multiply(normals, self._mix, out=normals) if len(self._mix) == 1 else self._mix @ normals
         return self._bridge.normals(normals) if self._bridge else normals, read
+
+
+class _Mixed(Motions):
+    """For a surrogate, whose assets move with the common factors alone."""
+
+    def __init__(self, factors: Motions, design: Design) -> None:
+        self._factors, self._correlation = factors, design.model.correlation
+
+    def draw(self, draws: Draws) -> tuple[Floats, Floats]:
+        factors, read = self._factors.draw(draws)
+        return self._correlation.mix(factors), read
 
 
 class _Widened(Motions):

@@ -28,9 +28,18 @@ class Block(NamedTuple):
 
 
 class Sampler:
-    def __init__(self, design: Design, mixture: Mixture, component: int, *, statistics: bool = False) -> None:
+    def __init__(
+        self,
+        design: Design,
+        mixture: Mixture,
+        component: int,
+        *,
+        statistics: bool = False,
+        shared: Layout | None = None,
+    ) -> None:
+        """A surrogate's sampler takes the layout that is `shared` with its basket's, and so the same random numbers."""
         ready()
-        contract, grid, layout = design.contract, design.grid, Layout(design.choices.sobol)
+        contract, grid, layout = design.contract, design.grid, shared or Layout(design.choices.sobol)
         self._mixture, self._keep, self._tilted = mixture, statistics, mixture.is_tilted
         self._tilts = design.family.split(mixture.tilts[component])
         shift = self._tilts.pop(0) if design.shifts is not None else None
@@ -45,11 +54,31 @@ class Sampler:
         self._generator = GENERATORS[type(design.model)](design.model, log_forwards, grid, layout, timed)
         evaluator = _evaluator(design, layout)
         self.evaluator = Extrapolated(evaluator) if design.model.extrapolates else evaluator
-        layout.deal()
+        self._surrogate, self._cheap_paths = None, design.choices.surrogate_paths
+        if self._cheap_paths and (cheap := design.surrogate):
+            common = np.repeat(
+                [part.sources == 1 for part in design.family.parts],
+                [span.stop - span.start for span in design.family.slices],
+            )
+            marginal = Mixture.of(cheap.family, list(mixture.tilts[:, common]), mixture.slots.tolist())
+            self._surrogate = Sampler(cheap, marginal, component, shared=layout)
+        if not shared:
+            layout.deal()
 
     def draw(self, draws: Draws, *, squares: bool = False) -> Block:
         paths, log_weights, statistics = self.walk(draws)
-        return Block(paths, self.evaluator.evaluate(paths, draws, squares), log_weights, statistics)
+        outcome = self.evaluator.evaluate(paths, draws, squares)
+        if self._surrogate:
+            times, points = self._cheap_paths, draws.points
+            many = Draws(draws.key, draws.replicates, range(points.start * times, points.stop * times))
+            control = self._surrogate.weighted(many).reshape(-1, times).mean(axis=1) - self._surrogate.weighted(draws)
+            outcome = outcome._replace(value=outcome.value + control * np.exp(-log_weights))
+        return Block(paths, outcome, log_weights, statistics)
+
+    def weighted(self, draws: Draws) -> Floats:
+        """The paths' values times their weights."""
+        block = self.draw(draws)
+        return np.asarray(block.outcome.value * np.exp(block.log_weights))
 
     def walk(self, draws: Draws) -> tuple[Paths, Floats, Floats | None]:
         """The paths, their log weights and, if they are kept, their statistics."""

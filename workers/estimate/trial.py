@@ -40,6 +40,9 @@ _WEIGHT_VARIANCE = 10
 """Above it, the weight is too heavy-tailed to serve as a control."""
 _CONTROL_MUST_WIN = 0.9
 """Controls must cut the error by more than the noise in its estimate."""
+_SURROGATE_REPAYS, _LEAST_SURROGATE_PATHS, _MOST_SURROGATE_PATHS = 3, 4, 64
+"""A surrogate is tried for a second stage of so many times the shortest. Fewer of its paths cannot gain enough, and
+with more the names' own noise is all that is left."""
 _FURTHER_GAIN = 0.7
 """Of the gain that Sobol' points would repeat as their number is squared. Less than all, since it levels off."""
 
@@ -49,6 +52,8 @@ class Tried(NamedTuple):
     """With the controls that pay."""
     variance: float
     """Per path, as expected at the second stage's size."""
+    cost: float
+    """Per path."""
 
 
 def is_easy(problem: Problem, recipe: Recipe) -> bool:
@@ -77,9 +82,17 @@ def entrants(problem: Problem, recipes: list[Recipe], variances: Floats) -> list
     return [(recipe, recipe.mixture.cycle * power_of_two_below(points / recipe.mixture.cycle)) for recipe in recipes]
 
 
-def winner(problem: Problem, results: list[Tried]) -> Recipe:
-    """That of the least variance × cost."""
-    return min(results, key=lambda result: result.variance * _cost_per_path(problem, result.recipe)).recipe
+def surrogate_paths(problem: Problem, recipe: Recipe) -> int:
+    """For each full path, if a surrogate is worth a trial. They then cost about half as much as it does."""
+    design = problem.design
+    if problem.settings.paths or recipe.paths < _SURROGATE_REPAYS * least_paths(problem) or not design.surrogate:
+        return 0
+    paths = min(power_of_two_below(0.5 * design.cost / design.surrogate.cost), _MOST_SURROGATE_PATHS)
+    return paths if paths >= _LEAST_SURROGATE_PATHS else 0
+
+
+def winner(results: list[Tried]) -> Tried:
+    return min(results, key=lambda result: result.variance * result.cost)
 
 
 def _cost_per_path(problem: Problem, recipe: Recipe) -> float:
@@ -100,14 +113,16 @@ def tried(problem: Problem, recipe: Recipe, accumulator: Accumulator) -> Tried:
         for controls in options
     ]
     best = int(len(options) > 1 and estimates[1].error < _CONTROL_MUST_WIN * estimates[0].error)
-    paths = needed_paths(problem, estimates[best].price, estimates[best].error, accumulator.paths, recipe.unit)
+    price, error, _, unseen, *_ = estimates[best]
+    paths = needed_paths(problem, price, error, accumulator.paths, recipe.unit, unseen)
     # What the points have gained over pseudo-random ones so far, they tend to gain again as their number is squared.
     gain = accumulator.path_covariance(mixture.shares)[VALUE, VALUE] / (
         estimates[0].error ** 2 * accumulator.paths + 1e-300
     )
     further = math.log(max(paths / accumulator.paths, 1.0)) / math.log(max(accumulator.paths / REPLICATES, 2.0))
     variance = estimates[best].error ** 2 * accumulator.paths / max(gain, 1.0) ** min(_FURTHER_GAIN * further, 1.0)
-    return Tried(replace(recipe, controls=options[best], paths=paths), variance)
+    recipe = replace(recipe, controls=options[best], paths=paths)
+    return Tried(recipe, variance, _cost_per_path(problem, recipe))
 
 
 def _has_light_weights(mixture: Mixture) -> bool:

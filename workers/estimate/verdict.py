@@ -20,8 +20,6 @@ _AT_PRECISION = 1.01 * PRECISION
 """A relative error that is all rounding, which no further paths reduce."""
 _BLIND_GROWTH = 8.0
 """Of the paths, while too few are in the money for their error to say how many are needed."""
-_MOSTLY_HIDDEN = 0.9
-"""With this share of the noise, the allowance for an untaken branch sets the pace, and it falls as 1 / paths."""
 _WORTH_NAMING = 0.5
 """Of the error. A cause that is so large is named in the message."""
 
@@ -67,9 +65,9 @@ def judge(problem: Problem, recipe: Recipe, accumulator: Accumulator, least_nois
     is_normal = accumulator.effective_sample_size() >= LEAST_ESS
     met = is_normal and reducible <= max(target, _AT_PRECISION * abs(price))
 
-    factor = growth(problem, reducible, target) if is_normal else _BLIND_GROWTH
-    if hidden > _MOSTLY_HIDDEN * noise and target:
-        factor = min(factor, 2 * reducible / target)
+    factor = (
+        growth(problem, reducible, target, math.hypot(running.unseen * unit, hidden)) if is_normal else _BLIND_GROWTH
+    )
     if unseen > target:
         factor = min(factor, rare_jumps.enough() / paths)
     return Verdict(running, price, noise, error, met, too_coarse, factor)
@@ -126,6 +124,7 @@ def recipe_name(problem: Problem, recipe: Recipe) -> str:
         recipe.name,
         "sobol" * design.choices.sobol,
         "integrate" * bool(design.grid.preintegration),
+        "surrogate" * bool(design.choices.surrogate_paths),
         "control" * bool(recipe.controls),
         "extrapolate" * design.extrapolates,
     ]

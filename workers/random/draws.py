@@ -1,6 +1,7 @@
 """Hands each consumer its random numbers for a block of paths: scrambled Sobol' points or pseudo-random ones."""
 
 import hashlib
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -37,12 +38,22 @@ class Layout:
     def __init__(self, sobol: bool) -> None:
         self._sobol = sobol
         self._claims: list[tuple[Claim, Floats]] = []
+        self._named: dict[Hashable, Claim] = {}
 
     def claim(
-        self, rows: int, *, delay: float = 0.0, sobol: int = SOBOL_DIMENSIONS, ranks: Ints | None = None
+        self,
+        rows: int,
+        *,
+        delay: float = 0.0,
+        sobol: int = SOBOL_DIMENSIONS,
+        ranks: Ints | None = None,
+        name: Hashable = None,
     ) -> Claim:
-        """A claim with a `delay` sits out that many turns. At most `sobol` of its rows get Sobol' dimensions."""
-        claim = Claim(len(self._claims), rows, ranks)
+        """A claim with a `delay` sits out that many turns. At most `sobol` of its rows get Sobol' dimensions. Claims of
+        one `name` are one, so their consumers get the same numbers."""
+        if name is not None and name in self._named:
+            return self._named[name]
+        claim = self._named[name] = Claim(len(self._claims), rows, ranks)
         wanted = min(rows, sobol) if self._sobol else 0
         self._claims.append((claim, np.asarray(delay + np.arange(wanted), dtype=np.float64)))
         return claim

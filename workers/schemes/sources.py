@@ -49,8 +49,10 @@ def _increment(process: Process, source: int, time: float, power: float, scores:
     return _quantile(scores, [quantiles.increment(type(process), parameters, time, power)])
 
 
-def _claim(layout: Layout, rows: int, process: Process, grid: Grid) -> Claim:
-    return layout.claim_minor(rows, len(grid.steps)) if grid.wide and process.sources > 1 else layout.claim(rows)
+def _claim(layout: Layout, rows: int, process: Process, grid: Grid, period: int = 0) -> Claim:
+    if grid.wide and process.sources > 1:
+        return layout.claim_minor(rows, len(grid.steps))
+    return layout.claim(rows, name=(process, period))
 
 
 class IncrementSource:
@@ -102,11 +104,13 @@ class JumpSource:
             type(process), kernels.APART
         )
         self._one_by_one = timed or len(grid.steps) > len(grid.periods) or self._law == kernels.APART
-        self._counts = [_claim(layout, process.sources, process, grid) for _ in grid.periods]
+        self._counts = [_claim(layout, process.sources, process, grid, number) for number in range(len(grid.periods))]
         rows = (
             2 * (_LEADING_JUMPS if process.sources == 1 else 2 * process.sources * (not grid.wide)) * self._one_by_one
         )
-        self._leading = [layout.claim(rows, delay=4) for _ in grid.periods]
+        self._leading = [
+            layout.claim(rows, delay=4, name=(process, number, "leading")) for number in range(len(grid.periods))
+        ]
         self._edges = [np.cumsum(grid.years[period, None, None], axis=0) for period in grid.periods]
         self._rates: dict[bytes, Floats] = {}
 
