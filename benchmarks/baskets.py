@@ -1,4 +1,5 @@
-"""1,000 baskets of 40 assets to 1e-4, as a whole command on one core, against QuantLib's Sobol' basket engine."""
+"""1,000 calls on 40 unequal assets in sectors, as a whole command on one core, against QuantLib's Sobol' basket engine
+at the same error."""
 
 import statistics
 
@@ -7,38 +8,48 @@ import harness
 import numpy as np
 import QuantLib as ql
 
-TRADES, SAMPLED, PATHS = 1000, 25, 32_767
+TRADES, SAMPLED, PATHS = 1000, 12, 262_143
+MARKET, BASKET = books.sector_market(40)
 
 
 def quantlib_prices(rows):
     """One engine serves every trade. Its work per trade does not depend on the strike or the expiry."""
     today = ql.Settings.instance().evaluationDate = ql.Date(21, 12, 2026)
-    days, model = ql.Actual365Fixed(), books.MODELS["rho20"]
+    days, model = ql.Actual365Fixed(), MARKET["models"]["black_scholes"]
     rate, none = (ql.YieldTermStructureHandle(ql.FlatForward(today, level, days)) for level in (books.RATE, 0.0))
-    vol = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), model["vol"], days))
-    assets = [ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(50.0)), none, rate, vol) for _ in range(40)]
-    processes = ql.StochasticProcessArray(assets, np.where(np.eye(40), 1.0, model["correlation"]).tolist())
+    vols = [ql.BlackConstantVol(today, ql.NullCalendar(), vol, days) for vol in model["vol"].values()]
+    spot = ql.QuoteHandle(ql.SimpleQuote(100.0))
+    assets = [ql.BlackScholesMertonProcess(spot, none, rate, ql.BlackVolTermStructureHandle(vol)) for vol in vols]
+    loadings = list(model["correlation"]["loadings"].values())
+    matrix = [[1.0 if a is b else sum(a[key] * b.get(key, 0.0) for key in a) for b in loadings] for a in loadings]
+    processes = ql.StochasticProcessArray(assets, matrix)
     engine = ql.MCEuropeanBasketEngine(processes, "lowdiscrepancy", timeSteps=1, requiredSamples=PATHS)
     prices = []
     for row in rows:
-        payoff = ql.AverageBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Call, float(row["strike"])), 40)
-        option = ql.BasketOption(payoff, ql.EuropeanExercise(today + round(365 * float(row["expiry"][:-1]))))
+        call = ql.PlainVanillaPayoff(ql.Option.Call, float(row["strike"]))
+        expiry = ql.EuropeanExercise(today + round(365 * float(row["expiry"][:-1])))
+        option = ql.BasketOption(ql.AverageBasketPayoff(call, ql.Array(BASKET["weights"])), expiry)
         option.setPricingEngine(engine)
         prices.append(option.NPV())
     return np.array(prices)
 
 
+def run(rows, error):
+    done = harness.command(rows, "--workers", 1, "--rel-error", error, market=MARKET)
+    return done.seconds, np.array([float(record["price"]) for record in done.records])
+
+
 def main():
-    rows = books.baskets(TRADES)
-    runs = [harness.command(rows, "--workers", 1, "--rel-error", 1e-4) for _ in range(3)]
-    ours = statistics.median(run.seconds for run in runs)
+    """Both errors are true ones: the root mean square of the relative distance from prices of ours to 1e-5."""
+    rows = books.baskets(TRADES, BASKET)
+    exact = run(rows[:SAMPLED], 1e-5)[1]
     seconds, prices = harness.timed(quantlib_prices, rows[:SAMPLED])
-    theirs = seconds * TRADES / SAMPLED
-    gaps = prices / [float(record["price"]) for record in runs[0].records[:SAMPLED]] - 1
-    print(
-        f"{TRADES:,} baskets: {ours:.1f} s, QuantLib {theirs:.0f} s (from {SAMPLED}), {theirs / ours:.1f} times as fast"
-    )
-    print(f"QuantLib's prices differ from ours by {np.sqrt(np.mean(gaps**2)):.1e} (relative, root mean square)")
+    error, theirs = float(np.sqrt(np.mean((prices / exact - 1) ** 2))), seconds / SAMPLED
+    runs = [run(rows, f"{error:.2g}") for _ in range(3)]
+    ours = statistics.median(seconds for seconds, _ in runs) / TRADES
+    reached = np.sqrt(np.mean((runs[0][1][:SAMPLED] / exact - 1) ** 2))
+    print(f"QuantLib: {theirs:.2f} s a trade for an error of {error:.1e}, on {SAMPLED} trades")
+    print(f"ours: {1e3 * ours:.1f} ms a trade for an error of {reached:.1e}, {theirs / ours:.0f} times as fast")
 
 
 if __name__ == "__main__":

@@ -71,11 +71,40 @@ NAMED = [
 ]
 
 
-def baskets(count):
-    """Calls on the 40-asset basket: strikes from 90% to 110% of spot, and 91 to 730 days to expiry."""
+def sector_market(count):
+    """So many names, with volatilities of 15% to 45%, in ten sectors; and their unequal weights. Loadings on the market
+    and on the sector give correlations of about 0.3 between sectors and 0.5 within them."""
+    random, names = np.random.default_rng(3), _names("N", count)
+    vols, weights = random.uniform(0.15, 0.45, count).round(3), random.lognormal(0.0, 0.5, count)
+    loadings = {
+        name: {"market": round(random.uniform(0.45, 0.65), 3), f"sector{n % 10}": round(random.uniform(0.35, 0.55), 3)}
+        for n, name in enumerate(names)
+    }
+    shared, vols = {"correlation": {"loadings": loadings}}, dict(zip(names, vols.tolist(), strict=True))
+    common = {"jump_intensity": 0.1, "jump_mean": -0.2, "jump_std": 0.1}
+    models = {
+        "black_scholes": {"vol": vols},
+        "merton": {"vol": vols, "jump_intensity": 0.5, "jump_mean": -0.05, "jump_std": 0.15, "common": common},
+        "variance_gamma": {"sigma": vols, "nu": 0.2, "theta": -0.15, "clock": "shared"},
+    }
+    market = MARKET | {"assets": {name: {"spot": 100.0} for name in names}}
+    market["models"] = {kind: {"kind": kind, **terms, **shared} for kind, terms in models.items()}
+    return market, {"underlyings": names, "weights": (weights / weights.sum()).round(8).tolist()}
+
+
+def baskets(count, basket):
+    """Calls with strikes from 90% to 110% of spot, and 91 to 730 days to expiry."""
     random = np.random.default_rng(1)
-    strikes, days = random.uniform(45, 55, count).round(3), random.integers(91, 731, count)
-    return [row(f"b{n}", "rho20", "call", _names("B", 40), strikes[n], days[n] / 365) for n in range(count)]
+    strikes, days = random.uniform(90, 110, count).round(3), random.integers(91, 731, count)
+    return [row(f"b{n}", "black_scholes", "call", None, strikes[n], days[n] / 365) | basket for n in range(count)]
+
+
+def wide(model, basket):
+    """A put at the money, a crash put, and a knock-in and an Asian put on twelve dates."""
+    knock_in = {"barrier": [70], "barrier_type": "down_in", "observations": 12}
+    terms = {"put": (100, {}), "crash": (55, {}), "knock-in": (90, knock_in)}
+    terms["asian"] = 75, {"product": "asian", "observations": 12}
+    return [row(name, model, "put", None, strike, **more) | basket for name, (strike, more) in terms.items()]
 
 
 def mixed(count):
@@ -109,7 +138,7 @@ def _toml(value):
     return value.isoformat() if isinstance(value, datetime.date) else json.dumps(value)
 
 
-def write(rows, folder):
+def write(rows, folder, keys=MARKET):
     """The trades file and the market file."""
     trades, market = Path(folder, "trades.csv"), Path(folder, "market.toml")
     with trades.open("w", newline="") as file:
@@ -117,5 +146,5 @@ def write(rows, folder):
         writer.writeheader()
         for row in rows:
             writer.writerow({k: ";".join(map(str, v)) if isinstance(v, list) else v for k, v in row.items()})
-    market.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in MARKET.items()))
+    market.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in keys.items()))
     return trades, market

@@ -40,11 +40,9 @@ def timed(function, *arguments, **options):
     return time.perf_counter() - began, result
 
 
-def price_rows(rows, client, **options):
+def price_rows(rows, client, market=books.MARKET, **options):
     """One record for each row."""
-    return price(
-        [Trade(**row) for row in rows], Market(**books.MARKET), client=client, quiet=True, **options
-    ).to_records()
+    return price([Trade(**row) for row in rows], Market(**market), client=client, quiet=True, **options).to_records()
 
 
 class Run(NamedTuple):
@@ -58,10 +56,10 @@ class Run(NamedTuple):
     """The share of busy time that a virtual machine's host gave to others. Above a few percent, run again."""
 
 
-def command(rows, *options, watch=False):
+def command(rows, *options, watch=False, market=books.MARKET):
     """Time the whole `tiltwise price` command. With `watch`, also take each process's peak memory."""
     with tempfile.TemporaryDirectory() as folder, Path(folder, "log").open("w") as log:
-        trades, market = books.write(rows, folder)
+        trades, market = books.write(rows, folder, market)
         out, peaks = Path(folder, "run"), {}
         words = [Path(sys.executable).with_name("tiltwise"), "price", trades, "--market", market, "--out", out]
         began, before = time.perf_counter(), psutil.cpu_times()

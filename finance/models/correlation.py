@@ -115,13 +115,6 @@ def stated_matrix(stated: float | CorrelationMatrix | None, assets: Sequence[str
     return matrix
 
 
-def from_loadings(loadings: Floats) -> Correlation:
-    """Of shape (assets, factors), for independent factors. No asset's squares may add up to more than 1."""
-    matrix = loadings @ loadings.T
-    np.fill_diagonal(matrix, 1.0)
-    return factorised(matrix)
-
-
 def factorised(matrix: Floats) -> Correlation:
     """Trades with the same matrix share one factorisation."""
     size, first = len(matrix), float(matrix[0, -1])
