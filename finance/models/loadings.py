@@ -10,9 +10,10 @@ LEAST_SPECIFIC = 1e-6
 """Of an asset's variance that no factor explains. Below it the factors' form of the root loses digits."""
 _MOST_FACTORS = 1 / 8
 """For each asset. With more, a dense product is as quick."""
-_ITERATIONS, _EXACT = 200, 1e-10
+_ITERATIONS, _EXACT = 300, 1e-10
 """A matrix is taken to have factors only if they give back every entry to rounding, so no price moves."""
-_STALLED = 0.97
+_BLOCK = 256
+_STALLED = 0.99
 """The share of its error that one iteration must get under."""
 
 
@@ -66,11 +67,19 @@ class FactorRoot:
 
 def find_loadings(matrix: Floats, values: Floats, vectors: Floats) -> Floats | None:
     """Loadings that give exactly this matrix, as those of sectors do, by principal axis factoring; or None. It starts
-    from the rising eigenvalues and their vectors. No eigenvalue past the factors' own can be above 1."""
-    count = int(np.count_nonzero(values > 1))
+    from the rising eigenvalues and their vectors. No eigenvalue past the factors' own can be above 1, but a weak
+    factor's may be below. The rank of a block away from the diagonal shows those too, unless it misses their names."""
+    half = np.random.default_rng(0).permutation(len(matrix))[: 2 * min(len(matrix) // 2, _BLOCK)].reshape(2, -1)
+    count = max(
+        int(np.count_nonzero(values > 1)), int(np.linalg.matrix_rank(matrix[np.ix_(*half)], _EXACT * len(matrix)))
+    )
     if not 0 < count <= _MOST_FACTORS * len(matrix):
         return None
-    axes, specific, last = vectors[:, -count:], np.full(len(matrix), values[:-count].mean()), np.inf
+    axes, specific, last = (
+        vectors[:, -count:],
+        1 - vectors[:, -count:] ** 2 @ (values[-count:] - values[:-count].mean()).clip(0),
+        np.inf,
+    )
     for _ in range(_ITERATIONS):
         axes = np.linalg.qr(matrix @ axes - specific[:, None] * axes)[0]
         variances, turn = np.linalg.eigh(axes.T @ (matrix @ axes - specific[:, None] * axes))

@@ -18,7 +18,8 @@ COUNT = 80
 RANDOM = np.random.default_rng(0)
 NAMES = [f"N{n}" for n in range(COUNT)]
 VOLS, WEIGHTS = RANDOM.uniform(0.15, 0.45, COUNT), RANDOM.dirichlet(np.full(COUNT, 20))
-LOADINGS = np.column_stack([RANDOM.uniform(0.4, 0.6, COUNT), 0.45 * (np.arange(COUNT)[:, None] % 3 == np.arange(3))])
+SECTOR = np.arange(COUNT) % 3
+LOADINGS = np.column_stack([RANDOM.uniform(0.4, 0.6, COUNT), 0.45 * (SECTOR[:, None] == np.arange(3))])
 MATRIX = np.where(np.eye(COUNT), 1.0, LOADINGS @ LOADINGS.T)
 SECTORS = {"loadings": {f"f{k}": dict(zip(NAMES, column, strict=True)) for k, column in enumerate(LOADINGS.T)}}
 BY_NAME = dict(zip(NAMES, VOLS, strict=True))
@@ -101,7 +102,7 @@ def test_the_route_of_one_heavy_name_is_found(client, model, option, strike):
     """The other names weigh so little that the basket is that name, whose price Fourier inversion gives."""
     terms = {"underlyings": NAMES, "weights": np.where(np.arange(COUNT) == 7, 1.0, 1e-9), "model": model}
     rows = priced(client, {"only": terms | {"option": option, "strike": strike}}, TODAY, rel_error=0.01, abs_error=0)
-    alone = MODELS[model] | {"vol": VOLS[7]}
+    alone = MODELS[model] | {"vol": VOLS[7], "correlation": 0}
     wanted = fourier.price(
         alone, option, spot=100.0, strike=strike, expiry=1.0, rate=RATE, dividend_yield=0.0, asset="N7"
     )
@@ -160,7 +161,12 @@ def test_a_large_trade_is_shared_among_the_workers_and_keeps_its_bits(client):
 
 
 @pytest.mark.parametrize(
-    "matrix", [MATRIX, np.where(np.eye(COUNT), 1.0, 0.3), np.where(np.eye(COUNT), 1.0, -1 / (COUNT - 1))]
+    "matrix",
+    [
+        np.where(np.eye(COUNT), 1.0, 0.3 + 0.4 * (SECTOR[:, None] == SECTOR) * (1 + SECTOR) / 3),
+        np.where(np.eye(COUNT), 1.0, 0.3),
+        np.where(np.eye(COUNT), 1.0, -1 / (COUNT - 1)),
+    ],
 )
 def test_a_matrix_of_factors_is_kept_as_its_factors(matrix):
     correlation, moves = factorised(matrix), matrix @ WEIGHTS

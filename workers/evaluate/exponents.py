@@ -17,6 +17,8 @@ class Exponents:
         self._base = int(rows_at(grid, np.array([basket.base]))[0]) if basket.base else None
         self._lead = (np.log(basket.weights), float(LEADS[basket.kind])) if is_led else None
         self.weights = np.ones(1) if is_led else basket.weights
+        self.contested = 0.0 if is_led else float(LEADS[basket.kind])
+        """For a best-of (1) or a worst-of (−1) whose lead may change hands along y."""
 
     def of(self, paths: Paths) -> tuple[Floats, Floats]:
         """a and b, of shape (dates, weights, paths)."""

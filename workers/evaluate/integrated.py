@@ -16,14 +16,23 @@ from ...finance.arrays import Floats, Ints
 from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
 from ...finance.program.observables import Average, Basket, Extreme, Level, Linear
-from ..kernels.integrals import FAR, LEFT, RIGHT, find_crossings, integrate_steps, integrate_terms, normal_mass
+from ..kernels.integrals import (
+    FAR,
+    LEFT,
+    RIGHT,
+    find_crossings,
+    integrate_leaders,
+    integrate_steps,
+    integrate_terms,
+    normal_mass,
+)
 from ..random.draws import Draws, Layout
 from ..schemes.base import Grid, Paths
 from .base import Evaluator, Outcome, as_slice
 from .dated import Dated
 from .exponents import Exponents, root_of
 from .intervals import Crossing, Interval, Intervals
-from .preintegration import led_baskets, orientations, side_of
+from .preintegration import orientations, side_of
 
 
 class _Root(NamedTuple):
@@ -74,9 +83,10 @@ class Integrated(Evaluator):
         program, self._plain = contract.program, (contract, grid.times)
         pieces = pieces_of(program)
         assert pieces and grid.preintegration
-        signs = orientations(program, model, grid.preintegration.slopes)
-        assert signs is not None
-        self._shares = self._share_out(pieces, led_baskets(program), grid.times)
+        found = orientations(program, model, grid.preintegration.slopes)
+        assert found is not None
+        signs, led = found
+        self._shares = self._share_out(pieces, led, grid.times)
         self._starts = [-FAR, FAR]
         """Of the edges that are found: each only moves inward from its start."""
         crossings = list(map(self._crossing, pieces.boundaries, signs))
@@ -155,7 +165,9 @@ class Integrated(Evaluator):
         value, control = np.zeros((2, count))
         integrate_steps(value, edges, found, self._merges, self._steps, self._heights)
         for share, a, b in exponents:
-            if share.terms:
+            if share.terms and (side := share.exponents.contested):
+                integrate_leaders(value, a, b, np.log(share.exponents.weights), side, edges, *share.paid)
+            elif share.terms:
                 integrate_terms(value, control, a, b, share.exponents.weights, edges, *share.paid)
         np.maximum(value, self._least, out=value)
         square = self._square(paths, draws, edges) if squares and self._height is None else None

@@ -5,9 +5,11 @@ changes just once along it; or twice, for a barrier on assets that move against 
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from ...finance.analysis.option import option_shape
 from ...finance.analysis.pieces import Boundary, Pieces, pieces_of
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
@@ -15,9 +17,16 @@ from ...finance.models.base import Dynamics
 from ...finance.program.observables import LEADS, Average, Basket, Extreme, Level, Linear
 from ...finance.program.program import Program, once
 from ..schemes.base import Preintegration
+from ..schemes.components import Components
 
 _BARRIER_SLOPE = 0.1
 """Of the steepest step. Every date of a barrier needs some slope, or its edge stays sharp."""
+_MOST_RIVALS = 8
+"""Finding where each of a best-of's or worst-of's assets leads takes the square of their number."""
+_MOST_COMPONENTS = 128
+"""Steps, beyond which a dense product in time costs more than a bridge."""
+_FINAL_SHARE = 0.45
+"""Of the weight, for the move to the last date, which decides what is repaid. It also gives every step some slope."""
 _LEAST_SLOPE = 1e-6
 _SAME_SLOPE = 1e-10
 _LEAST_SHARE = 0.1
@@ -33,23 +42,32 @@ def side_of(observable: Level | Average | Extreme) -> float:
     return side * basket.is_any_asset(side)
 
 
+class Orientations(NamedTuple):
+    signs: list[float]
+    """For each boundary: 1 if its condition holds for large y, −1 if for small y, and 0 if it changes twice."""
+    led: frozenset[Basket]
+    """Best-ofs and worst-ofs that keep their leader along y, so that the level is one exponential."""
+
+
 @once
-def led_baskets(program: Program) -> frozenset[Basket]:
-    """Best-ofs and worst-ofs that must keep their leader along y, so that the level is one exponential."""
+def _contests(program: Program) -> dict[Basket, bool]:
+    """The best-ofs and worst-ofs whose value is needed, and not only whether some asset passes a threshold. For each,
+    whether its lead may change hands along y, which it may if it is only paid, and has few assets."""
     boundaries, pieces = pieces_of(program) or Pieces([], [])
-    needed = [item for item, _ in boundaries if item.basket.kind != "sum" and not side_of(item)]
-    needed += [item for piece in pieces for item, _ in piece.terms]
-    return frozenset(item.basket for item in needed if item.basket.kind != "sum")
+    paid = {item.basket: len(item.basket.assets) <= _MOST_RIVALS for piece in pieces for item, _ in piece.terms}
+    compared = {item.basket: False for item, _ in boundaries if not side_of(item)}
+    return {basket: may_change for basket, may_change in (paid | compared).items() if basket.kind != "sum"}
 
 
-def orientations(program: Program, model: Dynamics, slopes: Floats) -> list[float] | None:
-    """For each boundary: 1 if its condition holds for large y, −1 if for small y, and 0 if it changes twice. None if
-    assets with these slopes do not allow integration."""
+def orientations(program: Program, model: Dynamics, slopes: Floats) -> Orientations | None:
+    """None if assets with these slopes do not allow integration."""
     if (pieces := pieces_of(program)) is None:
         return None
-    led = led_baskets(program)
-    for basket in led:
-        if not (_are_alike(model, slopes[basket.assets]) and slopes[basket.assets[0]] > 0 and basket.weights.min() > 0):
+    led = set()
+    for basket, may_change in _contests(program).items():
+        if _are_alike(model, slopes[basket.assets]) and slopes[basket.assets[0]] > 0:
+            led.add(basket)
+        if basket.weights.min() <= 0 or not (may_change or basket in led):
             return None
     found: dict[object, float | None] = {}
     signs = []
@@ -61,7 +79,7 @@ def orientations(program: Program, model: Dynamics, slopes: Floats) -> list[floa
         if (sign := found[key]) is None:
             return None
         signs.append(sign)
-    return signs
+    return Orientations(signs, frozenset(led))
 
 
 def _are_alike(model: Dynamics, slopes: Floats) -> bool:
@@ -108,12 +126,15 @@ def find_preintegration(contract: Contract, model: Dynamics, steps: Floats) -> P
     profile = _profile(leading, steps)
     if watched and not any(item.coefficients.min() < 0 for item in leading):
         profile = profile + _BARRIER_SLOPE * (profile.max() or 1.0)
-    basket = (leading or watched)[-1].basket
+    basket, components = (leading or watched)[-1].basket, None
+    if not option_shape(contract.program) and not model.tilts_drift_on_clock and 1 < len(steps) <= _MOST_COMPONENTS:
+        components = Components(_covariance([*leading, *watched], steps))
+        profile = np.maximum(components.vectors[:, 0], 0.0) / np.sqrt(np.diff(steps, prepend=0.0))
     for motions in _mixes(basket, contract.spots, model) if profile.any() else ():
         slopes = model.volatility * model.correlation.mix(motions)
         moves = np.abs(slopes[basket.assets] * (basket.weights != 0)).max() > _LEAST_SLOPE
         if moves and orientations(contract.program, model, slopes) is not None:
-            return Preintegration(profile, motions, slopes)
+            return Preintegration(profile, motions, slopes, components)
     return None
 
 
@@ -130,6 +151,20 @@ def _profile(observables: list[Linear], steps: Floats) -> Floats:
     return np.asarray(profile + np.cumsum(ends[:0:-1])[::-1])
 
 
+def _covariance(observables: list[Level | Average | Extreme], steps: Floats) -> Floats:
+    """How much each pair of the steps' normals matters to many conditions. Each counts alike, whatever its variance,
+    but in inverse proportion to the dates before it, since any of those may have ended the trade."""
+    roots, dates = np.sqrt(np.diff(steps, prepend=0.0)), list[tuple[float, float, float, float]]()
+    for item in observables:
+        times = [item.time] if isinstance(item, Level) else item.times.tolist()
+        dates += [(time, item.basket.base, times[-1], 1 / len(times)) for time in times]
+    ends, bases, lasts, shares = np.array(dates).T
+    moves = ((steps <= ends[:, None]) & (steps > bases[:, None])) * roots
+    weights = shares / (1 + np.unique(lasts).searchsorted(lasts))
+    conditions = (moves.T * (weights / weights.sum() / np.maximum(ends - bases, 1e-300))) @ moves
+    return np.asarray((1 - _FINAL_SHARE) * conditions + _FINAL_SHARE * np.outer(roots, roots) / steps[-1])
+
+
 def _mixes(basket: Basket, spots: Floats, model: Dynamics) -> Iterator[Floats]:
     """Unit vectors over the independent motions, the most promising first."""
     vol, correlation, holdings = model.volatility, model.correlation, basket.holdings(spots)
@@ -139,6 +174,10 @@ def _mixes(basket: Basket, spots: Floats, model: Dynamics) -> Iterator[Floats]:
         yield steepest / max(float(np.linalg.norm(steepest)), 1e-300)
         slopes = signs * correlation.mix(steepest)
         candidates.append(signs * np.maximum(slopes, _LEAST_SHARE * np.abs(slopes).mean()))  # each with its weight
+    elif len(basket.assets) <= _MOST_RIVALS:
+        steepest = correlation.exposures(vol * signs)
+        if correlation.mix(steepest)[basket.assets].min() > 0:
+            yield steepest / float(np.linalg.norm(steepest))
     if vol.all():
         candidates.append((signs if signs.min() == signs.max() else 1.0) / vol)  # all alike
     for wanted in candidates:

@@ -25,9 +25,9 @@ class Terms:
     def __init__(self, design: Design) -> None:
         contract, vanilla = design.contract, vanilla_of(design.contract.program)
         assert vanilla and design.grid.preintegration
-        signs = orientations(contract.program, design.model, design.grid.preintegration.slopes)
-        assert signs
-        sign = signs[0]
+        found = orientations(contract.program, design.model, design.grid.preintegration.slopes)
+        assert found
+        sign = found.signs[0]
         underlier, self.payment, self.digital = vanilla.underlier, vanilla.payment, vanilla.digital
         self.rows = as_slice(rows_at(design.grid.times, underlier.times))
         weights = np.bincount(underlier.basket.assets, underlier.basket.weights, len(contract.spots))

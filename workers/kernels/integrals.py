@@ -167,6 +167,34 @@ def integrate_terms(
 
 
 @kernel
+def integrate_leaders(
+    value: Row, a: Cube, b: Cube, log_weights: Row, side: float, edges: Table, terms: Places, sizes: Table
+) -> None:
+    """As `integrate_terms`, for the best (`side` 1) or the worst (−1) of the weighted prices: each counts in the
+    interval in which it leads. Of two that are equal, the first leads."""
+    low, high = np.empty(len(value)), np.empty(len(value))
+    for k in range(len(terms)):
+        t, lower, upper = terms[k]
+        for i in range(len(log_weights)):
+            level, slope, paid = a[t, i], b[t, i], sizes[k, 0]
+            for p in range(len(value)):
+                low[p], high[p] = edges[lower, p], edges[upper, p]
+            for j in range(len(log_weights)):
+                if j != i:
+                    other, rise, gap = a[t, j], b[t, j], log_weights[i] - log_weights[j]
+                    tie = 1e-200 if i < j else -1e-200
+                    for p in range(len(value)):
+                        gain = side * (slope[p] - rise[p]) + 1e-300
+                        root = -(side * (level[p] - other[p] + gap) + tie) / gain
+                        low[p] = root if (gain > 0) & (root > low[p]) else low[p]
+                        high[p] = root if (gain < 0) & (root < high[p]) else high[p]
+            for p in range(len(value)):
+                first, last = min(low[p], FAR) - slope[p], max(high[p], -FAR) - slope[p]
+                mean = exp(level[p] + log_weights[i] + 0.5 * slope[p] * slope[p])
+                value[p] += paid * mean * _between(first, last, smaller_tail(first), smaller_tail(last))
+
+
+@kernel
 def normal_mass(mass: Row, low: Row, high: Row) -> None:
     for p in range(len(mass)):
         mass[p] = _between(low[p], high[p], smaller_tail(low[p]), smaller_tail(high[p]))

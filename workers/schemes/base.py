@@ -10,6 +10,7 @@ import numpy as np
 from ...finance.arrays import Floats, Ints
 from ..kernels.steps import walk
 from ..random.draws import Draws
+from .components import Components
 from .extrapolation import FIRST_ORDER, strides_of
 
 COARSER = strides_of(FIRST_ORDER)[1:]
@@ -25,6 +26,8 @@ class Preintegration:
     """A unit vector over the independent Brownian motions."""
     slopes: Floats
     """Each asset's volatility along it, in the market that it was chosen for."""
+    components: Components | None = None
+    """If the path is built from these, the first of which it follows, and not by a bridge."""
 
 
 @dataclass(frozen=True, eq=False)
