@@ -16,7 +16,7 @@ from tiltwise.finance import InputError
 from tiltwise.storage.book import read_book
 from tiltwise.storage.example import write_example
 
-TABLES = ["trades.csv", "assets.csv", "fixings.csv", "correlation.csv"]
+TABLES = ["trades.csv", "assets.csv", "fixings.csv", "correlation.csv", "baskets.csv"]
 ISO = re.compile(r"\d{4}-\d\d-\d\d")
 NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
@@ -223,7 +223,7 @@ def test_the_example_is_clean_and_never_replaces_a_users_file(tmp_path, bets):
     write_example(tmp_path / "new")
     write_example(tmp_path / "new")
     book = book_in(tmp_path / "new")
-    assert len(bets(book)) == 30
+    assert len(bets(book)) == 31
     assert not (book.warnings or book.problems or any(position.warnings for position in book.positions))
     (tmp_path / "trades.csv").write_text("mine")
     with pytest.raises(InputError, match=r"already holds trades\.csv"):
