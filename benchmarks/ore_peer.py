@@ -1,0 +1,147 @@
+"""Phoenix notes in the scripted-trade engine of ORE, the Open Source Risk Engine, on Sobol' points with a bridge."""
+
+import csv
+import datetime
+import itertools
+import tempfile
+import time
+from pathlib import Path
+from xml.etree import ElementTree
+
+import ORE
+
+PHOENIX = """
+NUMBER i, a, p, live, due;
+live = 1;
+FOR i IN (1, SIZE(Days), 1) DO
+  p = Shares[1](Days[i]) / Struck;
+  FOR a IN (2, SIZE(Shares), 1) DO p = min(p, Shares[a](Days[i]) / Struck); END;
+  due = due + Coupon;
+  IF p >= CouponBarrier THEN Value = Value + PAY(live * due, Days[i], Days[i], Money); due = 0; END;
+  IF i == SIZE(Days) THEN
+    IF p > Barrier THEN p = 1; END;
+    Value = Value + PAY(live * p, Days[i], Days[i], Money);
+  ELSE
+    IF p >= CallLevel THEN Value = Value + PAY(live, Days[i], Days[i], Money); live = 0; END;
+  END;
+END;
+"""
+
+
+def element(tag, content=None, **attributes):
+    """Content is text, a list of elements, or a dictionary of contents by tag."""
+    node = ElementTree.Element(tag, attributes)
+    if isinstance(content, dict):
+        node.extend(itertools.starmap(element, content.items()))
+    elif isinstance(content, list):
+        node.extend(content)
+    elif content is not None:
+        node.text = str(content)
+    return node
+
+
+def each(tag, contents):
+    return [element(tag, content) for content in contents]
+
+
+def settings(**values):
+    return [element("Parameter", value, name=name) for name, value in values.items()]
+
+
+def portfolio(rows):
+    def trade(row):
+        numbers = {"Struck": row["initial"][0], "Coupon": row["coupon"], "CouponBarrier": row["coupon_barrier"]}
+        numbers |= {"CallLevel": row["call_level"], "Barrier": row["barrier"][0]}
+        data = [
+            element("Event", {"Name": "Days", "ScheduleData": {"Dates": {"Dates": each("Date", row["coupon_dates"])}}}),
+            *each("Number", ({"Name": name, "Value": value} for name, value in numbers.items())),
+            element("Currency", {"Name": "Money", "Value": "USD"}),
+            element("Index", {"Name": "Shares", "Values": each("Value", (f"EQ-{n}" for n in row["underlyings"]))}),
+        ]
+        terms = {"Script": {"Code": PHOENIX, "NPV": "Value"}, "Data": data}
+        return element(
+            "Trade", {"TradeType": "ScriptedTrade", "Envelope": None, "ScriptedTradeData": terms}, id=row["id"]
+        )
+
+    return element("Portfolio", list(map(trade, rows)))
+
+
+def market_files(market):
+    """Quotes by key, how curves are made of them, and which curve serves what."""
+    (model,), far = market["models"].values(), market["valuation_date"] + datetime.timedelta(3650)
+    pairs, names = list(itertools.combinations(market["assets"], 2)), list(market["assets"])
+    quotes = {f"ZERO/RATE/USD/FLAT/A365/{far}": market["rate"]}
+    quotes |= {f"CORRELATION/RATE/EQ-{a}/EQ-{b}/1Y/ATM": model["correlation"] for a, b in pairs}
+    for name, asset in market["assets"].items():
+        quotes[f"EQUITY/PRICE/{name}/USD"] = asset["spot"]
+        for day in (market["valuation_date"] + datetime.timedelta(30), far):
+            quotes[f"EQUITY_DIVIDEND/RATE/{name}/USD/{day}"] = asset["dividend_yield"]
+            quotes[f"EQUITY_OPTION/RATE_LNVOL/{name}/USD/{day}/ATMF"] = model["vol"][name]
+
+    def curve(name, **terms):
+        return {"CurveId": name, "CurveDescription": None, **terms}
+
+    def quoted(prefix):
+        return each("Quote", (key for key in quotes if key.startswith(prefix)))
+
+    usd, zeros = (
+        {"Currency": "USD", "DayCounter": "A365"},
+        {"Type": "Zero", "Quotes": quoted("ZERO"), "Conventions": "Z"},
+    )
+    forward = usd | {"ForecastingCurve": "FLAT", "Type": "DividendYield"}
+    flat = {"CorrelationType": "Generic", "QuoteType": "RATE", "Extrapolation": "true", "Dimension": "Constant"}
+    flat |= {"OptionTenors": "1Y", "DayCounter": "A365", "Calendar": "US", "BusinessDayConvention": "F"}
+    curves = {
+        "YieldCurves": {"YieldCurve": curve("FLAT", Currency="USD", DiscountCurve=None, Segments={"Direct": zeros})},
+        "EquityCurves": each("EquityCurve", (
+            curve(n, SpotQuote=f"EQUITY/PRICE/{n}/USD", Quotes=quoted(f"EQUITY_DIVIDEND/RATE/{n}"), **forward)
+            for n in names
+        )),
+        "EquityVolatilities": each("EquityVolatility", (curve(n, Dimension="ATM", Expiries="*", **usd) for n in names)),
+        "Correlations": each("Correlation", (curve(a + b, Index1=f"EQ-{a}", Index2=f"EQ-{b}", **flat) for a, b in pairs)),
+    }  # fmt: skip
+    uses = {
+        "DiscountingCurves": [element("DiscountingCurve", "Yield/USD/FLAT", currency="USD")],
+        "EquityCurves": [element("EquityCurve", f"Equity/USD/{n}", name=n) for n in names],
+        "EquityVolatilities": [element("EquityVolatility", f"EquityVolatility/USD/{n}", name=n) for n in names],
+        "Correlations": [element("Correlation", f"Correlation/{a}{b}", name=f"EQ-{a}&EQ-{b}") for a, b in pairs],
+    }
+    today = element("TodaysMarket", [element(tag, items, id="default") for tag, items in uses.items()])
+    return quotes, element("CurveConfiguration", curves), today
+
+
+def prices(rows, market, paths):
+    """Under Black-Scholes, with the processor seconds that they took."""
+    quotes, curves, today = market_files(market)
+    model = settings(Model="BlackScholes", BaseCcy="USD", EnforceBaseCcy="false", FullDynamicFx="false")
+    model += settings(GridCoarsening="", Calibration="ATM")
+    engine = settings(Engine="MC", Samples=paths, RegressionOrder=2, TimeStepsPerYear=48, Interactive="false")
+    product = {"Model": "Generic", "ModelParameters": model, "Engine": "Generic", "EngineParameters": engine}
+    zero = {"Id": "Z", "TenorBased": "false", "DayCounter": "A365", "Compounding": "Continuous"}
+    files = {
+        "curveConfigFile": curves,
+        "marketConfigFile": today,
+        "conventionsFile": element("Conventions", {"Zero": zero}),
+        "pricingEnginesFile": element("PricingEngines", [element("Product", product, type="ScriptedTrade")]),
+        "portfolioFile": portfolio(rows),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        day = market["valuation_date"]
+        Path(folder, "quotes").write_text("".join(f"{day} {key} {value}\n" for key, value in quotes.items()))
+        Path(folder, "fixings").touch()
+        setup = settings(asofDate=day, inputPath=folder, outputPath=folder, logFile="log", logMask=7)
+        setup += settings(marketDataFile="quotes", fixingDataFile="fixings", implyTodaysFixings="Y")
+        setup += settings(observationModel="None", **{name: name for name in files})
+        npv = element("Analytic", settings(active="Y", baseCurrency="USD", outputFileName="npv.csv"), type="npv")
+        files["main"] = element("ORE", {"Setup": setup, "Markets": settings(pricing="default"), "Analytics": [npv]})
+        for name, root in files.items():
+            ElementTree.ElementTree(root).write(Path(folder, name))
+        parameters = ORE.Parameters()
+        parameters.fromFile(str(Path(folder, "main")))
+        began = time.process_time()
+        ORE.OREApp(parameters, False).run()
+        seconds, table = time.process_time() - began, Path(folder, "npv.csv")
+        found = {row["#TradeId"]: row for row in csv.DictReader(table.open())} if table.exists() else {}
+        if any(found.get(row["id"], {}).get("TradeType") != "ScriptedTrade" for row in rows):
+            raise SystemExit(Path(folder, "log").read_text()[:3000])
+        return [float(found[row["id"]]["NPV"]) for row in rows], seconds
