@@ -31,9 +31,8 @@ def repeats(client, **options):
 def variance(client):
     prices, errors, ratios = repeats(client, paths=PATHS)
     plain = np.mean(ratios * errors**2)
-    print(
-        f"gain at {PATHS:,} paths: {plain / np.mean(errors**2):.0f} reported, {plain / prices.var(ddof=1):.0f} over seeds"
-    )
+    reported, seen = plain / np.mean(errors**2), plain / prices.var(ddof=1)
+    print(f"gain at {PATHS:,} paths: {reported:.0f} reported, {seen:.0f} over seeds")
     found, errors, _ = repeats(client, rel_error=0, abs_error=ERROR)
     print(f"to {ERROR:g}, {np.mean(np.abs(found - prices.mean()) <= 2.04 * errors):.1%} of {SEEDS} intervals hold")
 

@@ -98,7 +98,9 @@ def market_files(market):
             for n in names
         )),
         "EquityVolatilities": each("EquityVolatility", (curve(n, Dimension="ATM", Expiries="*", **usd) for n in names)),
-        "Correlations": each("Correlation", (curve(a + b, Index1=f"EQ-{a}", Index2=f"EQ-{b}", **flat) for a, b in pairs)),
+        "Correlations": each("Correlation", (
+            curve(a + b, Index1=f"EQ-{a}", Index2=f"EQ-{b}", **flat) for a, b in pairs
+        )),
     }  # fmt: skip
     uses = {
         "DiscountingCurves": [element("DiscountingCurve", "Yield/USD/FLAT", currency="USD")],

@@ -57,6 +57,8 @@ class _Tails(NamedTuple):
 def growth_of(program: Program, outlook: Outlook) -> Growth:
     """A user's function is taken to grow like every price."""
     count, tails = len(outlook.reach), list[_Tails]()
+    if not any(_is_unbounded(bound) for payment in program.payments for bound in program.bounds[payment.amount]):
+        return Growth(np.zeros(count, dtype=np.bool_), 0.0, 0.0)
     for number, (low, high) in enumerate(program.bounds):
         lifts, sinks, size, reciprocal = _tails(program, number, tails, count)
         size = size if _is_unbounded(high - low) else (0.0, 0.0)

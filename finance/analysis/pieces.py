@@ -143,20 +143,28 @@ class _Expansion:
     def _linear(self, first: int, less: int | None = None) -> _Sum:
         if less is None and first in self._sums:
             return self._sums[first]
+        if less is None and (value := self._program.constant(first)) is not None:
+            return {_EVERYWHERE: {_ONE: value}} if value else {}
         coefficients, constant = terms_of(self._program, first, less)
         parts = [(self._sums[term], size) for term, size in coefficients.items()]
         return self._total([({_EVERYWHERE: {_ONE: constant}}, 1.0), *parts])
 
     def _total(self, parts: Iterable[tuple[_Sum, float]]) -> _Sum:
+        """No affine function is changed once made, so sums share them."""
         total: _Sum = {}
         for part, factor in parts:
+            self._spend(len(part))
             for region, affine in part.items():
-                self._spend(len(affine))
-                target = total.setdefault(region, {})
-                for term, size in affine.items():
-                    target[term] = target.get(term, 0.0) + factor * size
-        cleaned = {region: {term: size for term, size in affine.items() if size} for region, affine in total.items()}
-        return {region: affine for region, affine in cleaned.items() if affine}
+                if factor != 1:
+                    affine = {term: factor * size for term, size in affine.items()}
+                if (before := total.pop(region, None)) is not None:
+                    self._spend(len(before))
+                    affine = before | {term: before.get(term, 0.0) + size for term, size in affine.items()}
+                if not all(affine.values()):
+                    affine = {term: size for term, size in affine.items() if size}
+                if affine:
+                    total[region] = affine
+        return total
 
     def _spend(self, work: int) -> None:
         self._work -= work
@@ -165,6 +173,11 @@ class _Expansion:
 
     def _product(self, first: _Sum, second: _Sum) -> _Sum:
         self._spend(len(first) * len(second))
+        if len(first) == 1 and next(iter(first.values())) == {_ONE: 1.0}:  # most often, one region's flag
+            ((holds, fails),) = first
+            within = {(holds | also, fails | nor): part for (also, nor), part in second.items()}
+            if len(within) == len(second):
+                return {region: part for region, part in within.items() if not region[0] & region[1]}
         parts = []
         for (holds, fails), a in first.items():
             for (also_holds, also_fails), b in second.items():
@@ -177,8 +190,10 @@ class _Expansion:
         return self._total(parts)
 
     def _negation(self, flag: _Sum) -> _Sum:
-        one: _Sum = {_EVERYWHERE: {_ONE: 1.0}}
-        if len(_bits(flag)) > _MOST_DISJOINT:
+        one, bits = {_EVERYWHERE: {_ONE: 1.0}}, _bits(flag)
+        if len(flag) == len(bits) == 1 and (region := next(iter(flag))) != _EVERYWHERE:
+            return {region[::-1]: {_ONE: 1.0}}
+        if len(bits) > _MOST_DISJOINT:
             return self._total([(one, 1.0), (flag, -1.0)])
         return {region: {_ONE: 1.0} for region, affine in self._cells(flag, _EVERYWHERE) if not affine.get(_ONE)}
 

@@ -1,5 +1,6 @@
 """What a program may read from a path. All times are in years from today, and in the future."""
 
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -120,6 +121,16 @@ class Function:
     past: Floats
     """The prices up to today, which precede the simulated ones."""
     times: Floats
+
+    def __reduce__(self) -> tuple[Callable[..., "Function"], tuple[object, ...]]:
+        """Only the function needs cloudpickle, which would be several times as slow on a whole task."""
+        import cloudpickle
+
+        return _unpickled, (cloudpickle.dumps(self.function), self.fingerprint, self.past, self.times)
+
+
+def _unpickled(function: bytes, fingerprint: str, past: Floats, times: Floats) -> Function:
+    return Function(pickle.loads(function), fingerprint, past, times)
 
 
 Linear = Level | Average

@@ -2,12 +2,13 @@
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..arrays import Floats
+from ..digest import Spelling
 from .graph import TIE, Graph, Node, Value
 from .observables import Basket, Function, Level, Observable, is_continuous
 from .operations import Interval, Op
@@ -33,12 +34,23 @@ class Program:
     operands: tuple[tuple[int, ...], ...]
     bounds: tuple[Interval, ...]
     """Those of a constant are its value."""
-    sites: tuple[str, ...] = field(metadata={"in_key": False})
+    sites: tuple[str, ...]
     observables: dict[int, Observable]
     """By instruction."""
     payments: tuple[Payment[int], ...]
-    decisions: bytes = field(default=b"", metadata={"in_key": False})
+    decisions: bytes = b""
     """How each choice fell that was made in building it."""
+
+    def spelling(self) -> Spelling:
+        """For a contract's key. Bounds are left out, since their last bits may depend on the processor."""
+        code = [item for op, operands in zip(self.ops, self.operands, strict=True) for item in (op, *operands)]
+        constants = [low for op, (low, _) in zip(self.ops, self.bounds, strict=True) if op is Op.CONSTANT]
+        places = {basket: place for place, basket in enumerate(self.baskets)}
+        read = [(places[item.basket], item.time) for item in self.observables.values() if isinstance(item, Level)]
+        series = {number: item for number, item in self.observables.items() if not isinstance(item, Level)}
+        payments = np.array([(payment.amount, payment.due) for payment in self.payments])
+        numbers = tuple(map(np.array, (code, constants, read)))
+        return Spelling.of("Program", numbers=numbers, baskets=self.baskets, series=series, payments=payments)
 
     def constant(self, number: int) -> float | None:
         return self.bounds[number][0] if self.ops[number] is Op.CONSTANT else None

@@ -1,13 +1,12 @@
 """Drives many trades at once on Dask, with a bounded number of tasks in flight, so that no trade waits for another."""
 
 import itertools
+import pickle
 import queue
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
-
-import cloudpickle
 
 from ...finance.errors import RunError
 from ...storage.samples import SampleStore
@@ -113,7 +112,7 @@ class Runner:
     def _pack(self, task: Task, jobs: list[Job]) -> "Future[Any]":
         values = sum(job.writes for job in jobs)
         offset = self._samples.reserve(values) if values else 0
-        call = (run_pack_apart if task.suspect else run_pack, cloudpickle.dumps(jobs), self._samples.reader, offset)
+        call = (run_pack_apart if task.suspect else run_pack, pickle.dumps(jobs), self._samples.reader, offset)
         return self._client.submit(on_terms, self._terms, *call, key=f"{task.stage}-{next(self._names)}")
 
     def _collect(self) -> None:

@@ -26,8 +26,6 @@ from .cross_entropy import Found, explore, first_pilot
 from .newton import Fit, minimise
 from .pilot import Pilot
 
-_COVERED_STAKE = 4.0
-"""A hidden payment of up to so many typical ones is within what every error bar allows for unseen paths."""
 _BRANCH_POINTS = 64
 """In each replicate, to look for untaken branches: as many as the shortest second stage has."""
 _LEAST_LOG_PRICE = -660
@@ -72,7 +70,7 @@ def _plan_of(case: Case, recipe: Recipe) -> Plan:
 def _with_stake(case: Case, recipe: Recipe) -> Work[Recipe]:
     """A script may pay far more in some corner than anywhere that the pilot went."""
     design, mixture = case.design, recipe.mixture
-    if (stake := stake_of(design)) <= _COVERED_STAKE * recipe.size:
+    if not (stake := stake_of(design, recipe.size)):
         return recipe
     shard = Shard(
         case.stream("branches"), range(REPLICATES), range(mixture.cycle * math.ceil(_BRANCH_POINTS / mixture.cycle))
@@ -122,7 +120,7 @@ def _choose(case: Case, found: Found) -> Work[Recipe]:
     has_paid = found.pilot.accumulator.effective_sample_size() > 0
     if design.choices.sobol and not found.pilot.iteration and not tails.share_tilts:
         untilted = trial.tried(case, replace(plain, mixture=found.pilot.mixture), found.pilot.accumulator).recipe
-        if trial.is_easy(case, untilted) and has_paid:
+        if trial.needs_no_tilt(case, untilted, found.pilot.accumulator) and has_paid:
             return untilted
     case.progress.stage(case.key, "newton")
     fit = yield from _fit(case, found)

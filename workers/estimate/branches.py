@@ -16,22 +16,31 @@ from .sampler import Sampler
 
 _REACH = 6.0
 """Standard deviations of a log price, within which a hidden payment is sized."""
+_COVERED = 4.0
+"""A hidden payment of up to so many typical ones is within what every error bar allows for unseen paths."""
 _UNBOUNDED = 1e3
 """Natural scales, for a payment that has no bound even there."""
 _SEEN = 8
 """Paths on the rarer side of a choice, from which a second stage of many more will see what it pays."""
 
 
-def stake_of(design: Design) -> float:
+def stake_of(design: Design, size: float) -> float:
     """How much could lie behind such a choice. It is 0 where the paying region is known, where nothing can be told of
-    it, and where every normal is integrated."""
+    it, where every normal is integrated, and where it is modest beside the `size` of the payoffs seen."""
     contract, program = design.contract, design.contract.program
     is_exact = design.grid.preintegration and design.is_gaussian and len(design.grid.steps) * len(contract.spots) == 1
     if option_shape(program) or program.is_opaque or program.window or is_exact:
         return 0.0
+    # A script's rare choice may bring many payments at once. The built-in products' large ones exclude each other.
+    together = np.sum if any(program.sites) else np.max
+    if (
+        together([high - low for low, high in (program.bounds[item.amount] for item in program.payments)])
+        <= _COVERED * size
+    ):
+        return 0.0
     outlook = replace(contract.outlook(), reach=_REACH * design.model.deviations)
-    stake = float(contract.discounts() @ np.ptp(payment_bounds(program, outlook, narrower=True), axis=1))
-    return stake if math.isfinite(stake) else _UNBOUNDED * contract.scale
+    stake = float(together(contract.discounts() * np.ptp(payment_bounds(program, outlook, narrower=True), axis=1)))
+    return stake * (stake > _COVERED * size) if math.isfinite(stake) else _UNBOUNDED * contract.scale
 
 
 def untaken_branch(design: Design, mixture: Mixture, shard: Shard) -> str:

@@ -37,7 +37,7 @@ class CommonFactors(NamedTuple):
     @property
     def is_everything(self) -> bool:
         """Whether there are no other motions, as in a surrogate."""
-        return len(self.axes) == self.axes.shape[1]
+        return bool(len(self.axes) == self.axes.shape[1])
 
     def pool(self, parts: list[Part]) -> list[Part]:
         return [part.pooled(self.heavy, self.shares) for part in parts]
@@ -79,7 +79,7 @@ def _own_risks(contract: Contract, model: Dynamics, holdings: Floats) -> Floats:
         return np.asarray((holdings * spreads) ** 2)
     distances = contract.modes.directions[0] * np.log(np.maximum(goals, 1e-300) / contract.spots)
     scores = 0.5 * (np.maximum(distances, 0.0) / np.maximum(spreads, 1e-9)) ** 2
-    return np.exp(scores.min() - scores)
+    return np.asarray(np.exp(scores.min() - scores))
 
 
 def _orthonormal(vectors: list[Floats]) -> Floats:

@@ -17,6 +17,8 @@ from .tails import KURTOSIS
 
 _EASY_SECONDS = 0.004
 """Modelled time of a second stage that no trial could repay."""
+_STEADY = 0.1
+"""A variance over the squared price under which a tilt acts only as a linear control, which Sobol' points make idle."""
 _TILT_MUST_WIN = 0.97
 """A factor on the untilted variance: a tilt must beat it by more than the check's own noise."""
 _CAUTION = 0.5
@@ -56,7 +58,12 @@ class Tried(NamedTuple):
     """Per path."""
 
 
-def is_easy(problem: Problem, recipe: Recipe) -> bool:
+def needs_no_tilt(problem: Problem, recipe: Recipe, pilot: Accumulator) -> bool:
+    """Whether no tilt could repay its fit and its trial: the second stage is short, or the paths pay nearly alike."""
+    shares = recipe.mixture.shares
+    steady = pilot.path_covariance(shares)[VALUE, VALUE] < _STEADY * pilot.mean_size(shares) ** 2
+    if steady and not (recipe.mixture.is_tilted or problem.design.common):
+        return True
     return max(recipe.paths - least_paths(problem), 0) * problem.design.cost < _EASY_SECONDS
 
 

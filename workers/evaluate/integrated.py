@@ -22,8 +22,10 @@ from ..kernels.integrals import (
     RIGHT,
     find_crossings,
     integrate_leaders,
+    integrate_many_steps,
     integrate_steps,
     integrate_terms,
+    merge_edges,
     normal_mass,
 )
 from ..random.draws import Draws, Layout
@@ -33,6 +35,9 @@ from .dated import Dated
 from .exponents import Exponents, root_of
 from .intervals import Crossing, Interval, Intervals
 from .preintegration import orientations, side_of
+
+_FEW_STEPS = 8
+"""An option has no more, and keeps its precision in a far tail. A rare payoff with more is not integrated."""
 
 
 class _Root(NamedTuple):
@@ -92,13 +97,16 @@ class Integrated(Evaluator):
         crossings = list(map(self._crossing, pieces.boundaries, signs))
         intervals = Intervals(crossings, len(self._starts))
         heights, first = self._lay_out(pieces, intervals, contract.discounts().tolist())
-        self._merges = np.array(intervals.merges, dtype=np.int64).reshape(-1, 3)
         self._steps, self._heights = (
             np.array(list(heights), dtype=np.int64).reshape(-1, 2),
             np.array([*heights.values()]),
         )
         only = len(pieces.pieces) == 1
         self._region = first[0] if only and len(first) == 1 else (LEFT, RIGHT)
+        self._is_many = len(heights) > _FEW_STEPS
+        used = [self._region, *(term[1:] for share in self._shares.values() for term in share.terms)]
+        merges = intervals.merges, intervals.merges_for(used) if self._is_many else intervals.merges
+        self._every_merge, self._merges = (np.array(some, dtype=np.int64).reshape(-1, 4) for some in merges)
         self._height = float(self._heights[0]) if only and not pieces.pieces[0].terms else None
         self._least = 0.0 if all(program.bounds[payment.amount][0] >= 0 for payment in program.payments) else -math.inf
         self._spare = layout.claim(1, delay=8)
@@ -153,7 +161,7 @@ class Integrated(Evaluator):
 
     def evaluate(self, paths: Paths, draws: Draws, squares: bool) -> Outcome:
         count, found = len(draws), len(self._starts)
-        edges = np.empty((found + len(self._merges), count))
+        edges = np.empty((found + len(self._every_merge), count))
         edges[:found] = np.array(self._starts)[:, None]
         exponents = [(share, *share.exponents.of(paths)) for share in self._shares.values()]
         for share, a, b in exponents:
@@ -163,7 +171,12 @@ class Integrated(Evaluator):
                 root = root_of(a[dates].reshape(-1, count), b[dates].reshape(-1, count), sizes, constant)
                 pick(edges[edge], root, out=edges[edge])
         value, control = np.zeros((2, count))
-        integrate_steps(value, edges, found, self._merges, self._steps, self._heights)
+        np.clip(edges[RIGHT + 1 : found], -FAR, FAR, out=edges[RIGHT + 1 : found])
+        merge_edges(edges, self._merges)
+        if self._is_many:
+            integrate_many_steps(value, edges, found, self._every_merge, self._steps, self._heights)
+        else:
+            integrate_steps(value, edges, self._steps, self._heights)
         for share, a, b in exponents:
             if share.terms and (side := share.exponents.contested):
                 integrate_leaders(value, a, b, np.log(share.exponents.weights), side, edges, *share.paid)

@@ -1,5 +1,6 @@
 """The intervals of the integrated normal in which some conditions hold, as rows of a table of edges."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..kernels.integrals import LEFT, RIGHT
@@ -23,8 +24,8 @@ class Intervals:
     def __init__(self, crossings: list[Crossing], found: int) -> None:
         """The crossings' own edges are the first that have been `found`."""
         self._crossings, self._found = crossings, found
-        self.merges: list[tuple[int, int, int]] = []
-        """Each further edge: two earlier ones, and whether it is their larger (1) or smaller (−1)."""
+        self.merges: list[tuple[int, int, int, int]] = []
+        """Each further edge: its row, two earlier ones, and whether it is their larger (1) or smaller (−1)."""
         self._merged: dict[tuple[int, int, int], int] = {}
         self._known: dict[tuple[int, int], list[Interval]] = {(0, 0): [(LEFT, RIGHT)]}
 
@@ -44,6 +45,14 @@ class Intervals:
             ]
         return intervals
 
+    def merges_for(self, intervals: Iterable[Interval]) -> list[tuple[int, int, int, int]]:
+        """Only those that these intervals need."""
+        wanted = {edge for interval in intervals for edge in interval}
+        for row, first, second, _ in reversed(self.merges):
+            if row in wanted:
+                wanted.update((first, second))
+        return [merge for merge in self.merges if merge[0] in wanted]
+
     def _alternatives(self, crossing: Crossing, holds: bool) -> list[Interval]:
         lower, upper, holds_between = crossing
         if holds == holds_between:
@@ -57,5 +66,5 @@ class Intervals:
             return second if first == neutral else first
         if (key := (first, second, side)) not in self._merged:
             self._merged[key] = self._found + len(self.merges)
-            self.merges.append(key)
+            self.merges.append((self._merged[key], *key))
         return self._merged[key]

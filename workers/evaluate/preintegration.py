@@ -182,4 +182,4 @@ def _mixes(basket: Basket, spots: Floats, model: Dynamics) -> Iterator[Floats]:
         candidates.append((signs if signs.min() == signs.max() else 1.0) / vol)  # all alike
     for wanted in candidates:
         motions = correlation.unmix(wanted)
-        yield motions / max(np.sqrt(motions @ motions), 1e-300)
+        yield motions / max(float(np.sqrt(motions @ motions)), 1e-300)

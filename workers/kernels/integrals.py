@@ -1,4 +1,7 @@
-"""The exact integral over one normal y of terms c × exp(a + b y), between edges that differ by path."""
+"""The exact integral over one normal y of terms c × exp(a + b y), between edges that differ by path.
+
+A running extreme is taken as sign × max(sign × …), since a plain choice compiles to a masked store, which is slow.
+"""
 
 import math
 
@@ -80,7 +83,16 @@ def lead_of(leader: Cube, logs: Cube, log_weights: Row, side: float) -> None:
         for i in range(len(log_weights)):
             x, shift = logs[t, i], log_weights[i]
             for p in range(len(best)):
-                best[p] = best[p] if side * best[p] >= side * (x[p] + shift) else x[p] + shift
+                best[p] = side * max(side * best[p], side * (x[p] + shift))
+
+
+@inline
+def _narrow(edge: Row, level: Row, slope: Row, limit: float, side: float, lean: float, sign: float) -> None:
+    """Lower (`sign` 1) or raise (−1) an edge to each root that limits it. A flat term leans ever so slightly."""
+    for p in range(len(edge)):
+        approach = side * slope[p] + lean
+        root = (side * (limit - level[p]) - 1e-200) / approach
+        edge[p] = sign * min(sign * edge[p], sign * root if sign * approach > 0 else FAR)
 
 
 @kernel
@@ -90,21 +102,14 @@ def find_crossings(edges: Table, a: Cube, b: Cube, log_weights: Row, watches: Pl
     A watch is a date, those two edges, and the side on which the limit lies. An edge that is LEFT or RIGHT stays so.
     """
     for k in range(len(watches)):
-        t, lower, upper, side = watches[k]
-        low, high, flat = edges[lower], edges[upper], 1e-300 if upper != RIGHT else -1e-300
+        t, lower, upper, side = watches[k, 0], watches[k, 1], watches[k, 2], float(watches[k, 3])
+        lean = 1e-300 if upper != RIGHT else -1e-300
         for i in range(len(log_weights)):
-            level, slope, limit = a[t, i], b[t, i], log_limits[k] - log_weights[i]
-            if lower == LEFT or upper == RIGHT:
-                edge, sign = (high, 1.0) if lower == LEFT else (low, -1.0)
-                for p in range(len(edge)):
-                    root = (side * (limit - level[p]) - 1e-200) / (side * slope[p] + flat)
-                    edge[p] = root if sign * root < sign * edge[p] else edge[p]
-            else:
-                for p in range(len(low)):
-                    approach = side * slope[p] + flat
-                    root = (side * (limit - level[p]) - 1e-200) / approach
-                    high[p] = root if (approach > 0) & (root < high[p]) else high[p]
-                    low[p] = root if (approach < 0) & (root > low[p]) else low[p]
+            limit = log_limits[k] - log_weights[i]
+            if upper != RIGHT:
+                _narrow(edges[upper], a[t, i], b[t, i], limit, side, lean, 1.0)
+            if lower != LEFT:
+                _narrow(edges[lower], a[t, i], b[t, i], limit, side, lean, -1.0)
 
 
 @inline
@@ -115,30 +120,45 @@ def _between(low: float, high: float, below: float, above: float) -> float:
 
 
 @kernel
-def integrate_steps(value: Row, edges: Table, found: int, merges: Places, steps: Places, heights: Row) -> None:
-    """Add each height × the chance that y lies between its step's two edges.
-
-    The first edges have been `found`. Each later one is the larger (1) or the smaller (−1) of two before it.
-    """
-    tails = np.empty(edges.shape)
-    tails[: RIGHT + 1] = 0.0
-    for k in range(RIGHT + 1, found):
-        edge, tail = edges[k], tails[k]
-        for p in range(len(value)):
-            edge[p] = min(max(edge[p], -FAR), FAR)
-            tail[p] = smaller_tail(edge[p])
+def merge_edges(edges: Table, merges: Places) -> None:
+    """A merge is a row, and two earlier ones whose larger (1) or smaller (−1) it takes."""
     for k in range(len(merges)):
-        first, second, side = merges[k]
-        x, y, x_tail, y_tail = edges[first], edges[second], tails[first], tails[second]
-        edge, tail = edges[found + k], tails[found + k]
-        for p in range(len(value)):
-            keep = side * x[p] >= side * y[p]
-            edge[p], tail[p] = (x[p], x_tail[p]) if keep else (y[p], y_tail[p])
+        edge, x, y, side = edges[merges[k, 0]], edges[merges[k, 1]], edges[merges[k, 2]], float(merges[k, 3])
+        for p in range(len(edge)):
+            edge[p] = x[p] if side * x[p] >= side * y[p] else y[p]
+
+
+@kernel
+def integrate_steps(value: Row, edges: Table, steps: Places, heights: Row) -> None:
+    """Add each height × the chance that y lies between its step's two edges."""
     for k in range(len(steps)):
-        low, high, below, above = edges[steps[k, 0]], edges[steps[k, 1]], tails[steps[k, 0]], tails[steps[k, 1]]
-        height = heights[k]
+        low, high, height = edges[steps[k, 0]], edges[steps[k, 1]], heights[k]
         for p in range(len(value)):
-            value[p] += height * _between(low[p], high[p], below[p], above[p])
+            value[p] += height * _between(low[p], high[p], smaller_tail(low[p]), smaller_tail(high[p]))
+
+
+@kernel
+def integrate_many_steps(value: Row, edges: Table, found: int, merges: Places, steps: Places, heights: Row) -> None:
+    """The same from the first edges alone, which have been `found`. Φ keeps their order, so it is taken once of each
+    and they are merged as chances. That loses the digits of a chance under 1e-16."""
+    chances = np.empty((found + len(merges), TILE))
+    chances[LEFT], chances[RIGHT] = 0.0, 1.0
+    for start in range(0, len(value), TILE):
+        total = value[start : start + TILE]
+        for k in range(RIGHT + 1, found):
+            edge, chance = edges[k, start:], chances[k]
+            for p in range(len(total)):
+                tail = smaller_tail(edge[p])
+                chance[p] = tail if edge[p] < 0 else 1 - tail
+        for k in range(len(merges)):
+            row, first, second, side = merges[k, 0], merges[k, 1], merges[k, 2], float(merges[k, 3])
+            for p in range(len(total)):
+                x, y = chances[np.uint64(first), p], chances[np.uint64(second), p]
+                chances[np.uint64(row), p] = x if side * x >= side * y else y
+        for k in range(len(steps)):
+            low, high, height = np.uint64(steps[k, 0]), np.uint64(steps[k, 1]), heights[k]
+            for p in range(len(total)):
+                total[p] += height * max(chances[high, p] - chances[low, p], 0.0)
 
 
 @kernel
@@ -186,8 +206,8 @@ def integrate_leaders(
                     for p in range(len(value)):
                         gain = side * (slope[p] - rise[p]) + 1e-300
                         root = -(side * (level[p] - other[p] + gap) + tie) / gain
-                        low[p] = root if (gain > 0) & (root > low[p]) else low[p]
-                        high[p] = root if (gain < 0) & (root < high[p]) else high[p]
+                        low[p] = -min(-low[p], -root if gain > 0 else FAR)
+                        high[p] = -max(-high[p], -root if gain < 0 else -FAR)
             for p in range(len(value)):
                 first, last = min(low[p], FAR) - slope[p], max(high[p], -FAR) - slope[p]
                 mean = exp(level[p] + log_weights[i] + 0.5 * slope[p] * slope[p])

@@ -22,7 +22,7 @@ def read_levels(table: Table, logs: Cube, readings: Places, assets: Indices, wei
     is their best (1), their worst (−1) or their sum (0)."""
     for number in range(len(readings)):
         row, base, first, last, lead = readings[number]
-        level = table[number]
+        level, side = table[number], float(lead)
         level[:] = -lead * np.inf if lead else 0.0
         for k in range(first, last):
             x, weight = logs[row, assets[k]], weights[k]
@@ -30,12 +30,10 @@ def read_levels(table: Table, logs: Cube, readings: Places, assets: Indices, wei
                 start = logs[base, assets[k]]
                 for p in range(len(level)):
                     price = weight * exp(x[p] - start[p])
-                    best = level[p] if lead * level[p] >= lead * price else price
-                    level[p] = best if lead else level[p] + price
+                    level[p] = side * max(side * level[p], side * price) if lead else level[p] + price
             elif lead:
                 for p in range(len(level)):
-                    price = weight * exp(x[p])
-                    level[p] = level[p] if lead * level[p] >= lead * price else price
+                    level[p] = side * max(side * level[p], side * weight * exp(x[p]))
             else:
                 for p in range(len(level)):
                     level[p] += weight * exp(x[p])
@@ -70,7 +68,7 @@ def run_tape(
             for j in range(first, second):
                 level = table[picks[j]]
                 for p in range(paths):
-                    out[p] = out[p] if side * out[p] >= side * level[p] else level[p]
+                    out[p] = side * max(side * out[p], side * level[p])
         else:
             a, b, c = table[first], table[second], table[third]
             if op <= SUBTRACT:

@@ -18,7 +18,7 @@ class Components:
 
     def coordinates(self, rows: Floats) -> Floats:
         """Rows that act on the steps' own standard normals, as rows that act on the components'."""
-        return rows @ self.vectors
+        return np.asarray(rows @ self.vectors)
 
     def normals(self, normals: Floats) -> Floats:
         """Each step's own standard normals."""
