@@ -15,6 +15,7 @@ from .arrays import Flags, Floats
 from .digest import Spelling, digest
 from .market.curve import ZeroCurve
 from .models.base import Model
+from .program.builder import Upcoming
 from .program.outlook import Outlook
 from .program.program import Program
 
@@ -30,6 +31,8 @@ class Contract:
     """The natural size of a price, such as the gross spot value of an option's basket, or 1 for a digital."""
     terms: Spelling | None = None
     """What stands for the program in the key, if its product has a spelling that stored runs rely on."""
+    upcoming: tuple[Upcoming, ...] = ()
+    """The next observation of each kind that its product names. They are for the report, and no part of the key."""
 
     @property
     def times(self) -> Floats:

@@ -59,7 +59,8 @@ def resolve_in(trade: Trade, setting: Setting) -> Contract | Certain:
     if value is None:
         scale = summary.scale if summary.scale is not None else natural_scale(program, setting.spots)
         yields, terms = setting.underlyings.dividend_yields, None if setting.elapsed else summary.terms
-        return Contract(program, setting.model, setting.spots, yields, setting.curve, scale, terms)
+        upcoming = tuple(sorted({item.kind: item for item in reversed(builder.upcoming)}.values()))
+        return Contract(program, setting.model, setting.spots, yields, setting.curve, scale, terms, upcoming)
     if not math.isfinite(value):
         raise TermsError(Problem("", "a payment is not a finite number"))
     if setting.schedule.expiry == 0 and summary.reason != "knocked out":

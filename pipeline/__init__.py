@@ -7,10 +7,11 @@ if TYPE_CHECKING:
     from ..finance import InputError, Market, RunError, Trade
     from .api import price
     from .results import Results
+    from .solving.api import solve
 
-__all__ = ["InputError", "Market", "Results", "RunError", "Trade", "price"]
+__all__ = ["InputError", "Market", "Results", "RunError", "Trade", "price", "solve"]
 
-_HOMES = {"price": ".api", "Results": ".results"}
+_HOMES = {"price": ".api", "Results": ".results", "solve": ".solving.api"}
 
 
 def __getattr__(name: str) -> object:

@@ -7,7 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..finance.book import Book, Certain, Failure
 from ..finance.contract import Contract
@@ -20,7 +20,7 @@ from . import options
 from .cluster import connect, preflight
 from .display.terminal import visible
 from .estimate import Estimate
-from .outputs.lines import line_of
+from .outputs.lines import line_of, upcoming_of
 from .outputs.revaluation import Line, tabulate
 from .progress import Progress
 from .results import Results, result_files
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 
     from ..finance import Market, Trade
     from .risk.book import BookRisk
+    from .risk.cashflows import BookFlows
 
 log = logging.getLogger("tiltwise")
 
@@ -66,6 +67,7 @@ def price(
     reprice: bool = False,
     greeks: bool = False,
     scenarios: ScenarioSource | None = None,
+    cashflows: bool = False,
     quiet: bool = False,
 ) -> Results:
     """Price a book. The options are those of `tiltwise price`, with the same defaults.
@@ -75,7 +77,7 @@ def price(
     `reprice` prices everything again, in place of reusing the figures that the folder holds.
     `client` is a Dask client to run on, and stays open. Without one, a cluster is started for the call.
 
-    `scenarios` is a TOML file, or its tables as dictionaries. Neither they nor `greeks` change any price.
+    `scenarios` is a TOML file, or its tables as dictionaries. Neither they, `greeks` nor `cashflows` change a price.
 
     A bad trade raises nothing: its row is `failed`, and `total_value` is None. An unusable option or file raises
     `InputError`, and a lost cluster or store `RunError`.
@@ -120,20 +122,26 @@ def price(
             )
         )
 
-        def risk_of(estimates: Mapping[str, Estimate]) -> "BookRisk | None":
-            if not greeks and shocks is None:
-                return None
+        def extras_of(estimates: Mapping[str, Estimate]) -> _Extras:
+            if not (greeks or cashflows or shocks is not None):
+                return _Extras(None, None)
             from .risk.basis import Run
             from .risk.book import BookRisk
+            from .risk.cashflows import BookFlows
 
-            by_name = shocks.by_name if shocks else {}
-            return BookRisk(book, estimates, Run(settings, run.samples, run.journal), greeks, by_name)
+            drawn, by_name = Run(settings, run.samples, run.journal), shocks.by_name if shocks else {}
+            return _Extras(
+                BookRisk(book, estimates, drawn, greeks, by_name) if greeks or shocks is not None else None,
+                BookFlows(book, estimates, drawn) if cashflows else None,
+            )
 
-        estimates, risk, worker_seconds = _simulate(book, settings, run, where, clock, risk_of, quiet=quiet)
-        tables = {"greeks": risk.greeks(), "scenarios": risk.scenarios()} if risk else {}
+        estimates, (risk, flows), worker_seconds = _simulate(book, settings, run, where, clock, extras_of, quiet=quiet)
+        tables: dict[str, Any] = {"greeks": risk.greeks(), "scenarios": risk.scenarios()} if risk else {}
+        tables |= {"cashflows": flows and flows.tables(), "upcoming": upcoming_of(book)}
+        extras = [extra for extra in (risk, flows) if extra]
         lines = [line_of(position, estimates) for position in book.positions]
-        origins = provenance(run.journal, [*_prices(lines), *(risk.figures if risk else ())])
-        cautions = [*(shocks.warnings if shocks else ()), *(risk.warnings if risk else ())]
+        origins = provenance(run.journal, [*_prices(lines), *(figure for extra in extras for figure in extra.figures)])
+        cautions = [*(shocks.warnings if shocks else ()), *(text for extra in extras for text in extra.warnings)]
         warnings = _warned([*reuse_warnings(origins), *cautions])
         about = {
             "valuation_date": today.isoformat(),
@@ -148,6 +156,13 @@ def price(
         if folder is not None:
             run.publish(result_files(revaluation))
     return Results(revaluation, folder)
+
+
+class _Extras(NamedTuple):
+    """What is worked out after the prices, if it is asked for."""
+
+    risk: "BookRisk | None"
+    cashflows: "BookFlows | None"
 
 
 class _Stopwatch:
@@ -180,7 +195,7 @@ def _read(trades: Any, market: Any, expected: datetime.date | None, *, strict: b
 def _warned(warnings: list[str]) -> list[str]:
     """Logs the first few, and gives those back."""
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
-        warnings = [*warnings[:_MOST_WARNINGS], f"and {more:,} more; see greeks.csv and scenarios.csv"]
+        warnings = [*warnings[:_MOST_WARNINGS], f"and {more:,} more; see the rows without a number in the CSV files"]
     for warning in warnings:
         log.warning("Warning: %s", visible(warning))
     return warnings
@@ -198,11 +213,11 @@ def _simulate(
     run: RunFolder,
     where: Mapping[str, Any],
     clock: _Stopwatch,
-    risk_of: "Callable[[Mapping[str, Estimate]], BookRisk | None]",
+    extras_of: Callable[[Mapping[str, Estimate]], _Extras],
     *,
     quiet: bool,
-) -> "tuple[Mapping[str, Estimate], BookRisk | None, Mapping[str, float]]":
-    """Each contract's estimate by its key, the risk if it is wanted, and the workers' seconds by stage."""
+) -> tuple[Mapping[str, Estimate], _Extras, Mapping[str, float]]:
+    """Each contract's estimate by its key, what else is wanted, and the workers' seconds by stage."""
     contracts: dict[str, Contract] = {}
     keys: dict[str, str] = {}
     weights: dict[str, float] = {}
@@ -216,8 +231,9 @@ def _simulate(
             certain_value += size * outcome.price
     run.samples.name_trades(keys)
     finished = {key: estimate for key in contracts if (estimate := recall(run.journal, key))}
-    if len(finished) == len(contracts) and ((risk := risk_of(finished)) is None or risk.is_finished):
-        return finished, risk, {}
+    extras = extras_of(finished) if len(finished) == len(contracts) else None
+    if extras and all(extra.is_finished for extra in extras if extra):
+        return finished, extras, {}
     names = {key: name for name, key in reversed(keys.items())}
     with ExitStack() as stack:
         with clock.timing("cluster"):
@@ -238,7 +254,9 @@ def _simulate(
             valuation = value_contracts(
                 contracts.values(), settings, client=client, samples=run.samples, journal=run.journal, progress=progress
             )
-        if risk := risk_of(valuation.estimates):
-            with clock.timing("risk"):
-                valuation.seconds["risk"] = risk.simulate(client, progress)
-    return valuation.estimates, risk, valuation.seconds
+        extras = extras or extras_of(valuation.estimates)
+        for stage, extra in zip(extras._fields, extras, strict=True):
+            if extra:
+                with clock.timing(stage):
+                    valuation.seconds[stage] = extra.simulate(client, progress)
+    return valuation.estimates, extras, valuation.seconds

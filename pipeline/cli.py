@@ -15,6 +15,7 @@ from .commands.exits import BROKE, UNUSABLE
 from .commands.price import price
 from .commands.prune import prune
 from .commands.show import show
+from .commands.solve import solve
 from .commands.status import status
 from .display.terminal import note, say, tolerate_any_encoding
 
@@ -27,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (price, check, show, example, compare, status, prune):
+for command in (price, solve, check, show, example, compare, status, prune):
     app.command()(command)
 
 

@@ -13,7 +13,7 @@ from .report.page import render
 if TYPE_CHECKING:
     import pandas as pd
 
-TableName = Literal["results", "greeks", "scenarios"]
+TableName = Literal["results", "greeks", "scenarios", "cashflows", "outcomes"]
 
 
 class Results:
@@ -41,10 +41,10 @@ class Results:
 
     @property
     def ok(self) -> bool:
-        """Whether every trade is `ok` or `expired`, and no Greek or scenario that was asked for lacks its number."""
+        """Whether every trade is `ok` or `expired`, and no other figure that was asked for lacks its number."""
         summary, counts = self._run.summary, self._run.summary["counts"]
         lacking = any(row["failed"] for table in ("greeks", "scenarios") for row in summary.get(table, ()))
-        return not (counts["failed"] or counts["imprecise"] or lacking)
+        return not (counts["failed"] or counts["imprecise"] or lacking or summary.get("cashflows", {}).get("failed"))
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -61,9 +61,8 @@ class Results:
         return [dict(zip(found.types, row, strict=True)) for row in found.rows]
 
     def _table(self, table: TableName) -> Table:
-        tables = {"results": self._run.trades, "greeks": self._run.greeks, "scenarios": self._run.scenarios}
-        if (found := tables.get(table)) is None:
-            held = ", ".join(repr(name) for name in tables if tables[name] is not None)
+        if (found := self._run.tables.get(table)) is None:
+            held = ", ".join(map(repr, self._run.tables))
             raise InputError(f"This run has no table {table!r}, only {held}.")
         return found
 
@@ -74,9 +73,8 @@ class Results:
 
 
 def result_files(run: Revaluation) -> dict[str, bytes]:
-    tables = {"results.csv": run.trades, "greeks.csv": run.greeks, "scenarios.csv": run.scenarios}
     return {
-        **{name: table.to_csv() for name, table in tables.items() if table is not None},
+        **{f"{name}.csv": table.to_csv() for name, table in run.tables.items()},
         "results.parquet": run.trades.to_parquet(),
         "report.html": render(run),
         "summary.json": json.dumps(run.summary, indent=2, allow_nan=False).encode() + b"\n",

@@ -25,7 +25,10 @@ PROGRESS_FILE = "progress.json"
 DEFAULT_STORE = "samples.zarr"
 
 _REPRICING = ("run", "repricing")
-_RESULTS = ("results.csv", "results.parquet", "summary.json", "report.html", "greeks.csv", "scenarios.csv")
+_RESULTS = (
+    *("results.csv", "results.parquet", "summary.json", "report.html"),
+    *("greeks.csv", "scenarios.csv", "cashflows.csv", "outcomes.csv"),
+)
 
 
 class RunFolder:

@@ -37,9 +37,9 @@ def certain_value(program: Program, outlook: Outlook, curve: ZeroCurve) -> float
     total = 0.0
     for payment, known in zip(program.payments, payment_bounds(program, outlook), strict=True):
         if known != (0.0, 0.0):
-            if (mean := _mean(program, payment.amount, outlook)) is None:
+            if (mean := known_mean(program, payment.amount, known, outlook)) is None:
                 return None
-            total += curve.discount(payment.due) * min(max(mean, known[0]), known[1])
+            total += curve.discount(payment.due) * mean
     return total
 
 
@@ -49,7 +49,8 @@ def forward_of(observable: Linear, outlook: Outlook) -> float:
     return float(observable.coefficients @ outlook.relative_forwards(basket, observable.times) @ basket.weights)
 
 
-def _mean(program: Program, number: int, outlook: Outlook) -> float | None:
+def known_mean(program: Program, number: int, known: Interval, outlook: Outlook) -> float | None:
+    """Of an instruction with these bounds, if it is a sum of prices."""
     if program.ops[number] is Op.MAXIMUM:  # most of a book
         return None
     coefficients, total = terms_of(program, number)
@@ -58,7 +59,7 @@ def _mean(program: Program, number: int, outlook: Outlook) -> float | None:
         if not isinstance(observable, Linear) or observable.basket.kind != "sum":
             return None
         total += size * forward_of(observable, outlook)
-    return total
+    return min(max(total, known[0]), known[1])
 
 
 def _bounds_under(program: Program, outlook: Outlook) -> list[Interval]:

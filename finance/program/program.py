@@ -39,6 +39,8 @@ class Program:
     payments: tuple[Payment[int], ...]
     decisions: bytes = field(default=b"", metadata={"in_key": False})
     """How each choice fell that was made in building it."""
+    is_itemised: bool = False
+    """Its value on a path is then not one number, but each payment's amount, and then each one's flag of being made."""
 
     def constant(self, number: int) -> float | None:
         return self.bounds[number][0] if self.ops[number] is Op.CONSTANT else None

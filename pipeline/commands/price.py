@@ -21,11 +21,11 @@ MarketFile = Annotated[Path, typer.Option("--market", metavar="FILE", help="The 
 Strict = Annotated[bool, typer.Option("--strict", help="Refuse any unread column that is not named tag.NAME.")]
 
 
-def _precision(metavar: str | None, text: str, default: str | bool = True) -> Any:
+def precision_option(metavar: str | None, text: str, default: str | bool = True) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=default, rich_help_panel="Precision")
 
 
-def _where(metavar: str, text: str, default: str | bool = False) -> Any:
+def where_option(metavar: str, text: str, default: str | bool = False) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=default, rich_help_panel="Where it runs")
 
 
@@ -34,23 +34,29 @@ def price(
     market: MarketFile,
     out: Annotated[str, typer.Option(metavar="DIR", help="The run's folder. {date} becomes the valuation date.")],
     rel_error: Annotated[
-        float | None, _precision("X", "Stop a trade at a standard error of X times its price.", "0.001")
+        float | None, precision_option("X", "Stop a trade at a standard error of X times its price.", "0.001")
     ] = None,
     abs_error: Annotated[
-        float | None, _precision("X", "Or at this standard error, if it is larger.", "1e-7 of the basket's value")
+        float | None, precision_option("X", "Or at this standard error, if it is larger.", "1e-7 of the basket's value")
     ] = None,
-    paths: Annotated[int | None, _precision("N", "Instead, use this many paths for each trade.")] = None,
-    max_paths: Annotated[int | None, _precision("N", "Give up on the error at this many paths.", "2^27")] = None,
-    pilot_paths: Annotated[int | None, _precision("N", "Paths on which the tilt is fitted.", "by trade")] = None,
-    seed: Annotated[int, _precision("N", "The same seed gives the same bits, on one kind of processor.")] = 0,
-    method: Annotated[Method, _precision("NAME", "auto, saa, plain, saa-reuse, saa-normalized or sa.")] = "auto",
-    tilt: Annotated[Tilt, _precision("NAME", "What is tilted: drift, jumps, all or per-step.")] = "all",
-    workers: Annotated[int | None, _where("N", "Start this many workers on this machine.", "one per core")] = None,
+    paths: Annotated[int | None, precision_option("N", "Instead, use this many paths for each trade.")] = None,
+    max_paths: Annotated[int | None, precision_option("N", "Give up on the error at this many paths.", "2^27")] = None,
+    pilot_paths: Annotated[int | None, precision_option("N", "Paths on which the tilt is fitted.", "by trade")] = None,
+    seed: Annotated[int, precision_option("N", "The same seed gives the same bits, on one kind of processor.")] = 0,
+    method: Annotated[Method, precision_option("NAME", "auto, saa, plain, saa-reuse, saa-normalized or sa.")] = "auto",
+    tilt: Annotated[Tilt, precision_option("NAME", "What is tilted: drift, jumps, all or per-step.")] = "all",
+    workers: Annotated[
+        int | None, where_option("N", "Start this many workers on this machine.", "one per core")
+    ] = None,
     scheduler: Annotated[
-        str | None, _where("ADDRESS", "Use a running Dask scheduler. Also DASK_SCHEDULER_ADDRESS.")
+        str | None, where_option("ADDRESS", "Use a running Dask scheduler. Also DASK_SCHEDULER_ADDRESS.")
     ] = None,
-    cluster: Annotated[Path | None, _where("FILE", "Start workers through the batch queue in this TOML file.")] = None,
-    store: Annotated[str | None, _where("URL", "Where the samples go: a path or s3://...", "DIR/samples.zarr")] = None,
+    cluster: Annotated[
+        Path | None, where_option("FILE", "Start workers through the batch queue in this TOML file.")
+    ] = None,
+    store: Annotated[
+        str | None, where_option("URL", "Where the samples go: a path or s3://...", "DIR/samples.zarr")
+    ] = None,
     expect_date: Annotated[
         str | None, typer.Option(metavar="DATE", help="Refuse a market of another date. 'today' is allowed.")
     ] = None,
@@ -66,6 +72,9 @@ def price(
             metavar="FILE", help="Write scenarios.csv for the shocks in this TOML file.", rich_help_panel="Risk"
         ),
     ] = None,
+    cashflows: Annotated[
+        bool, typer.Option("--cashflows", help="Write cashflows.csv and outcomes.csv.", rich_help_panel="Risk")
+    ] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
 ) -> None:
     """Price a book. The same command again resumes it."""
@@ -94,6 +103,7 @@ def price(
             reprice=reprice,
             greeks=greeks,
             scenarios=scenarios,
+            cashflows=cashflows,
             quiet=quiet,
         )
     except KeyboardInterrupt:

@@ -4,9 +4,12 @@ import dataclasses
 import math
 from collections.abc import Mapping
 
-from ...finance.book import Certain, Failure, Position
+from ...finance.book import Book, Certain, Failure, Position
+from ...finance.contract import Contract
+from ...finance.market.lookup import Lookup
+from ...storage.results import Table
 from ..estimate import Estimate
-from .revaluation import Line
+from .revaluation import UPCOMING_COLUMNS, Line
 
 
 def line_of(position: Position, estimates: Mapping[str, Estimate]) -> Line:
@@ -33,6 +36,18 @@ def line_of(position: Position, estimates: Mapping[str, Estimate]) -> Line:
         expired=expired,
         tags=position.tags,
     )
+
+
+def upcoming_of(book: Book) -> Table:
+    """Each trade's next observation of each kind, with its threshold and the trade's level today."""
+    date_at = Lookup.of(book.market).calendar.date_at
+    rows = [
+        (position.id, date_at(time).isoformat(), *rest)
+        for position in book.positions
+        if isinstance(position.outcome, Contract)
+        for time, *rest in position.outcome.upcoming
+    ]
+    return Table(UPCOMING_COLUMNS, rows)
 
 
 def _finite(estimate: Estimate) -> Estimate:

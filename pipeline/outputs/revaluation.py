@@ -5,7 +5,7 @@ import datetime
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...storage.results import RESULTS_FORMAT, Table
 from ...workers.estimate.settings import Settings
@@ -38,6 +38,18 @@ SCENARIO_COLUMNS: Mapping[str, type] = {
     "std_error": float,
     "message": str,
 }
+CASHFLOW_COLUMNS: Mapping[str, type] = {
+    **dict.fromkeys(("id", "date", "label"), str),
+    **dict.fromkeys(("probability", "amount", "present_value", "std_error"), float),
+}
+OUTCOME_COLUMNS: Mapping[str, type] = {"id": str, "outcome": str, "date": str, "value": float, "std_error": float}
+UPCOMING_COLUMNS: Mapping[str, type] = {"id": str, "date": str, "kind": str, "threshold": float, "level": float}
+
+
+class CashFlows(NamedTuple):
+    payments: Table
+    outcomes: Table
+    summary: dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +83,15 @@ class Revaluation:
     summary: dict[str, Any]
     greeks: Table | None
     scenarios: Table | None
+    cashflows: Table | None
+    outcomes: Table | None
+    upcoming: Table | None
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        """By the names of their CSV files."""
+        asked = {name: getattr(self, name) for name in ("greeks", "scenarios", "cashflows", "outcomes")}
+        return {"results": self.trades, **{name: table for name, table in asked.items() if table is not None}}
 
 
 def tabulate(
@@ -81,6 +102,8 @@ def tabulate(
     about: Mapping[str, Any],
     greeks: Table | None = None,
     scenarios: Table | None = None,
+    cashflows: CashFlows | None = None,
+    upcoming: Table | None = None,
 ) -> Revaluation:
     """`about` is the part of the summary that the lines do not hold: the date, inputs, warnings and timings."""
     types = {**RESULT_COLUMNS, **dict.fromkeys(_tag_headings(tag_columns), str)}
@@ -98,9 +121,17 @@ def tabulate(
         summary["greeks"] = book_sums(greeks, holdings, by=("greek", "factor"), of="value")
     if scenarios is not None:
         summary["scenarios"] = book_sums(scenarios, holdings, by=("scenario",), of="change")
-    estimates = [line.estimate for line in lines]
+    if cashflows is not None:
+        summary["cashflows"] = cashflows.summary
     return Revaluation(
-        trades=Table(types, rows), estimates=estimates, summary=summary, greeks=greeks, scenarios=scenarios
+        trades=Table(types, rows),
+        estimates=[line.estimate for line in lines],
+        summary=summary,
+        greeks=greeks,
+        scenarios=scenarios,
+        cashflows=cashflows.payments if cashflows else None,
+        outcomes=cashflows.outcomes if cashflows else None,
+        upcoming=upcoming,
     )
 
 

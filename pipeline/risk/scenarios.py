@@ -56,6 +56,7 @@ class _Drawn(NamedTuple):
     typical: float
     """The size of one path's value."""
     too_coarse: bool
+    basis: Basis
 
 
 class Base(NamedTuple):
@@ -75,6 +76,12 @@ def base_of(contract: Contract, estimate: Estimate, run: Run) -> Work[Base]:
         return Base(basis, estimate, drawn.replicates, drawn.residuals)
     offset = (estimate.price or 0.0) - (drawn.estimate.price or 0.0)
     return Base(basis, drawn.estimate, drawn.replicates, drawn.residuals, offset)
+
+
+def base_beside(contract: Contract, origin: Case) -> Work[Base]:
+    """With a pilot and rounds of its own, on the random numbers of another contract."""
+    drawn = yield from _afresh(contract, origin)
+    return Base(drawn.basis, drawn.estimate, drawn.replicates, drawn.residuals)
 
 
 def shocked_price(contract: Contract, base: Base | None, run: Run) -> Work[Shocked]:
@@ -125,7 +132,8 @@ def _draw(basis: Basis, *, may_refine: bool = False) -> Work[_Drawn]:
         unit * _replicates(basis, accumulator),
         unit * accumulator.replicate_means(shares)[:, RESIDUAL],
     )
-    return _Drawn(priced.estimate, replicates, residuals, unit * accumulator.typical_value(shares), priced.too_coarse)
+    typical = unit * accumulator.typical_value(shares)
+    return _Drawn(priced.estimate, replicates, residuals, typical, priced.too_coarse, basis)
 
 
 def _replicates(basis: Basis, accumulator: Accumulator) -> Floats:

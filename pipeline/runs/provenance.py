@@ -11,15 +11,16 @@ _NOUNS = {
     "prices": ("price", "prices"),
     "greeks": ("trade's Greeks", "trades' Greeks"),
     "scenarios": ("scenario price", "scenario prices"),
+    "cashflows": ("trade's cash flows", "trades' cash flows"),
 }
 _OURS = ("tiltwise", "method", "source")
 
 
 class Figure(NamedTuple):
-    """A trade's price, all its Greeks, or its price in one scenario."""
+    """A trade's price, all its Greeks, all its cash flows, or its price in one scenario."""
 
     table: str
-    """`prices`, `greeks` or `scenarios`."""
+    """`prices`, `greeks`, `scenarios` or `cashflows`."""
     name: str | list[str]
     """The trade's id, with the scenario's name if there is one."""
     record: tuple[str, str] | None
@@ -28,12 +29,14 @@ class Figure(NamedTuple):
 
 def provenance(journal: Journal, figures: Iterable[Figure]) -> dict[str, Any]:
     """The summary's `reused` and `priced_by`. Figures are named only where other software than this priced them."""
-    reused, groups = dict.fromkeys(_NOUNS, 0), list[dict[str, Any]]()
+    figures, groups = list(figures), list[dict[str, Any]]()
+    tables = [table for table in _NOUNS if table != "cashflows" or any(figure.table == table for figure in figures)]
+    reused = dict.fromkeys(tables, 0)
     for table, name, record in figures:
         found = priced_by(journal, *record) if record else versions()
         group = next((group for group in groups if group["versions"] == found), None)
         if group is None:
-            groups.append(group := {"versions": found, **dict.fromkeys(_NOUNS, 0)})
+            groups.append(group := {"versions": found, **dict.fromkeys(tables, 0)})
         group[table] += 1
         reused[table] += bool(record and not journal.is_new(*record))
         if found != versions():
@@ -56,7 +59,7 @@ def reuse_note(summary: Mapping[str, Any]) -> str:
     if not any(reused.values()):
         return ""
     sources = [_software(group["versions"]) for group in foreign]
-    if sum(reused.values()) > sum(group[table] for group in foreign for table in _NOUNS):
+    if sum(reused.values()) > sum(group[table] for group in foreign for table in reused):
         sources.append(f"this {_software(versions())}")
     return f"Reused {_listed(reused)} from an earlier run, priced by {' and by '.join(sources)}."
 
@@ -66,7 +69,7 @@ def _foreign(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def _listed(counts: Mapping[str, Any]) -> str:
-    parts = [f"{counts[table]:,} {nouns[counts[table] > 1]}" for table, nouns in _NOUNS.items() if counts[table]]
+    parts = [f"{counts[table]:,} {nouns[counts[table] > 1]}" for table, nouns in _NOUNS.items() if counts.get(table)]
     return " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
 
 

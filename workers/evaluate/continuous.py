@@ -71,8 +71,7 @@ class Continuous(Evaluator):
         for flag, chance in ((0.0, seen.survival), (1.0, 1 - seen.survival)):
             touched[:] = flag
             value = self._tape.value(table, self._discounts, paths.logs)
-            total += chance * value
-            square += chance * value * value
+            total, square = total + chance * value, square + chance * value * value
         return total, square
 
 

@@ -122,6 +122,9 @@ class Tape:
 
     def value(self, table: Floats, discounts: Floats, logs: Floats) -> Floats:
         """The sum of the discounted payments. The logs serve to explain one that is undefined."""
+        if self._program.is_itemised:
+            amounts = self.payments(table)
+            return np.concatenate([amounts, amounts != 0])
         totals = np.zeros((1, table.shape[1]))
         run_tape(totals, table, *self._arguments, np.zeros(len(discounts), dtype=np.int64), discounts)
         if np.isnan(totals.sum()) and np.isfinite(table[: len(self._readings.arguments[0])]).all():

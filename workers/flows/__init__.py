@@ -1,0 +1,1 @@
+"""Cash flows and the chances of events, on the paths of a price."""
