@@ -16,6 +16,8 @@ class Estimate:
     paths: int = 0
     pilot_paths: int = 0
     variance_ratio: float | None = None
+    tilt_gain: float | None = None
+    """The part of that ratio that the tilt brings alone, before Sobol' points and controls."""
     recipe: str = ""
     """How it was priced, such as `tilt+sobol+integrate`."""
     message: str = ""

@@ -123,8 +123,8 @@ function showCharts({ history, newton }) {
   chart("newton-chart", fits, { xLabel: (x) => `${x + 1}`, yLabel: (power) => (power ? `1e${power}` : "1"), leastStep: 1 });
 }
 
-function showTrades(id, trades, headings, detail) {
-  const row = (trade) => [trade.name, detail(trade), compact(trade.paths), duration(trade.seconds)];
+function showTrades(id, trades, headings, details) {
+  const row = (trade) => [trade.name, ...details(trade), compact(trade.paths), duration(trade.seconds)];
   const rows = trades.map((trade) =>
     element("tr", {}, ...row(trade).map((text) => element("td", { title: text }, text))));
   const header = element("tr", {}, ...headings.map((text) => element("th", {}, text)));
@@ -163,8 +163,11 @@ async function refresh() {
   showFigures(run, run.state === "running" && run.age > SILENT_SECONDS ? "silent" : run.state);
   showStages(run);
   showCharts(run);
-  showTrades("slowest", run.slowest, ["Trade", "Recipe", "Paths", "Work"], (trade) => trade.recipe);
-  showTrades("oldest", run.oldest, ["Trade", "Stage", "Paths", "Since"], (trade) => STAGES[trade.stage]);
+  const steps = (trade) => `${trade.newton_steps || ""}`;
+  showTrades("slowest", run.slowest, ["Trade", "Recipe", "Newton steps", "Tilt's gain", "Paths", "Work"],
+    (trade) => [trade.recipe, steps(trade), trade.tilt_gain ? `${compact(trade.tilt_gain)}×` : ""]);
+  showTrades("oldest", run.oldest, ["Trade", "Stage", "Newton steps", "Paths", "Since"],
+    (trade) => [STAGES[trade.stage], steps(trade)]);
   showProblems(run);
 }
 

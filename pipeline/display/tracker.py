@@ -40,7 +40,7 @@ class Tracker:
 
     def __init__(self, weights: Mapping[str, float], names: Mapping[str, str], certain_value: float) -> None:
         self.risk: float | None = None
-        """The share of the trades whose Greeks and scenarios are done, once those have begun."""
+        """The share of the trades whose Greeks and scenarios, or cash flows, are done, once those have begun."""
         self._weights, self._names = weights, names
         self._total = len(weights)
         self._began = time.monotonic()
@@ -49,7 +49,7 @@ class Tracker:
         self._value, self._variance = certain_value, 0.0
         self._paths = 0
         self._effortless = 0
-        self._slowest: list[tuple[float, str, str, int]] = []
+        self._slowest: list[tuple[float, str, str, int, int, float]] = []
         self._problems: list[dict[str, str]] = []
         self._curves: dict[str, list[float]] = {}
         self._recent: deque[tuple[float, int]] = deque([(0.0, 0)])
@@ -95,7 +95,8 @@ class Tracker:
             error = weight * (estimate.std_error or 0.0)
             self._value += weight * estimate.price
             self._variance += error * error
-        entry = (float(estimate.seconds), key, estimate.recipe or estimate.status, int(estimate.paths))
+        fit = len(estimate.newton), _finite(estimate.tilt_gain or 0.0) or 0.0
+        entry = (float(estimate.seconds), key, estimate.recipe or estimate.status, int(estimate.paths), *fit)
         (heapq.heappush if len(self._slowest) < _SHOWN else heapq.heappushpop)(self._slowest, entry)
 
     def refused(self, name: str, message: str) -> None:
@@ -142,10 +143,12 @@ class Tracker:
             "newton": [{"name": self._name(key), "decrements": list(curve)} for key, curve in self._curves.items()],
             "slowest": [
                 {"name": self._name(key), "seconds": seconds, "recipe": recipe, "paths": paths}
-                for seconds, key, recipe, paths in sorted(self._slowest, reverse=True)
+                | {"newton_steps": steps, "tilt_gain": gain or None}
+                for seconds, key, recipe, paths, steps, gain in sorted(self._slowest, reverse=True)
             ],
             "oldest": [
                 {"name": self._name(key), "seconds": now - trade.began, "stage": trade.stage, "paths": trade.paths}
+                | {"newton_steps": len(trade.newton)}
                 for (key, trade), _ in zip(self._active.items(), range(_SHOWN), strict=False)
             ],
             "problems": sorted(self._problems, key=lambda problem: problem["status"]),

@@ -59,5 +59,7 @@ def _finite(estimate: Estimate) -> Estimate:
         message = "the price or its error is not a finite number; check the sizes of the trade's and the model's terms"
         return Estimate(status="failed", message=message, seconds=estimate.seconds)
     if not math.isfinite(estimate.variance_ratio or 0.0):
-        return dataclasses.replace(estimate, variance_ratio=None)
+        estimate = dataclasses.replace(estimate, variance_ratio=None)
+    if not math.isfinite(estimate.tilt_gain or 0.0):
+        estimate = dataclasses.replace(estimate, tilt_gain=None)
     return estimate

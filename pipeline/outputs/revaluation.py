@@ -28,6 +28,7 @@ RESULT_COLUMNS: Mapping[str, type] = {
     "message": str,
     "recipe": str,
     "notional": float,
+    "tilt_gain": float,
 }
 GREEK_COLUMNS: Mapping[str, type] = {"id": str, "greek": str, "factor": str, "value": float, "std_error": float}
 SCENARIO_COLUMNS: Mapping[str, type] = {
@@ -153,7 +154,8 @@ def _cells(line: Line) -> tuple[Any, ...]:
     if price is not None and reach is not None and quantity is not None:
         low, high, value = price - reach, price + reach, line.size * price + 0.0
     effort = (estimate.paths, estimate.variance_ratio, estimate.message, estimate.recipe)
-    return (line.id, line.status, price, estimate.std_error, low, high, quantity, value, *effort, line.notional)
+    numbers = (price, estimate.std_error, low, high, quantity, value)
+    return (line.id, line.status, *numbers, *effort, line.notional, estimate.tilt_gain)
 
 
 def _totals(lines: Sequence[Line]) -> dict[str, Any]:

@@ -29,6 +29,7 @@ const rough = formatter({ maximumSignificantDigits: 2 }, 1e-4);
 const plain = formatter({ maximumSignificantDigits: 15 });
 const compact = formatter({ notation: "compact", maximumSignificantDigits: 3 });
 const short = formatter({ maximumSignificantDigits: 3 });
+const percent = formatter({ style: "percent", minimumFractionDigits: 1, maximumFractionDigits: 1 });
 const gain = (x) => (x == null ? "" : x > 1e9 ? "over 1B×" : `${x < 1e6 ? short(x) : compact(x)}×`);
 const count = (n, noun) => `${plain(n)} ${noun}${n === 1 ? "" : "s"}`;
 

@@ -8,13 +8,17 @@ import importlib.util
 import json
 import re
 from pathlib import Path
+from typing import Any
 
 from ...finance.errors import RunError
+from ...storage.results import Table
 from ..outputs.revaluation import RESULT_COLUMNS, Revaluation
 
 _HERE = Path(__file__).parent
-_SCRIPTS = ("format.js", "table.js", "plots.js", "report.js")
+_SCRIPTS = ("format.js", "table.js", "plots.js", "flows.js", "report.js")
 _BOKEH_SCRIPTS = ("bokeh.min.js", "bokeh-api.min.js")
+_MOST_CASHFLOWS = 50_000
+"""Rows, or some 3 MB. A book with more has them in its CSV file alone."""
 
 
 def render(run: Revaluation) -> bytes:
@@ -28,9 +32,20 @@ def render(run: Revaluation) -> bytes:
         "seconds": [round(estimate.seconds, 6) for estimate in run.estimates],
         "greeks": run.greeks and run.greeks.columns(),
         "scenarios": run.scenarios and run.scenarios.columns(),
+        "upcoming": _by_trade(run.upcoming),
+        "outcomes": _by_trade(run.outcomes, digits=4),
+        "cashflows": _by_trade(run.cashflows if run.cashflows and len(run.cashflows.rows) <= _MOST_CASHFLOWS else None),
     }
     before, after = _frame()
     return b"".join((before, _script_safe_json(data), after))
+
+
+def _by_trade(table: Table | None, digits: int = 6) -> list[tuple[str, list[list[Any]]]]:
+    """Each id with its rows, to the digits that the page shows."""
+    rows: dict[str, list[list[Any]]] = {}
+    for name, *cells in table.rows if table else ():
+        rows.setdefault(name, []).append([float(f"{x:.{digits}g}") if isinstance(x, float) else x for x in cells])
+    return list(rows.items())
 
 
 def _script_safe_json(data: object) -> bytes:

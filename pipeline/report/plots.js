@@ -2,6 +2,8 @@
 
 const BLUE = "#1f6fd0";
 const GREY = "#5f6c7d";
+const ORANGE = "#d9722b";
+const SLATE = "#9fb0c4";
 const DOT = { size: 8, color: BLUE, alpha: 0.7 };
 const MOST_CURVES = 300;
 // A trade that is integrated exactly has next to no error, and would squash all others if drawn to scale.
@@ -141,4 +143,48 @@ function withDottedLine(plot, x, y) {
   plot.line({ x, y, line_color: BLUE, line_width: 2 });
   plot.scatter({ x, y, ...DOT });
   return plot;
+}
+
+// Ticks at up to so many of the labels, which stand at 0, 1, 2 and so on.
+function labelX(plot, labels, most) {
+  const stride = Math.ceil(labels.length / most);
+  const ticks = labels.map((_, place) => place).filter((place) => place % stride === 0);
+  plot.below[0].ticker = new Bokeh.FixedTicker({ ticks });
+  plot.below[0].major_label_overrides = new Map(ticks.map((place) => [place, labels[place]]));
+}
+
+// `months` are { month, amount, std_error }, with none left out.
+function paymentsPlot(months) {
+  const plot = figure("", "");
+  labelX(plot, months.map((row) => row.month), 7);
+  plot.left[0].formatter = new Bokeh.NumeralTickFormatter({ format: "0,0.[000]a" });
+  const source = sourceOf({
+    x: months.map((_, place) => place),
+    top: months.map((row) => row.amount),
+    color: months.map((row) => (row.amount < 0 ? ORANGE : BLUE)),
+    month: months.map((row) => row.month),
+    label: months.map((row) => `${money(row.amount)} ± ${rough(row.std_error)}`),
+  });
+  const bars = plot.vbar({ x: field("x"), top: field("top"), width: 0.8, color: field("color"), source });
+  hover(plot, bars, [["month", "@month"], ["expected", "@label"]]);
+  return plot;
+}
+
+// A bar for the chance of a call on each date, and a line for that of one by then. The last bar is of expiry.
+function endingsPlot({ calls, calledBy, redeemed, loss }) {
+  const dates = [...calls.map((call) => call.date), ...(redeemed ? ["expiry"] : [])];
+  const plot = figure("", "chance", { y_range: [0, 1.04], x_range: [-0.8, dates.length - 0.2] });
+  labelX(plot, dates, 4);
+  plot.left[0].formatter = new Bokeh.NumeralTickFormatter({ format: "0%" });
+  const parts = calls.map(({ date, value }, x) => [x, 0, value, BLUE, `called on ${date}`]);
+  if (redeemed) {
+    const lost = loss?.value ?? 0;
+    parts.push([calls.length, 0, lost, ORANGE, `a loss on ${redeemed.date}`]);
+    parts.push([calls.length, lost, redeemed.value, SLATE, `no loss on ${redeemed.date}`]);
+  }
+  const [x, bottom, top, color, label] = [0, 1, 2, 3, 4].map((place) => parts.map((part) => part[place]));
+  const source = sourceOf({ x, bottom, top, color, label, chance: top.map((y, i) => percent(y - bottom[i])) });
+  const edges = { x: field("x"), bottom: field("bottom"), top: field("top") };
+  hover(plot, plot.vbar({ ...edges, width: 0.7, color: field("color"), source }), [["", "@label"], ["chance", "@chance"]]);
+  return calls.length > 1 ? withDottedLine(plot, calls.map((_, i) => i), calledBy.map((call) => call.value)) : plot;
 }

@@ -10,10 +10,15 @@ function records(columns) {
 }
 
 const trades = records({ ...data.trades, rounds: data.rounds, newton: data.newton, seconds: data.seconds });
+const tradesById = new Map(trades.map((trade) => [trade.id, trade]));
+for (const table of ["upcoming", "outcomes", "cashflows"]) {
+  for (const [id, rows] of data[table]) tradesById.get(id)[table] = rows;
+}
 trades.forEach((trade, i) => (trade.tags = data.tags.map(([, cells]) => cells[i])));
 const ratios = trades.map((trade) => trade.variance_ratio).filter((ratio) => ratio > 0).sort((a, b) => a - b);
 const by = (name) => (row) => row[name];
 const bySize = (name) => (a, b) => Math.abs(b[name] ?? 0) - Math.abs(a[name] ?? 0);
+const newtonSteps = (trade) => trade.newton.length || null;
 const idColumn = textColumn("Trade", by("id"));
 const statusColumn = { title: "Status", value: by("status"), show: chip, style: "" };
 const failedColumn = numberColumn("Failed", by("failed"), (n) => (n ? plain(n) : ""));
@@ -103,6 +108,8 @@ function showTrades() {
     numberColumn("Value", by("value"), money),
     numberColumn("Paths", by("paths"), (n) => (n ? compact(n) : "")),
     numberColumn("Gain", by("variance_ratio"), gain),
+    ...(trades.some(by("tilt_gain")) ? [numberColumn("Tilt alone", by("tilt_gain"), gain)] : []),
+    ...(trades.some(newtonSteps) ? [numberColumn("Newton steps", newtonSteps, plain)] : []),
     textColumn("Recipe", by("recipe"), "faint"),
     ...data.tags.map(([name], i) => textColumn(name, (trade) => trade.tags[i])),
     ...(trades.some(by("message")) ? [textColumn("Message", by("message"), "faint")] : []),
@@ -131,13 +138,20 @@ function showDetail(trade) {
     ["Value", money(trade.value)],
     ["Paths", trade.paths ? plain(trade.paths) : ""],
     ["Recipe", trade.recipe],
+    ["Variance gain", gain(trade.variance_ratio)],
+    ["From the tilt alone", gain(trade.tilt_gain)],
+    ["Newton steps", plain(newtonSteps(trade))],
     ["Worker time", trade.seconds ? duration(trade.seconds) : ""],
     ...data.tags.map(([name], i) => [name, trade.tags[i]]),
     ["Message", trade.message],
   ];
   panel("Result", facts(pairs));
+  detailViews.push(...showOutlook(trade, panel));
   if (trade.rounds.length) detailViews.push(draw(roundsPlot(trade.rounds), panel("Price by round, ± 2 errors")));
-  if (trade.newton.some((y) => y > 0)) detailViews.push(draw(newtonPlot(trade.newton), panel("Fit of the tilt")));
+  if (trade.newton.some((y) => y > 0)) {
+    detailViews.push(draw(newtonPlot(trade.newton), panel(`Fit of the tilt: ${count(trade.newton.length, "Newton step")}`)));
+  }
+  showCashflows(trade, panel);
   const own = (columns) => records(columns).filter((row) => row.id === trade.id);
   const estimateColumn = (title, name) => numberColumn(title, by(name), (x, row) => withError(x, row.std_error));
   const risks = [
@@ -187,9 +201,9 @@ function showScenarios() {
   reveal("scenarios", new PagedTable(columns, rows, { pageSize: 20 }).node);
 }
 
-function timeTable(title, rows, options) {
+function timeTable(title, rows) {
   const columns = [title, numberColumn("Time", by("seconds"), duration), barColumn(rows, by("seconds"))];
-  return new PagedTable(columns, rows, options).node;
+  return new PagedTable(columns, rows).node;
 }
 
 function showTime() {
@@ -200,7 +214,9 @@ function showTime() {
   }
   const slowest = trades.filter(by("seconds")).sort(bySize("seconds")).slice(0, 10);
   $("slowest").hidden = !slowest.length;
-  $("slowest").append(timeTable(idColumn, slowest, { onChoose: showDetail }));
+  const fit = [numberColumn("Newton steps", newtonSteps, plain), numberColumn("Tilt alone", by("tilt_gain"), gain)];
+  const columns = [idColumn, numberColumn("Time", by("seconds"), duration), ...fit];
+  $("slowest").append(new PagedTable(columns, slowest, { onChoose: showDetail }).node);
 }
 
 function showAbout() {
@@ -239,10 +255,13 @@ function showLinks() {
 showHeadline();
 showAttention();
 showBreakdown();
+showUpcoming();
+const paymentsDrawn = showPayments();
+showNotes();
 showTrades();
 showGreeks();
 showScenarios();
 showTime();
 showAbout();
 showLinks();
-showPlots().then(() => (document.body.dataset.drawn = "yes"));
+Promise.all([paymentsDrawn, showPlots()]).then(() => (document.body.dataset.drawn = "yes"));

@@ -50,7 +50,7 @@ class BookFlows:
             if position.trade and line.status not in ("failed", "expired"):
                 ledger = ledger_of(position.trade, book.market)
                 # The price is in the key, since a lone payment takes its value from it.
-                key = ledger.contract and digest((line.key, ledger.contract.key, *price_of(line.estimate)))
+                key = digest((line.key, ledger.contract.key, *price_of(line.estimate))) if ledger.contract else None
                 self._held.append(_Held(position, line.estimate, ledger, key))
         self._failures: dict[str, str] = {}
         """They are not kept, so a resumed run tries again."""

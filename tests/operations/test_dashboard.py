@@ -82,7 +82,8 @@ def test_the_page_follows_a_run_on_a_remote_scheduler(remote, chromium, until, m
             progress.stage("b", "newton")
             for step, decrement in enumerate([2.0, 1e-2, 1e-6], start=1):
                 progress.newton("b", step, decrement)
-            progress.finish("a", Estimate(status="ok", price=5.0, std_error=0.125, paths=1000, seconds=3.0))
+            fit = {"newton": (1.0, 0.01), "tilt_gain": 42.0}
+            progress.finish("a", Estimate(status="ok", price=5.0, std_error=0.125, paths=1000, seconds=3.0, **fit))
             progress.finish("c", Estimate(status="failed", message=MARKUP))
             progress.tick()
             expect(page.locator("#value")).to_have_text("110")
@@ -90,6 +91,8 @@ def test_the_page_follows_a_run_on_a_remote_scheduler(remote, chromium, until, m
             expect(page.locator("#legend")).to_contain_text("Newton1")
             expect(page.locator("#oldest")).to_contain_text("second")
             expect(page.locator("#slowest td").first).to_contain_text("first")
+            assert page.locator("#slowest td").all_text_contents()[2:4] == ["2", "42×"]
+            assert page.locator("#oldest td").all_text_contents()[1:3] == ["Newton", "3"]
             assert len(page.locator("#newton-chart polyline").get_attribute("points").split()) == 3
             assert page.locator("#problems").text_content() == 2 * MARKUP
             assert page.locator("main img").count() == 0

@@ -5,7 +5,14 @@ import random
 
 import pytest
 from playwright.sync_api import expect
-from tiltwise.pipeline.outputs.revaluation import GREEK_COLUMNS, SCENARIO_COLUMNS
+from tiltwise.pipeline.outputs.revaluation import (
+    CASHFLOW_COLUMNS,
+    GREEK_COLUMNS,
+    OUTCOME_COLUMNS,
+    SCENARIO_COLUMNS,
+    UPCOMING_COLUMNS,
+    CashFlows,
+)
 from tiltwise.storage.results import Table
 
 MARKUP = "</script><!--<img src=x onerror=alert(1)>$$x$$ {{data}}"
@@ -37,7 +44,15 @@ def open_report(chromium, write_run):
 @pytest.fixture
 def book(line):
     return [
-        line("b", 10.0, 0.03, quantity=100, tags={"desk": "Index", "client": "Ann"}, newton=(math.inf, 1.0, 1e-3)),
+        line(
+            "b",
+            10.0,
+            0.03,
+            quantity=100,
+            tags={"desk": "Index", "client": "Ann"},
+            newton=(math.inf, 1.0, 1e-3),
+            tilt_gain=7.5,
+        ),
         line("a10", 2.0, 0.04, quantity=-100, tags={"desk": "Exotics", "client": "Ann"}, variance_ratio=3e4),
         line("a9", 5.0, 0.0, quantity=10, tags={"desk": "Index", "client": "Bob"}, seconds=1.5),
     ]
@@ -51,7 +66,7 @@ def test_the_total_comes_with_its_interval_and_the_plots_are_drawn(open_report, 
     page = open_report(book)
     expect(page.locator("#total")).to_have_text("850.00 USD")
     expect(page.locator("#interval")).to_have_text("95% interval 840.00 to 860.00 · standard error 5")
-    for absent in ("#attention", "#greeks", "#scenarios"):
+    for absent in ("#attention", "#greeks", "#scenarios", "#upcoming", "#payments", "#notes"):
         expect(page.locator(absent)).to_be_hidden()
     blue_pixels = """canvases => canvases.flatMap(canvas => {
         const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
@@ -109,6 +124,57 @@ def test_greeks_and_scenarios_show_for_the_book_and_for_a_chosen_trade(open_repo
     expect(page.locator("#detail .bk-Figure")).to_have_count(1)
 
 
+def test_a_trades_newton_steps_and_its_gain_from_the_tilt_are_shown(open_report, book):
+    page = open_report(book)
+    assert page.locator("#trades th").all_text_contents()[8:10] == ["Tilt alone", "Newton steps"]
+    assert (column(page, "#trades", 9), column(page, "#trades", 10)) == (["7.5×", "", ""], ["3", "", ""])
+    page.locator("#trades tbody tr").first.click()
+    expect(page.locator("#detail")).to_contain_text("Fit of the tilt: 3 Newton steps")
+
+
+def flows_of(names, failed=0):
+    """The same autocallable under each name."""
+    ends = [("called", "2027-03-22", 0.3), ("called", "2027-06-21", 0.2), ("redeemed", "2027-09-21", 0.5)]
+    ends += [("knocked in", "2027-09-21", 0.25), ("loss", "2027-09-21", 0.2), ("expected life", "", 0.55)]
+    ends += [("called by", "2027-03-22", 0.3), ("called by", "2027-06-21", 0.5)]
+    paid = [(name, "2027-03-24", MARKUP, 0.3, 1.0, 0.297, 0.002) for name in names]
+    months = [
+        {"month": "2027-03", "amount": 30.0, "std_error": 0.2},
+        {"month": "2028-01", "amount": -5, "std_error": 0},
+    ]
+    outcomes = Table(OUTCOME_COLUMNS, [(name, *end, 0.002) for name in names for end in ends])
+    return CashFlows(Table(CASHFLOW_COLUMNS, paid), outcomes, {"by_month": months, "failed": failed})
+
+
+def test_what_comes_next_is_listed_by_date_and_nearness_with_no_cash_flows(open_report, book):
+    rows = [("b", "2027-03-22", "call", 1.0, 0.9), ("b", "2026-12-22", "barrier", 0.6, 0.9)]
+    rows += [("a9", "2026-12-22", "barrier", 0.8, 0.82), ("a9", "2027-01-15", "coupon", 1.0, 0.82)]
+    page = open_report(book, upcoming=Table(UPCOMING_COLUMNS, rows))
+    assert column(page, "#upcoming", 6) == ["2.5% above", "50.0% above", "18.0% below"]
+    page.select_option("#horizon", "within 7 days")
+    assert column(page, "#upcoming", 1) == ["a9", "b"]
+    expect(page.locator("#notes")).to_be_hidden()
+    page.locator("#upcoming tbody tr").last.click()
+    expect(page.locator("#detail")).to_contain_text("2027-03-22, at 100.0%; the level is 10.0% below")
+
+
+def test_a_notes_chances_and_the_payments_by_month_are_drawn(open_report, book):
+    page = open_report(book, cashflows=flows_of(["b"], failed=1))
+    chances = ["50.0% ± 0.2", "25.0% ± 0.2", "20.0% ± 0.2", "0.550 ± 0.002"]
+    assert page.locator("#notes td").all_text_contents()[:6] == ["b", "1,000.00", *chances]
+    widths = page.locator("#notes td i").evaluate_all("bars => bars.map(bar => bar.offsetWidth)")
+    assert [width / sum(widths) for width in widths] == pytest.approx([0.5, 0.3, 0.2], abs=0.01)
+    assert column(page, "#payments", 2) == ["30.00", "-5.00"]
+    expect(page.locator("#payments")).to_contain_text("Without 1 failed trade")
+    bars = """title => Bokeh.index.roots.find(view => view.el.closest(title))
+        .model.renderers[0].data_source.data.top"""
+    assert page.evaluate(bars, "#payments") == [30, *[0] * 9, -5]
+    page.locator("#notes tbody tr").click()
+    expect(page.locator("#detail .bk-Figure")).to_have_count(3)
+    assert page.evaluate(bars, "#detail") == [0.3, 0.2, 0.2, 0.5]
+    assert page.locator("#detail td").all_text_contents()[:3] == ["2027-03-24", MARKUP, "30.0%"]
+
+
 def test_users_text_stays_text(open_report, line):
     lines = [line(MARKUP, 1.0, tags={MARKUP: MARKUP, "__proto__": "x"}), line("bad", message=MARKUP)]
     page = open_report(lines, currency=MARKUP, greeks=Table(GREEK_COLUMNS, [(MARKUP, "delta", MARKUP, 1.0, 0.1)]))
@@ -132,8 +198,10 @@ def test_a_large_book_draws_only_one_page_of_rows(open_report, line):
         line(f"T{n}", draw.uniform(1, 50), variance_ratio=10 ** draw.uniform(0, 6), tags={"client": f"C{n % 700}"})
         for n in range(10_000)
     ]
-    page = open_report(lines)
-    assert page.evaluate("document.querySelectorAll('*').length") < 1000
+    names = [line.id for line in lines]
+    upcoming = Table(UPCOMING_COLUMNS, [(name, "2027-01-05", "call", 1.0, draw.random()) for name in names])
+    page = open_report(lines, cashflows=flows_of(names), upcoming=upcoming)
+    assert page.evaluate("document.querySelectorAll('*').length") < 1500
     page.locator("#trades").get_by_role("button", name="Next").click()
     expect(page.locator("#trades .pager")).to_contain_text("21–40 of 10,000")
     page.fill("#search", "t9999")
