@@ -31,7 +31,7 @@ function showUpcoming() {
     numberColumn("Level", by("level"), percent),
     distanceColumn(),
   ];
-  const table = new PagedTable(columns, rows, { pageSize: 8, onChoose: (row) => showDetail(row.trade) });
+  const table = new PagedTable(columns, rows, { pageSize: 11, onChoose: (row) => showDetail(row.trade) });
   $("horizon").append(...HORIZONS.map(([name]) => element("option", {}, name)));
   $("horizon").selectedIndex = Math.max(HORIZONS.findIndex(([, days]) => rows[0].days <= days), 1);
   $("horizon").onchange = () => table.filter((row) => row.days <= HORIZONS[$("horizon").selectedIndex][1]);

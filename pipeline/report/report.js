@@ -214,7 +214,7 @@ function showTime() {
   }
   const slowest = trades.filter(by("seconds")).sort(bySize("seconds")).slice(0, 10);
   $("slowest").hidden = !slowest.length;
-  const fit = [numberColumn("Newton steps", newtonSteps, plain), numberColumn("Tilt alone", by("tilt_gain"), gain)];
+  const fit = [numberColumn("Newton", newtonSteps, plain), numberColumn("Tilt", by("tilt_gain"), gain)];
   const columns = [idColumn, numberColumn("Time", by("seconds"), duration), ...fit];
   $("slowest").append(new PagedTable(columns, slowest, { onChoose: showDetail }).node);
 }
