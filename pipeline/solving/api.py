@@ -163,7 +163,7 @@ def _roots(
         drawn = Run(settings, run.samples, run.journal)
         with one_blas_thread():
             Runner(client, run.samples, lambda: None).run(
-                (find_root(Curve(term, price, drawn), limits), functools.partial(finish, place))
+                (find_root(Curve(term, price, drawn, f"solve {place}"), limits), functools.partial(finish, place))
                 for place, term in free.items()
             )
     return roots

@@ -40,8 +40,9 @@ class Point(NamedTuple):
 
 
 class Curve:
-    def __init__(self, term: FreeTerm, target: float, run: Run) -> None:
-        self.term, self.target, self._run = term, target, run
+    def __init__(self, term: FreeTerm, target: float, run: Run, name: str) -> None:
+        """The name keeps its samples apart from those of another trade that meets the same contracts."""
+        self.term, self.target, self._run, self._name = term, target, run, name
         self.refusal = ""
         """Why the last value that had no price had none."""
         self._origins: list[Case] = []
@@ -97,7 +98,7 @@ class Curve:
                 looks.insert(0, replace(settings, rel_error=_ROUGH, abs_error=_ROUGH * size))
             first = self._run.case(design_of(contract, settings))
             self._origins = [
-                beside(replace(first, settings=look), f"{self.term.name} {number}", first.design)
+                beside(replace(first, settings=look), f"{self._name} {number}", first.design)
                 for number, look in enumerate(looks)
             ]
         return self._origins

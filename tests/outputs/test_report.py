@@ -167,7 +167,7 @@ def test_a_notes_chances_and_the_payments_by_month_are_drawn(open_report, book):
     assert column(page, "#payments", 2) == ["30.00", "-5.00"]
     expect(page.locator("#payments")).to_contain_text("Without 1 failed trade")
     bars = """title => Bokeh.index.roots.filter(view => view.el.closest(title))
-        .flatMap(view => view.model.renderers[0].data_source.data.top ?? [])"""
+        .flatMap(view => view.model.renderers?.[0].data_source.data.top ?? [])"""
     assert page.evaluate(bars, "#payments") == [30, *[0] * 9, -5]
     page.locator("#notes tbody tr").click()
     expect(page.locator("#detail .bk-Figure")).to_have_count(3)

@@ -64,7 +64,7 @@ def test_the_par_coupon_of_a_reverse_convertible_and_a_list_of_them(client):
 
 def test_the_intervals_hold_over_independent_copies(client):
     book = trades({f"call-{count}": {"strike": 100 + count / 8} for count in range(36)})
-    found = solve(book, market(), term="strike", price=call(120), client=client, method="plain", paths=8192, between=(60, 180))
+    found = solve(book, market(), term="strike", price=call(120), client=client, method="plain", paths=8192)
     assert (found.status == "ok").all()
     scores = (found.value - 120) / found.std_error
     assert abs(scores.mean()) < 4 / 6 and 0.6 < scores.std() < 1.4
