@@ -143,7 +143,7 @@ def test_finished_figures_stay_under_their_own_software_until_they_are_repriced(
     said = tiltwise(*words, cwd=files).stderr
     assert "Reused 3 prices, 3 trades' Greeks and 3 scenario prices" in said and "no record of its versions" in said
     rows, summary = read_results(files / "finished")
-    assert rows[:3] == old[:3]
+    assert [{name: row[name] for name in old[0]} for row in rows[:3]] == old[:3]  # a release may add columns
     assert tables == {file: file.read_text().splitlines()[:4] for file in tables} != {}
     theirs, ours = summary["priced_by"]
     assert theirs["versions"] is None
