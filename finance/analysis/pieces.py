@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..program.observables import Average, Basket, Extreme, Level, Linear
-from ..program.operations import Op
+from ..program.observables import ROUNDING, Average, Basket, Extreme, Level, Linear
+from ..program.operations import Op, add
 from ..program.program import Program, once
 from .terms import summands, terms_of
 
@@ -136,7 +136,7 @@ class _Expansion:
             return self._total([(self._linear(b), 1.0), (kept, 1.0)])
         # Cell by cell, since a cap less the shortfall from it would cancel digits where little is paid.
         return self._total(
-            ({region: gap | {_ONE: gap.get(_ONE, 0.0) + limit} if above == larger else {_ONE: limit}}, 1.0)
+            ({region: gap | {_ONE: add(gap.get(_ONE, 0.0), limit)} if above == larger else {_ONE: limit}}, 1.0)
             for region, gap, above in cells
         )
 
@@ -154,7 +154,7 @@ class _Expansion:
                 self._spend(len(affine))
                 target = total.setdefault(region, {})
                 for term, size in affine.items():
-                    target[term] = target.get(term, 0.0) + factor * size
+                    target[term] = add(target.get(term, 0.0), factor * size)
         cleaned = {region: {term: size for term, size in affine.items() if size} for region, affine in total.items()}
         return {region: affine for region, affine in cleaned.items() if affine}
 
@@ -222,7 +222,10 @@ class _Expansion:
     def _boundary(self, affine: _Affine) -> Boundary:
         constant = affine.pop(_ONE, 0.0)
         if len(affine) > 1:
-            return Boundary(_merged(self._terms(affine)), constant)
+            merged = _merged(terms := self._terms(affine))
+            if _gross(merged) <= ROUNDING * sum(abs(size) * _gross(item) for item, size in terms):
+                raise _NotLinear  # one number under two names: a tie on every path, and no root
+            return Boundary(merged, constant)
         observable = self._program.observables[next(iter(affine))]
         assert isinstance(observable, Level | Average | Extreme)
         return Boundary(observable, constant)
@@ -237,6 +240,10 @@ def _bits(whole: _Sum) -> list[int]:
         bits.append(mask & -mask)
         mask &= mask - 1
     return bits
+
+
+def _gross(observable: Linear) -> float:
+    return float(np.abs(observable.coefficients).sum() * np.abs(observable.basket.weights).sum())
 
 
 def _merged(terms: tuple[tuple[Linear, float], ...]) -> Average:

@@ -4,7 +4,7 @@ import heapq
 from typing import NamedTuple
 
 from ..program.observables import Touch
-from ..program.operations import Op
+from ..program.operations import Op, add
 from ..program.program import Program
 
 
@@ -42,14 +42,14 @@ def terms_of(program: Program, first: int, less: int | None = None) -> Terms:
     while order:
         size = waiting.pop(number := -heapq.heappop(order))
         if (value := program.constant(number)) is not None:
-            constant += size * value
+            constant = add(constant, size * value)
         elif (parts := summands(program, number)) is None:
             found[number] = size
         else:
             for part, factor in parts:
                 if part not in waiting:
                     heapq.heappush(order, -part)
-                waiting[part] = waiting.get(part, 0.0) + size * factor
+                waiting[part] = add(waiting.get(part, 0.0), size * factor)
     return Terms({number: size for number, size in found.items() if size}, constant)
 
 

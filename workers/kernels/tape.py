@@ -76,7 +76,8 @@ def run_tape(
             if op <= SUBTRACT:
                 sign = 1.0 if op == ADD else -1.0
                 for p in range(paths):
-                    out[p] = a[p] + sign * b[p]
+                    both = a[p] + sign * b[p]
+                    out[p] = 0.0 if abs(both) < ROUNDING * abs(a[p]) else both
             elif op == MULTIPLY:
                 for p in range(paths):
                     out[p] = a[p] * b[p]
