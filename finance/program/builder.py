@@ -167,7 +167,8 @@ class Builder(Graph):
         if not (continuous and len(future) > 1 and isinstance(touched, Node)):
             return touched
         window = np.array([0.0 if len(past) else future[0] - self._elapsed, future[-1] - self._elapsed])
-        flag = self._read((basket, window.tobytes(), *barriers), Touch(basket, window, *barriers), future[-1])
+        key = Touch, basket, window.tobytes(), *barriers
+        flag = self._read(key, Touch(basket, window, *barriers), future[-1])
         assert isinstance(flag, Node)
         flag.is_flag = True
         return flag

@@ -173,6 +173,13 @@ def _rebate_has_a_time(rebate_at: str | None, rebate: float | None, barrier_type
 
 
 @_option_rule
+def _rebate_at_hit_has_no_date(payment_date: object, rebate: float | None, rebate_at: str | None) -> str | None:
+    if payment_date and rebate and rebate_at == "hit":
+        return "a rebate that is paid at the hit has no one date; give payment_lag instead"
+    return None
+
+
+@_option_rule
 def _cap_is_positive(cap: float | None) -> str | None:
     return f"{cap:g} is not above 0; for no cap, leave it empty" if cap is not None and cap <= 0 else None
 
