@@ -29,11 +29,17 @@ def margin_of(program: Program, spots: Floats, grid: Floats) -> Program:
     return finished([Payment(reduce(margins.graph.maximum, map(margins.found.__getitem__, amounts)), 0.0, 0.0)])
 
 
+def values_on_grid(program: Program, spots: Floats, grid: Floats) -> tuple[Graph, list[Value]]:
+    """Each instruction in a new graph, with what is watched continuously read at the times of the grid."""
+    margins = _Margins(program, spots, grid)
+    return margins.graph, margins.values
+
+
 class _Margins:
     def __init__(self, program: Program, spots: Floats, grid: Floats) -> None:
         self._program, self._spots, self._grid = program, spots, grid
         self.graph, self.found = Graph(), dict[int, Value]()
-        self._values = rebuilt(program, self.graph, self._observe)
+        self.values = rebuilt(program, self.graph, self._observe)
 
     def of(self, number: int) -> Value:
         """Positive where the instruction is not 0."""
@@ -67,11 +73,11 @@ class _Margins:
         program = self._program
         coefficients, constant = terms_of(program, larger, smaller)
         if all(size * constant < 0 < program.bounds[term][0] for term, size in coefficients.items()):
-            share = sum(self._values[term] * (-size / constant) for term, size in coefficients.items())
+            share = sum(self.values[term] * (-size / constant) for term, size in coefficients.items())
             return self._log(share) * -math.copysign(1.0, constant)
         read = map(program.observables.get, coefficients)
         sizes = [item.basket.size(self._spots) for item in read if item and not isinstance(item, Function)]
-        return (self._values[larger] - self._values[smaller]) / (max(sizes, default=abs(constant)) or 1.0)
+        return (self.values[larger] - self.values[smaller]) / (max(sizes, default=abs(constant)) or 1.0)
 
     def _log(self, value: Value) -> Value:
         return self.graph.apply(Op.LOG, self.graph.maximum(value, 1e-300))

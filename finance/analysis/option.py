@@ -113,12 +113,14 @@ def _paid(program: Program, amount: int) -> tuple[_Condition | None, bool]:
 
 def _condition(program: Program, terms: Terms) -> _Condition | None:
     coefficients, constant = terms
+    is_clipped = False
     if len(coefficients) == 1:
         ((number, size),) = coefficients.items()
         if (clipped := _with_a_number(program, number)) and clipped[0] not in program.observables:
             inner = terms_of(program, clipped[0])  # as in a range, which is never negative
             coefficients = {term: size * factor for term, factor in inner.coefficients.items()}
             constant += size * inner.constant
+            is_clipped = size * clipped[2] + terms.constant != 0
     readings = []
     for number, size in coefficients.items():
         number, side, _ = _with_a_number(program, number) or (number, 0.0, 0.0)
@@ -126,6 +128,8 @@ def _condition(program: Program, terms: Terms) -> _Condition | None:
         if not isinstance(observable, Level | Average | Extreme):
             return None
         readings.append(_Reading(observable, size, observable.side if isinstance(observable, Extreme) else side))
+    if is_clipped and sorted(reading.side for reading in readings) != [-1, 1]:
+        return None  # it pays on both sides of the kink, as a protected note does
     baskets = {reading.observable.basket for reading in readings}
     if any(reading.side for reading in readings):
         plain = len(baskets) == 1 and len(readings) <= 2 and len({abs(item.coefficient) for item in readings}) == 1

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..program.graph import Graph
 from ..program.observables import Basket, Extreme, Level, Touch, TouchValue
 from ..program.operations import Op
 from ..program.outlook import Outlook
-from ..program.program import Payment, Program, finished, rebuilt
+from ..program.program import Payment, Program, finished
+from .margin import values_on_grid
 from .option import option_shape
 from .terms import gates
 
@@ -99,9 +99,8 @@ class Branches(NamedTuple):
     """Where each is written. A loop makes many choices at one site."""
 
 
-def branches_of(program: Program) -> Branches:
-    graph = Graph()
-    values = rebuilt(program, graph)
+def branches_of(program: Program, spots: Floats, grid: Floats) -> Branches:
+    graph, values = values_on_grid(program, spots, grid)
     flags, sites, paid = [], [], {payment.amount for payment in program.payments}
     for number, (op, operands) in enumerate(zip(program.ops, program.operands, strict=True)):
         if op in (Op.MAXIMUM, Op.MINIMUM, Op.ABOVE):

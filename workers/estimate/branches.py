@@ -27,7 +27,7 @@ def stake_of(design: Design) -> float:
     it, and where every normal is integrated."""
     contract, program = design.contract, design.contract.program
     is_exact = design.grid.preintegration and design.is_gaussian and len(design.grid.steps) * len(contract.spots) == 1
-    if option_shape(program) or program.is_opaque or program.window or is_exact:
+    if option_shape(program) or program.is_opaque or is_exact:
         return 0.0
     outlook = replace(contract.outlook(), reach=_REACH * design.model.deviations)
     stake = float(contract.discounts() @ np.ptp(payment_bounds(program, outlook, narrower=True), axis=1))
@@ -36,7 +36,7 @@ def stake_of(design: Design) -> float:
 
 def untaken_branch(design: Design, mixture: Mixture, shard: Shard) -> str:
     """Where such a choice is written, if there is one. A loop's choice counts as made if it is on any date."""
-    flags, sites = branches_of(design.contract.program)
+    flags, sites = branches_of(design.contract.program, design.contract.spots, design.grid.times)
     tape, counts = Tape(flags, design.grid.times), np.zeros(len(sites))
     for component, blocks in enumerate(shard.by_component(mixture, design.block) if sites else ()):
         sampler = Sampler(design, mixture, component)

@@ -90,6 +90,19 @@ class Design:
     @property
     def modes(self) -> int:
         """How many modes the pilot tells apart."""
+        return self.modes_in_a_period * self.mode_periods
+
+    @property
+    def mode_periods(self) -> int:
+        """A rare script may pay on a move in any one period of the drift, and a tilt of one never meets the others."""
+        contract = self.contract
+        if not self.choices.rare or self.shifts is None or contract.modes.are_known or contract.program.is_opaque:
+            return 1
+        fits = self.modes_in_a_period * len(self.shifts) <= _MOST_MODES
+        return len(self.shifts) if fits and len(contract.times) > 1 else 1
+
+    @property
+    def modes_in_a_period(self) -> int:
         by_asset = self.contract.modes.count
         routes = len(self.routes) if self.choices.rare and by_asset * len(self.routes) <= _MOST_MODES else 1
         return by_asset * max(routes, 1)

@@ -64,8 +64,10 @@ def _score_and_mode(
     modes, reach = (
         contract.modes.of_paths(logs) if contract.modes.count > 1 else (np.zeros(len(unpaid), np.int64), None)
     )
-    if design.modes > contract.modes.count:
+    if design.modes_in_a_period > contract.modes.count:
         modes = modes + contract.modes.count * _route(design, block, modes)
+    if design.mode_periods > 1:
+        modes = modes + design.modes_in_a_period * _period(design, block)
     if reach is not None and contract.program.is_opaque:
         return np.where(
             unpaid, _SHORT_OF_GOAL + _GOAL_WIDTH * np.arcsinh(reach / (1 + np.abs(reach))), log_payoff
@@ -85,3 +87,10 @@ def _route(design: Design, block: Block, modes: Ints) -> Ints:
     moves = (design.contract.modes.leanings() @ design.routes) @ block.statistics
     furthest = moves[:, modes, np.arange(len(modes))]
     return np.asarray(np.where(furthest.max(axis=0) > 0, furthest.argmax(axis=0), furthest.argmin(axis=0)))
+
+
+def _period(design: Design, block: Block) -> Ints:
+    """The period of the drift in which each path's Brownian motions moved most."""
+    assert block.statistics is not None
+    moves = block.statistics[design.family.slices[0]].reshape(design.mode_periods, len(design.contract.spots), -1)
+    return np.asarray(np.square(moves).sum(axis=1).argmax(axis=0))
