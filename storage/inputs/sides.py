@@ -18,8 +18,10 @@ from .units import words
 _WORDS = {
     **dict.fromkeys(("buy", "buys", "buyer", "bought", "bot", "long", "purchase", "purchased", "bto", "btc"), 1),
     **dict.fromkeys(("sell", "sells", "seller", "sold", "sld", "short", "sale", "sto", "stc"), -1),
-    **dict.fromkeys(("write", "writer", "written", "verkauf", "vente", "venta"), -1),
-    **dict.fromkeys(("kauf", "achat", "compra"), 1),
+    **dict.fromkeys(
+        ("write", "writer", "written", "shrt", "verkauf", "vente", "vendeur", "venta", "venda", "vendita"), -1
+    ),
+    **dict.fromkeys(("lng", "kauf", "achat", "acheteur", "compra", "acquisto"), 1),
 }
 _MARKS = {"b": 1, "l": 1, "+": 1, "1": 1, "+1": 1, "s": -1, "ss": -1, "-": -1, "-1": -1, "(1)": -1}
 """Sides only where the title or the whole column says so."""
@@ -61,7 +63,7 @@ class Side:
 def side_column(at: int, title: str, texts: Collection[str]) -> Side | None:
     """Judged by its title and by all of its different values."""
     key, parts = squashed(title), set(words(title))
-    if key in vocabulary.SIDES:
+    if key in vocabulary.SIDES or set(map(_WORDS.get, parts)) == {1, -1}:
         return Side(at, title, is_plain=True, is_titled=True)
     flagged = _worded(" ".join(parts - vocabulary.FLAGS))
     if flagged and all(is_yes(text) is not None for text in texts):

@@ -96,7 +96,7 @@ NOTE_TERMS: dict[str, tuple[object, ...]] = {
     **_each("calldate calllevel callstep callfrom callby callschedule callfrequency noncall calledon", _NO),
     **_each("autocallable stepdown cpn coupons reset resets restrike cliquet dates", _NO),
     **_each("ceiling maxgain lowerbound upperbound firstcall breakdate avgstart partrate", _NO),
-    **_each("issuercall putdate putlevel settlementlag paylag paymentdelay", _NO),
+    **_each("issuercall putdate putlevel settlementlag settlelag paylag paymentdelay", _NO),
     **_each("upside downside", (1.0,)),
 }
 """More of the same, whose near neighbours are ordinary words, so that no slip is allowed for. In a book with notes,

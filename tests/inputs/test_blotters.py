@@ -39,6 +39,8 @@ def fault(book, at=0):
         ("Type", "Purchase", "Sale"),
         ("Trans Code", "BTO", "STO"),
         ("Geschäft", "Kauf", "Verkauf"),
+        ("Sens", "Acheteur", "Vendeur"),
+        ("Pos", "LNG", "SHRT"),
         ("Is Short", "FALSE", "TRUE"),
         ("Long?", "1", "0"),
         ("Leg", "Long Call", "Short Call"),
@@ -266,3 +268,7 @@ def test_tenors_and_letters(written, meant, read, bets, market_text):
 )
 def test_a_tenor_that_is_ambiguous_fails_its_row(cells, cause, read):
     assert cause in fault(read(blotter(cells)))
+
+
+def test_a_title_that_names_both_sides_lets_no_unknown_mark_pass(read):
+    assert "not a side" in fault(read(blotter({"Kauf/Verkauf": "V"})))
