@@ -1,7 +1,7 @@
 """How much a program can pay, and its value if that takes no simulation."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from ..market.curve import ZeroCurve
 from ..program.observables import Extreme, Level, Linear, Touch
@@ -30,6 +30,12 @@ def payment_bounds(program: Program, outlook: Outlook, *, narrower: bool = False
                 low, high = max(low, min(least, 0.0)), min(high, max(most, 0.0))
         found.append((low, high))
     return found
+
+
+def bounds_if(program: Program, outlook: Outlook, choices: Mapping[int, bool]) -> list[Interval]:
+    """Of each payment, if the choices that some instructions make always fall as given."""
+    known = _bounds_under(program, outlook, choices)
+    return [known[payment.amount] for payment in program.payments]
 
 
 def certain_value(program: Program, outlook: Outlook, curve: ZeroCurve) -> float | None:
@@ -62,7 +68,7 @@ def known_mean(program: Program, number: int, known: Interval, outlook: Outlook)
     return min(max(total, known[0]), known[1])
 
 
-def _bounds_under(program: Program, outlook: Outlook) -> list[Interval]:
+def _bounds_under(program: Program, outlook: Outlook, choices: Mapping[int, bool] | None = None) -> list[Interval]:
     """Of every instruction; or empty, if the outlook's assumptions cannot all hold."""
     known: list[Interval] = []
     for number, (op, operands) in enumerate(zip(program.ops, program.operands, strict=True)):
@@ -74,7 +80,19 @@ def _bounds_under(program: Program, outlook: Outlook) -> list[Interval]:
                 return []
         else:
             known.append(bounds(op, *map(known.__getitem__, operands)))
+            if choices and number in choices:
+                known[-1] = _chosen(op, known[-1], [known[operand] for operand in operands], choices[number])
     return known
+
+
+def _chosen(op: Op, either: Interval, operands: list[Interval], holds: bool) -> Interval:
+    """`holds` is the value of the choice's flag, as `thresholds.branches_of` makes it."""
+    if op in (Op.ABOVE, Op.AND):
+        return float(holds), float(holds)
+    if op is Op.FLOOR:
+        return either if holds else (either[0], either[0])
+    low, high = operands[-2 if holds != (op is Op.MINIMUM) else -1]
+    return min(max(low, either[0]), either[1]), max(min(high, either[1]), either[0])
 
 
 def _limits(program: Program, literal: Literal) -> Iterator[Limit]:

@@ -121,6 +121,8 @@ def _condition(program: Program, terms: Terms) -> _Condition | None:
             coefficients = {term: size * factor for term, factor in inner.coefficients.items()}
             constant += size * inner.constant
             is_clipped = size * clipped[2] + terms.constant != 0
+        elif clipped and isinstance(program.observables[clipped[0]], Linear):
+            is_clipped = size * clipped[2] + constant > 0
     readings = []
     for number, size in coefficients.items():
         number, side, _ = _with_a_number(program, number) or (number, 0.0, 0.0)

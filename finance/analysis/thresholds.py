@@ -97,17 +97,22 @@ class Branches(NamedTuple):
     """It has a payment for each choice that the program makes, which is 1 or 0 as that falls."""
     sites: list[Site]
     """Where each is written. A loop makes many choices at one site."""
+    numbers: list[int]
+    """Their instructions."""
 
 
 def branches_of(program: Program, spots: Floats, grid: Floats) -> Branches:
     graph, values = values_on_grid(program, spots, grid)
-    flags, sites, paid = [], [], {payment.amount for payment in program.payments}
+    flags, sites, numbers, paid = [], [], [], {payment.amount for payment in program.payments}
     for number, (op, operands) in enumerate(zip(program.ops, program.operands, strict=True)):
         if op in (Op.MAXIMUM, Op.MINIMUM, Op.ABOVE):
             flags.append(graph.above(*map(values.__getitem__, operands)))
         elif op is Op.WHERE or (op is Op.AND and number in paid):
             flags.append(values[operands[0] if op is Op.WHERE else number])
+        elif op is Op.FLOOR:
+            flags.append(graph.above(values[number], program.bounds[number][0]))
         else:
             continue
+        numbers.append(number)
         sites.append(Site(program.sites[number] or f"step {number} of its payoff", op))
-    return Branches(finished([Payment(flag, 0.0, 0.0) for flag in flags]), sites)
+    return Branches(finished([Payment(flag, 0.0, 0.0) for flag in flags]), sites, numbers)

@@ -67,15 +67,17 @@ def plan(case: Case) -> Work[Plan]:
 def _with_stake(case: Case, recipe: Recipe) -> Work[Recipe]:
     """A script may pay far more in some corner than anywhere that the pilot went."""
     design, mixture = case.design, recipe.mixture
-    if (stake := stake_of(design)) <= _COVERED_STAKE * recipe.size:
+    if stake_of(design) <= _COVERED_STAKE * recipe.size:
         return recipe
     shard = Shard(
         case.stream("branches"), range(REPLICATES), range(mixture.cycle * math.ceil(_BRANCH_POINTS / mixture.cycle))
     )
-    (untaken,) = yield Request(
+    ((untaken, stake),) = yield Request(
         "trial", [Job(untaken_branch, (design, mixture, shard), job_cost(case, mixture, len(shard)))]
     )
-    return replace(recipe, stake=stake / mixture.mild_share(design.family), untaken=untaken) if untaken else recipe
+    if stake <= _COVERED_STAKE * recipe.size:
+        return recipe
+    return replace(recipe, stake=stake / mixture.mild_share(design.family), untaken=untaken)
 
 
 def _as_rare(case: Case) -> Case:

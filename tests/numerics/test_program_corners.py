@@ -70,3 +70,26 @@ def test_a_rare_move_counts_in_every_period_in_which_it_may_come(client, script)
     row = priced(client, {"only": script(text, observations=3)}, TODAY, abs_error=0, rel_error=0.02)["only"]
     score = (-math.log(1.8) + (RATE - YIELDS["A"] - 0.02) / 3) / (0.2 / math.sqrt(3))
     assert not disagreement(row, 3 * math.exp(-RATE) * stats.norm.cdf(score))
+
+
+def above(ratio, asset="A"):
+    return stats.norm.cdf((-math.log(ratio) + RATE - YIELDS[asset] - 0.02) / 0.2)
+
+
+@pytest.mark.parametrize("method", ["auto", "plain"])
+def test_what_only_far_paths_pay_is_in_the_price_or_flagged(client, script, method):
+    """Beside each is a common payment, on which all paths agree."""
+    vector = "pay(sum(sizes * (performances(expiry) > [1, 2.5])), expiry)"
+    cases = {
+        "one item of a vector": (
+            script(vector, underlyings=["A", "B"], sizes=[0.01, 1e4]),
+            0.01 * above(1) + 1e4 * above(2.5, "B"),
+        ),
+        "a whole part": (script("pay(0.01 + 1e4 * (level(expiry) // 250), expiry)"), 0.01 + 1e4 * above(2.5)),
+        "a power": (script("pay(1 + (level(expiry) / 220) ** 40, expiry)"), 1 + 2.2**-40 * math.exp(0.4 + 32)),
+        "an inverse power": (script("pay(1 + (50 / level(expiry)) ** 40, expiry)"), 1 + 2.0**-40 * math.exp(32 - 0.4)),
+    }
+    rows = priced(client, {name: terms for name, (terms, _) in cases.items()}, TODAY, method=method, paths=4096)
+    flagged = {name for name, row in rows.items() if "too rare to draw" in row["message"]}
+    assert flagged == {"a power", "an inverse power"}
+    assert_none({name: disagreement(rows[name], math.exp(-RATE) * cases[name][1]) for name in cases.keys() - flagged})

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...finance.analysis.certainty import payment_bounds
+from ...finance.analysis.certainty import bounds_if, payment_bounds
 from ...finance.analysis.option import option_shape
 from ...finance.analysis.thresholds import branches_of
+from ...finance.program.outlook import Outlook
 from ..evaluate.tape import Tape
 from .accumulator import Shard
 from .design import Design
@@ -29,14 +30,18 @@ def stake_of(design: Design) -> float:
     is_exact = design.grid.preintegration and design.is_gaussian and len(design.grid.steps) * len(contract.spots) == 1
     if option_shape(program) or program.is_opaque or is_exact:
         return 0.0
-    outlook = replace(contract.outlook(), reach=_REACH * design.model.deviations)
-    stake = float(contract.discounts() @ np.ptp(payment_bounds(program, outlook, narrower=True), axis=1))
+    stake = float(contract.discounts() @ np.ptp(payment_bounds(program, _within_reach(design), narrower=True), axis=1))
     return stake if math.isfinite(stake) else _UNBOUNDED * contract.scale
 
 
-def untaken_branch(design: Design, mixture: Mixture, shard: Shard) -> str:
-    """Where such a choice is written, if there is one. A loop's choice counts as made if it is on any date."""
-    flags, sites = branches_of(design.contract.program, design.contract.spots, design.grid.times)
+def _within_reach(design: Design) -> Outlook:
+    return replace(design.contract.outlook(), reach=_REACH * design.model.deviations)
+
+
+def untaken_branch(design: Design, mixture: Mixture, shard: Shard) -> tuple[str, float]:
+    """Where such a choice is written, and what it may hide. A loop's choice that is made on some dates hides only what
+    the other dates could add to the payments."""
+    flags, sites, numbers = branches_of(design.contract.program, design.contract.spots, design.grid.times)
     tape, counts = Tape(flags, design.grid.times), np.zeros(len(sites))
     for component, blocks in enumerate(shard.by_component(mixture, design.block) if sites else ()):
         sampler = Sampler(design, mixture, component)
@@ -47,5 +52,18 @@ def untaken_branch(design: Design, mixture: Mixture, shard: Shard) -> str:
                 seed = draws.key % 2**64, draws.replicates.start, draws.points.start
                 logs = logs + paths.slopes * np.random.default_rng(seed).standard_normal(len(draws))
             counts += (tape.payments(tape.read(logs)) == 1).sum(axis=1)
-    taken = {site for site, count in zip(sites, counts, strict=True) if _SEEN <= count <= len(shard) - _SEEN}
-    return next((site.place for site in sites if site not in taken), "")
+    rare = np.flatnonzero((counts < _SEEN) | (counts > len(shard) - _SEEN)).tolist()
+    if not rare:
+        return "", 0.0
+    taken = {sites[at] for at in set(range(len(sites))).difference(rare)}
+    if place := next((site.place for site in sites if site not in taken), ""):
+        return place, stake_of(design)
+    return sites[rare[0]].place, _added_by(design, {numbers[at]: bool(counts[at] >= _SEEN) for at in rare})
+
+
+def _added_by(design: Design, usual: dict[int, bool]) -> float:
+    """How far the payments' bounds widen if these choices may also fall the other way."""
+    contract, outlook = design.contract, _within_reach(design)
+    free, held = (np.array(bounds_if(contract.program, outlook, choices)) for choices in ({}, usual))
+    added = float(contract.discounts() @ np.abs(free - held).sum(axis=1)) if np.isfinite(free).all() else math.inf
+    return min(added, stake_of(design))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...finance import limits
 from ...finance.analysis.option import option_shape
 from ...finance.arrays import Flags, Floats
 from .design import Design
@@ -45,11 +46,14 @@ def tails_of(design: Design, *, tilted: bool) -> Tails:
     contract = design.contract
     shape, growth = option_shape(contract.program), contract.growth
     at_expiry = not growth.inverse_degree and (shape.at_expiry if shape else len(contract.times) == 1)
-    wild = growth.assets & (design.model.volatility**2 * contract.expiry > _WILD / (growth.degree or 1.0) ** 2)
     if math.isinf(growth.degree):
         return Tails([], "the payoff grows faster than any power of the prices, so its mean may be infinite")
-    if wild.any() and not design.grid.preintegration and not (at_expiry and tilted):
-        limit = math.sqrt(_WILD) / growth.degree
+    degrees = np.maximum(growth.assets * growth.degree, min(growth.inverse_degree, limits.MAGNITUDE))
+    wild = (degrees * design.model.volatility) ** 2 * contract.expiry > _WILD
+    # A script's common payments would keep the tilt from the far paths.
+    is_aimed_at = tilted and at_expiry and (shape or contract.program.is_opaque)
+    if wild.any() and not design.grid.preintegration and not is_aimed_at:
+        limit = math.sqrt(_WILD) / degrees.max()
         return Tails([], f"the price rests on paths too rare to draw, since volatility × √expiry is above {limit:g}")
     heavy = heavy_assets(design, KURTOSIS)
     if not heavy:
