@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..program.observables import Average, Basket, Extreme, Level, Linear
-from ..program.operations import Op
+from ..program.observables import ROUNDING, Average, Basket, Extreme, Level, Linear
+from ..program.operations import Op, add
 from ..program.program import Program, once
 from .terms import summands, terms_of
 
@@ -136,7 +136,7 @@ class _Expansion:
             return self._total([(self._linear(b), 1.0), (kept, 1.0)])
         # Cell by cell, since a cap less the shortfall from it would cancel digits where little is paid.
         return self._total(
-            ({region: gap | {_ONE: gap.get(_ONE, 0.0) + limit} if above == larger else {_ONE: limit}}, 1.0)
+            ({region: gap | {_ONE: add(gap.get(_ONE, 0.0), limit)} if above == larger else {_ONE: limit}}, 1.0)
             for region, gap, above in cells
         )
 
@@ -159,7 +159,7 @@ class _Expansion:
                     affine = {term: factor * size for term, size in affine.items()}
                 if (before := total.pop(region, None)) is not None:
                     self._spend(len(before))
-                    affine = before | {term: before.get(term, 0.0) + size for term, size in affine.items()}
+                    affine = before | {term: add(before.get(term, 0.0), size) for term, size in affine.items()}
                 if not all(affine.values()):
                     affine = {term: size for term, size in affine.items() if size}
                 if affine:
@@ -237,7 +237,10 @@ class _Expansion:
     def _boundary(self, affine: _Affine) -> Boundary:
         constant = affine.pop(_ONE, 0.0)
         if len(affine) > 1:
-            return Boundary(_merged(self._terms(affine)), constant)
+            merged = _merged(terms := self._terms(affine))
+            if _gross(merged) <= ROUNDING * sum(abs(size) * _gross(item) for item, size in terms):
+                raise _NotLinear  # one number under two names: a tie on every path, and no root
+            return Boundary(merged, constant)
         observable = self._program.observables[next(iter(affine))]
         assert isinstance(observable, Level | Average | Extreme)
         return Boundary(observable, constant)
@@ -252,6 +255,10 @@ def _bits(whole: _Sum) -> list[int]:
         bits.append(mask & -mask)
         mask &= mask - 1
     return bits
+
+
+def _gross(observable: Linear) -> float:
+    return float(np.abs(observable.coefficients).sum() * np.abs(observable.basket.weights).sum())
 
 
 def _merged(terms: tuple[tuple[Linear, float], ...]) -> Average:

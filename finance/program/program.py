@@ -40,6 +40,8 @@ class Program:
     payments: tuple[Payment[int], ...]
     decisions: bytes = b""
     """How each choice fell that was made in building it."""
+    is_itemised: bool = False
+    """Its value on a path is then not one number, but each payment's amount, and then each one's flag of being made."""
 
     def spelling(self) -> Spelling:
         """For a contract's key. Bounds are left out, since their last bits may depend on the processor."""

@@ -4,9 +4,12 @@ import dataclasses
 import math
 from collections.abc import Mapping
 
-from ...finance.book import Certain, Failure, Position
+from ...finance.book import Book, Certain, Failure, Position
+from ...finance.contract import Contract
+from ...finance.market.lookup import Lookup
+from ...storage.results import Table
 from ..estimate import Estimate
-from .revaluation import Line
+from .revaluation import UPCOMING_COLUMNS, Line
 
 
 def line_of(position: Position, estimates: Mapping[str, Estimate]) -> Line:
@@ -35,6 +38,18 @@ def line_of(position: Position, estimates: Mapping[str, Estimate]) -> Line:
     )
 
 
+def upcoming_of(book: Book) -> Table:
+    """Each trade's next observation of each kind, with its threshold and the trade's level today."""
+    date_at = Lookup.of(book.market).calendar.date_at
+    rows = [
+        (position.id, date_at(time).isoformat(), *rest)
+        for position in book.positions
+        if isinstance(position.outcome, Contract)
+        for time, *rest in position.outcome.upcoming
+    ]
+    return Table(UPCOMING_COLUMNS, rows)
+
+
 def _finite(estimate: Estimate) -> Estimate:
     """The last guard: a failed trade has no price, and NaN and infinity never reach a result."""
     numbers = (estimate.price, estimate.std_error, estimate.half_width)
@@ -44,5 +59,7 @@ def _finite(estimate: Estimate) -> Estimate:
         message = "the price or its error is not a finite number; check the sizes of the trade's and the model's terms"
         return Estimate(status="failed", message=message, seconds=estimate.seconds)
     if not math.isfinite(estimate.variance_ratio or 0.0):
-        return dataclasses.replace(estimate, variance_ratio=None)
+        estimate = dataclasses.replace(estimate, variance_ratio=None)
+    if not math.isfinite(estimate.tilt_gain or 0.0):
+        estimate = dataclasses.replace(estimate, tilt_gain=None)
     return estimate

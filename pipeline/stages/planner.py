@@ -11,7 +11,7 @@ import numpy as np
 from ...finance.arrays import Floats
 from ...workers.estimate import approximation, sums, trial
 from ...workers.estimate.accumulator import REPLICATES, Shard, accumulate_paths
-from ...workers.estimate.branches import stake_of, untaken_branch
+from ...workers.estimate.branches import COVERED_STAKE, stake_of, untaken_branch
 from ...workers.estimate.candidates import candidates_of, has_labelled_modes
 from ...workers.estimate.cross_entropy import can_reintegrate, is_rare
 from ...workers.estimate.design import design_for
@@ -70,15 +70,17 @@ def _plan_of(case: Case, recipe: Recipe) -> Plan:
 def _with_stake(case: Case, recipe: Recipe) -> Work[Recipe]:
     """A script may pay far more in some corner than anywhere that the pilot went."""
     design, mixture = case.design, recipe.mixture
-    if not (stake := stake_of(design, recipe.size)):
+    if not stake_of(design, recipe.size):
         return recipe
     shard = Shard(
         case.stream("branches"), range(REPLICATES), range(mixture.cycle * math.ceil(_BRANCH_POINTS / mixture.cycle))
     )
-    (untaken,) = yield Request(
+    ((untaken, stake),) = yield Request(
         "trial", [Job(untaken_branch, (design, mixture, shard), job_cost(case, mixture, len(shard)))]
     )
-    return replace(recipe, stake=stake / mixture.mild_share(design.family), untaken=untaken) if untaken else recipe
+    if stake <= COVERED_STAKE * recipe.size:
+        return recipe
+    return replace(recipe, stake=stake / mixture.mild_share(design.family), untaken=untaken)
 
 
 def _search(first: Pilot) -> Work[tuple[Case, Found]]:

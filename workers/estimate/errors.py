@@ -119,10 +119,12 @@ def _one_path(
     widest = accumulator.widest_deviation()  # jumps and clocks have rare, far outcomes
     if not price or not design.family.has_jumps:
         return widest
+    if design.choices.rare:  # every route has its tilt, and a value is the mean of those of plain paths under that tilt
+        return max(widest, _BOUNDED * accumulator.typical_value(mixture.shares))
     # Each count of jumps has tails of its own, too thin to be seen, where a path may pay in full or not at all.
     payoff = _plain_payoff(design, mixture, accumulator, price, unit)
     in_a_tail = central_weight(design.family, mixture) * payoff
-    if design.family.defensive_tilt.any() and not design.choices.rare:
+    if design.family.defensive_tilt.any():
         # Even a rare jump that leads away from paying has a tail toward it.
         weight, spread = _rare_jump(design.family, mixture)
         in_a_tail = max(in_a_tail, weight * max(payoff, spread * design.contract.scale / unit))

@@ -65,8 +65,10 @@ def _score_and_mode(
     contract, logs, unpaid = design.contract, block.paths.logs, np.isinf(log_payoff)
     known, score = contract.modes, log_payoff
     modes, reach = known.of_paths(logs) if known.count > 1 else (np.zeros(len(unpaid), np.int64), None)
-    if design.modes - design.follows_margin > known.count:
+    if design.modes_in_a_period > known.count:
         modes = modes + known.count * _route(design, block, modes)
+    if design.mode_periods > 1:
+        modes = modes + design.modes_in_a_period * _period(design, block)
     if unpaid.any() and not contract.program.is_opaque:
         margins = np.nan_to_num(margin().payments(margin().read(logs))[0])
         score = np.where(unpaid, _UNPAID + _UNPAID_WIDTH * np.arcsinh(np.clip(margins, *_MARGINS)), log_payoff)
@@ -85,3 +87,10 @@ def _route(design: Design, block: Block, modes: Ints) -> Ints:
     moves = (design.contract.modes.leanings() @ design.routes) @ block.statistics
     furthest = moves[:, modes, np.arange(len(modes))]
     return np.asarray(np.where(furthest.max(axis=0) > 0, furthest.argmax(axis=0), furthest.argmin(axis=0)))
+
+
+def _period(design: Design, block: Block) -> Ints:
+    """The period of the drift in which each path's Brownian motions moved most."""
+    assert block.statistics is not None
+    moves = block.statistics[design.family.slices[0]].reshape(design.mode_periods, -1, len(block.log_weights))
+    return np.asarray(np.square(moves).sum(axis=1).argmax(axis=0))
