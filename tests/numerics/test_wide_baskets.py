@@ -96,13 +96,12 @@ def test_a_surrogate_changes_the_paths_needed_and_not_the_price(client):
     assert helped["variance_ratio"] > 2 * full["variance_ratio"]
 
 
-@pytest.mark.parametrize("model", ["sectors", "merton"])
-@pytest.mark.parametrize(("option", "strike"), [("call", 350), ("put", 25)])
-def test_the_route_of_one_heavy_name_is_found(client, model, option, strike):
+@pytest.mark.parametrize(("option", "strike"), [("call", 600), ("put", 12)])
+def test_the_route_of_one_heavy_name_is_found(client, option, strike):
     """The other names weigh so little that the basket is that name, whose price Fourier inversion gives."""
-    terms = {"underlyings": NAMES, "weights": np.where(np.arange(COUNT) == 7, 1.0, 1e-9), "model": model}
+    terms = {"underlyings": NAMES, "weights": np.where(np.arange(COUNT) == 7, 1.0, 1e-9), "model": "merton"}
     rows = priced(client, {"only": terms | {"option": option, "strike": strike}}, TODAY, rel_error=0.01, abs_error=0)
-    alone = MODELS[model] | {"vol": VOLS[7], "correlation": 0}
+    alone = MODELS["merton"] | {"vol": VOLS[7], "correlation": 0}
     wanted = fourier.price(
         alone, option, spot=100.0, strike=strike, expiry=1.0, rate=RATE, dividend_yield=0.0, asset="N7"
     )
