@@ -63,7 +63,7 @@ def untaken_branch(design: Design, mixture: Mixture, shard: Shard) -> tuple[str,
         return "", 0.0
     taken = {sites[at] for at in set(range(len(sites))).difference(rare)}
     if place := next((site.place for site in sites if site not in taken), ""):
-        return place, stake_of(design)
+        return place, stake_of(design, 0.0)
     return sites[rare[0]].place, _added_by(design, {numbers[at]: bool(counts[at] >= _SEEN) for at in rare})
 
 
@@ -72,4 +72,4 @@ def _added_by(design: Design, usual: dict[int, bool]) -> float:
     contract, outlook = design.contract, _within_reach(design)
     free, held = (np.array(bounds_if(contract.program, outlook, choices)) for choices in ({}, usual))
     added = float(contract.discounts() @ np.abs(free - held).sum(axis=1)) if np.isfinite(free).all() else math.inf
-    return min(added, stake_of(design))
+    return min(added, stake_of(design, 0.0))
