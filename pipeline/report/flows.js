@@ -93,12 +93,13 @@ const lifeWithError = (life) => (life ? withError(life.value, life.error, (years
 function showNotes() {
   const rows = trades.filter(by("outcomes")).map(endingsOf);
   if (!rows.length) return;
-  const figureColumn = (title, name, show) => numberColumn(title, (row) => row[name]?.value, (_, row) => show(row[name]));
+  const figureColumn = (title, name, show) =>
+    numberColumn(title, (row) => row[name]?.value, (_, row) => show(row[name]));
   const shares = (_, { called, redeemed, loss }) => {
     const lost = loss?.value ?? 0;
     const parts = { called: called?.value ?? 0, repaid: Math.max((redeemed?.value ?? 0) - lost, 0), loss: lost };
-    const bars = Object.entries(parts).map(([className, share]) => element("i", { className, style: `flex: ${share}` }));
-    return element("div", { className: "shares" }, ...bars);
+    const bar = ([className, share]) => element("i", { className, style: `flex: ${share}` });
+    return element("div", { className: "shares" }, ...Object.entries(parts).map(bar));
   };
   const columns = [
     idColumn,
@@ -115,7 +116,7 @@ function showOutlook(trade, panel) {
   const endings = trade.outcomes && endingsOf(trade);
   const pairs = observationsOf(trade).map((row) => [
     `Next ${row.kind}`,
-    `${row.date}, at ${percent(row.threshold)}; the level is ${distanceColumn().show(null, row)}`,
+    `${row.date}, at ${percent(row.threshold)}; the level is ${distanceColumn().show(null, row) || percent(row.level)}`,
   ]);
   if (endings) {
     pairs.push(...CHANCES.map(([title, name]) => [title, chanceWithError(endings[name])]));
@@ -123,7 +124,8 @@ function showOutlook(trade, panel) {
   }
   if (pairs.length) panel("Outlook", facts(pairs));
   if (!endings?.life) return [];
-  return [draw(endingsPlot(endings), panel(endings.calls.length > 1 ? "Ends on each date; called by then" : "How it ends"))];
+  const title = endings.calls.length > 1 ? "Ends on each date; called by then" : "How it ends";
+  return [draw(endingsPlot(endings), panel(title))];
 }
 
 function showCashflows(trade, panel) {

@@ -179,12 +179,13 @@ function endingsPlot({ calls, calledBy, redeemed, loss }) {
   const parts = calls.map(({ date, value }, x) => [x, 0, value, BLUE, `called on ${date}`]);
   if (redeemed) {
     const lost = loss?.value ?? 0;
-    parts.push([calls.length, 0, lost, ORANGE, `a loss on ${redeemed.date}`]);
-    parts.push([calls.length, lost, redeemed.value, SLATE, `no loss on ${redeemed.date}`]);
+    parts.push([calls.length, 0, lost, ORANGE, `in a loss on ${redeemed.date}`]);
+    parts.push([calls.length, lost, redeemed.value, SLATE, `with no loss on ${redeemed.date}`]);
   }
   const [x, bottom, top, color, label] = [0, 1, 2, 3, 4].map((place) => parts.map((part) => part[place]));
   const source = sourceOf({ x, bottom, top, color, label, chance: top.map((y, i) => percent(y - bottom[i])) });
   const edges = { x: field("x"), bottom: field("bottom"), top: field("top") };
-  hover(plot, plot.vbar({ ...edges, width: 0.7, color: field("color"), source }), [["", "@label"], ["chance", "@chance"]]);
+  const bars = plot.vbar({ ...edges, width: 0.7, color: field("color"), source });
+  hover(plot, bars, [["ends", "@label"], ["chance", "@chance"]]);
   return calls.length > 1 ? withDottedLine(plot, calls.map((_, i) => i), calledBy.map((call) => call.value)) : plot;
 }

@@ -149,7 +149,8 @@ function showDetail(trade) {
   detailViews.push(...showOutlook(trade, panel));
   if (trade.rounds.length) detailViews.push(draw(roundsPlot(trade.rounds), panel("Price by round, ± 2 errors")));
   if (trade.newton.some((y) => y > 0)) {
-    detailViews.push(draw(newtonPlot(trade.newton), panel(`Fit of the tilt: ${count(trade.newton.length, "Newton step")}`)));
+    const title = `Fit of the tilt: ${count(trade.newton.length, "Newton step")}`;
+    detailViews.push(draw(newtonPlot(trade.newton), panel(title)));
   }
   showCashflows(trade, panel);
   const own = (columns) => records(columns).filter((row) => row.id === trade.id);

@@ -56,8 +56,8 @@ def flows_of(ledger: Ledger, priced: Contract | None, estimate: Estimate, run: R
 def _afresh(ledger: Contract, priced: Basis | None, run: Run) -> Work[Basis]:
     """An integral has no payments to tell apart, and a price may not read all that an event depends on."""
     if priced and draws_ledger(priced.case.design, ledger):
-        origin, name = priced.case, "unintegrated flows"
+        usual = design_of(priced.case.design.contract, run.settings, priced.case.design.choices.refinement)
     else:
-        origin, name = run.case(design_of(ledger, run.settings)), "events"
-    design = design_for(origin.design.contract, replace(origin.design.choices, integrate=False, rare=False))
-    return planned(beside(origin, name, design))
+        usual = design_of(ledger, run.settings)
+    design = design_for(usual.contract, replace(usual.choices, integrate=False))
+    return planned(beside(run.case(usual), "flows", design))
