@@ -48,10 +48,14 @@ class Modes:
             return np.outer(self.directions, holdings)
         return np.concatenate([direction * np.diag(holdings) for direction in self.directions])
 
-    def of_paths(self, logs: Floats) -> tuple[Ints, Floats]:
-        """Each path's mode, and how far its asset went: as a share of the way to its goal, if it has one."""
+    def of_paths(self, logs: Floats, *, by_step: bool = False) -> tuple[Ints, Floats]:
+        """Each path's mode, and how far its asset went: as a share of the way to its goal, if it has one. `by_step`
+        adds the largest move from one date to the next."""
         today = np.log(self.spots)[:, None]
         rises, falls = logs.max(axis=0) - today, today - logs.min(axis=0)
+        if by_step:
+            steps = np.diff(logs, axis=0, prepend=np.broadcast_to(today, logs[:1].shape))
+            rises, falls = rises + steps.max(axis=0), falls - steps.min(axis=0)
         if self.goals is not None:
             distances = self.directions[0] * (np.log(np.maximum(self.goals, 1e-300))[:, None] - today)
             floor = np.maximum(distances, _LEAST_DISTANCE)

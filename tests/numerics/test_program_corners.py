@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from harness import BLACK_SCHOLES, RATE, YIELDS, assert_none, contract_of, disagreement, market, priced, trade
 from scipy import stats
@@ -70,6 +71,20 @@ def test_a_rare_move_counts_in_every_period_in_which_it_may_come(client, script)
     row = priced(client, {"only": script(text, observations=3)}, TODAY, abs_error=0, rel_error=0.02)["only"]
     score = (-math.log(1.8) + (RATE - YIELDS["A"] - 0.02) / 3) / (0.2 / math.sqrt(3))
     assert not disagreement(row, 3 * math.exp(-RATE) * stats.norm.cdf(score))
+
+
+def test_most_searches_of_a_function_find_a_rare_move_in_every_period(client):
+    """Nothing tells how near a function's path came to paying, so about one search in six still loses a period."""
+
+    def leaps(prices):
+        path = np.insert(prices[:, :, 0], 0, 100.0, axis=1)
+        return (path[:, 1:] / path[:, :-1] > 1.8).sum(axis=1)
+
+    book = {n: {"payoff": leaps, "observations": 3, "expiry": 1 + n * 1e-10} for n in range(9)}
+    rows = priced(client, book, TODAY, abs_error=0, rel_error=0.03, max_paths=2**16).values()
+    score = (-math.log(1.8) + (RATE - YIELDS["A"] - 0.02) / 3) / (0.2 / math.sqrt(3))
+    wanted = 3 * math.exp(-RATE) * stats.norm.cdf(score)
+    assert np.median([row["price"] for row in rows]) == pytest.approx(wanted, rel=0.1)
 
 
 def above(ratio, asset="A"):

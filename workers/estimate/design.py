@@ -94,9 +94,9 @@ class Design:
 
     @property
     def mode_periods(self) -> int:
-        """A rare script may pay on a move in any one period of the drift, and a tilt of one never meets the others."""
+        """A script or a function may pay on a rare move in any period of the drift, and each needs its tilt."""
         contract = self.contract
-        if not self.choices.rare or self.shifts is None or contract.modes.are_known or contract.program.is_opaque:
+        if not self.choices.rare or self.shifts is None or contract.modes.are_known:
             return 1
         fits = self.modes_in_a_period * len(self.shifts) <= _MOST_MODES
         return len(self.shifts) if fits and len(contract.times) > 1 else 1

@@ -62,7 +62,9 @@ def _score_and_mode(
     no asset has reached its goal; and the unpaid paths of a user's function, which are ranked by how far they went."""
     contract, logs, unpaid = design.contract, block.paths.logs, np.isinf(log_payoff)
     modes, reach = (
-        contract.modes.of_paths(logs) if contract.modes.count > 1 else (np.zeros(len(unpaid), np.int64), None)
+        contract.modes.of_paths(logs, by_step=design.mode_periods > 1)
+        if contract.modes.count > 1
+        else (np.zeros(len(unpaid), np.int64), None)
     )
     if design.modes_in_a_period > contract.modes.count:
         modes = modes + contract.modes.count * _route(design, block, modes)
