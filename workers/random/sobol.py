@@ -27,7 +27,7 @@ Words = NDArray[np.uint32]
 
 @cache
 def sobol_tables() -> tuple[Words, Words]:
-    """Preintegration numbers and the first run of points, each with its leading digit in the lowest bit."""
+    """Direction numbers and the first run of points, each with its leading digit in the lowest bit."""
     directions = direction_numbers(files("scipy") / "stats" / "_sobol_direction_numbers.npz")
     runs = np.zeros((SOBOL_DIMENSIONS, RUN), dtype=np.uint32)
     for bit in range(RUN.bit_length() - 1):
