@@ -7,6 +7,7 @@ from ...finance.book import Certain
 from ...finance.contract import Contract
 from ...finance.errors import InputError
 from ...finance.free_term import FreeTerm
+from ...workers.estimate.errors import PRECISION
 from ...workers.estimate.problem import design_of
 from ...workers.jobs import JobError
 from ..risk.basis import Run, beside
@@ -60,7 +61,8 @@ class Curve:
                 estimate = (base := self._bases[outcome.key, look]).estimate
                 assert estimate.price is not None and estimate.std_error is not None
                 doubt = "" if estimate.status == "ok" else estimate.message
-                if (point := Point(value, estimate.price - self.target, estimate.std_error, doubt, base)).side:
+                spread = max(estimate.std_error, PRECISION * self._size(outcome))  # even where legs cancel
+                if (point := Point(value, estimate.price - self.target, spread, doubt, base)).side:
                     break
         except (InputError, JobError, ArithmeticError) as error:
             self.refusal = f"at {value:.6g}, {error}"
@@ -84,6 +86,9 @@ class Curve:
         assert price is not None and error is not None
         return Point(value, price - self.target, error, doubt)
 
+    def _size(self, contract: Contract) -> float:
+        return abs(self.target) or _ZERO_SIZE * contract.scale
+
     def _certain(self, value: float, outcome: Certain) -> Point:
         return Point(value, outcome.price - self.target, _ROUNDING * max(abs(outcome.price), abs(self.target)))
 
@@ -91,7 +96,7 @@ class Curve:
         """One for a first look, if that saves paths, and one for the full precision. The first contract that is met
         lends its random numbers to all."""
         if not self._origins:
-            settings, size = self._run.settings, abs(self.target) or _ZERO_SIZE * contract.scale
+            settings, size = self._run.settings, self._size(contract)
             goal = max(settings.rel_error * size, settings.abs_error or 0.0)
             looks = [replace(settings, abs_error=goal)]
             if not settings.paths and goal < _ROUGH * size:

@@ -105,8 +105,8 @@ def _polished(curve: Curve, point: Point, guess: float, least_move: float) -> Wo
     if steepest > _BENT * gentlest and not doubt:
         doubt = f"the slope is {slopes[0]:.3g} below this value and {slopes[-1]:.3g} above it; ask for a smaller error"
     quantile = NORMAL_95
-    if point.base and point.error:
-        quantile = (point.base.estimate.half_width or 0.0) / point.error
+    if point.base and point.base.estimate.std_error:
+        quantile = (point.base.estimate.half_width or 0.0) / point.base.estimate.std_error
     return Root(last.value - last.excess / slope, error, quantile * error, sum(slopes) / len(slopes), doubt, [])
 
 
