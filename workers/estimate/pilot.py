@@ -64,7 +64,11 @@ def _score_and_mode(
     no asset has reached its goal. Where the modes are not known, unpaid paths rank by how far they went."""
     contract, logs, unpaid = design.contract, block.paths.logs, np.isinf(log_payoff)
     known, score = contract.modes, log_payoff
-    modes, reach = known.of_paths(logs) if known.count > 1 else (np.zeros(len(unpaid), np.int64), None)
+    modes, reach = (
+        known.of_paths(logs, by_step=design.mode_periods > 1)
+        if known.count > 1
+        else (np.zeros(len(unpaid), np.int64), None)
+    )
     if design.modes_in_a_period > known.count:
         modes = modes + known.count * _route(design, block, modes)
     if design.mode_periods > 1:
