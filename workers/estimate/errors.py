@@ -15,6 +15,8 @@ from .tails import VARIANCE, heavy_assets
 NORMAL_95 = 1.9599640
 PRECISION = 1e-9
 """Relative accuracy of the normal quantiles and tails, with room for their cancellation in a price."""
+_LEG_PRECISION = 1e-10
+"""The same in natural scales, for integrated payments that may cancel, as a collar's do."""
 LEAST_ESS = 30
 """With a smaller effective sample size (ESS), an estimate is far from normal."""
 UNSEEN_PATHS = 1.5
@@ -79,7 +81,9 @@ def estimate_from(
         * _one_path(design, mixture, accumulator, price * unit, unit, ess_per_path)
         / accumulator.paths
     )
-    error = max(math.sqrt(max(variance, 0.0) + unseen**2), PRECISION * abs(price))
+    may_cancel = design.grid.preintegration and not design.contract.modes.are_known
+    rounding = max(PRECISION * abs(price), _LEG_PRECISION * design.contract.scale / unit if may_cancel else 0.0)
+    error = max(math.sqrt(max(variance, 0.0) + unseen**2), rounding)
     if not design.extrapolates:
         return RunningEstimate(price, error, quantile, unseen, 0.0, 0.0)
     residuals = means[:, RESIDUAL]
