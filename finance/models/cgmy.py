@@ -18,8 +18,8 @@ KEYS = ("C", "G", "M", "Y")
 
 @dataclass(frozen=True, eq=False)
 class CgmyLaw(Law):
-    own: Cgmy
-    """Each asset's process. The name is spelled in the keys of stored runs."""
+    process: Cgmy
+    """Each asset's, apart from the common factor."""
     common: Cgmy | None
     loading: Floats
     clock: Gamma | None
@@ -28,25 +28,25 @@ class CgmyLaw(Law):
 
     @property
     def deterministic(self) -> Flags:
-        return np.zeros(self.own.sources, dtype=np.bool_)
+        return np.zeros(self.process.sources, dtype=np.bool_)
 
     def damping(self, frequencies: Floats) -> Floats:
-        by_asset = self.own.damping(frequencies[:, None])
+        by_asset = self.process.damping(frequencies[:, None])
         by_asset = -self.clock.exponent(-by_asset) if self.clock else by_asset
         return by_asset + self.common.damping(frequencies[:, None] * self.loading) if self.common else by_asset
 
     def dynamics(self, times: Floats, accuracy: Accuracy) -> Levy:
-        assets = self.own.sources
+        assets = self.process.sources
         shortest = float(np.diff(times, prepend=0.0).min())
         layers: tuple[Layer, ...] = ()
         variance, bias, clock = np.zeros(assets), 0.0, None
         if self.clock:
-            jumps, variance, bias = _jump_by_jump("", self.own, np.ones(assets), times, accuracy, self.clock)
+            jumps, variance, bias = _jump_by_jump("", self.process, np.ones(assets), times, accuracy, self.clock)
             clock = Clock(self.clock, -0.5 * variance - sum(layer.exponent(1.0) for layer in jumps), jumps)
-        elif self.jump_by_jump or not self.own.has_table(shortest):
-            layers, variance, bias = _jump_by_jump("", self.own, np.ones(assets), times, accuracy)
+        elif self.jump_by_jump or not self.process.has_table(shortest):
+            layers, variance, bias = _jump_by_jump("", self.process, np.ones(assets), times, accuracy)
         else:
-            layers = (Layer("jump", self.own, np.ones(assets)),)
+            layers = (Layer("jump", self.process, np.ones(assets)),)
         if self.common and (self.jump_by_jump or not self.common.has_table(shortest)):
             jumps, small, common_bias = _jump_by_jump("common.", self.common, self.loading, times, accuracy)
             layers += (*jumps, Layer("common.small", Brownian(small), self.loading))

@@ -61,3 +61,9 @@ def test_every_later_term_makes_another_key():
         *doubles,
     ]
     assert len({contract_of(BLACK_SCHOLES, option="call", strike=100, **terms).key for terms in later}) == len(later)
+
+
+def test_a_model_is_in_the_key_by_its_parameters_alone():
+    """Also as released."""
+    cgmy = {"kind": "cgmy", "C": 0.6, "G": 5, "M": 10, "Y": 0.7}
+    assert contract_of(cgmy, option="call", strike=100).key == "3d17c695eaee88e3b2f4ee5eb837bc74"
