@@ -11,6 +11,9 @@ from .resolve import builder_for, setting_of
 from .script.columns import is_schedule, script_of
 from .trades.trade import Trade
 
+_SHORT_STUB = 0.5
+"""Of a period. A last one shorter than this is nearer to no coupon than to a whole one."""
+
 
 def cautions(trade: Trade, market: Market) -> list[Problem]:
     found = []
@@ -19,7 +22,7 @@ def cautions(trade: Trade, market: Market) -> list[Problem]:
         if calendar.date_at(calendar.time_of(trade.start)) != trade.start:
             found.append(Problem("start", f"{trade.start} is not a business day, and roll does not move the start"))
     if trade.product == "note":
-        found += _note_cautions(trade)
+        found += [*_note_cautions(trade), *_stub_cautions(trade, market)]
     if trade.product == "note" or script_of(vars(trade)):
         forms = [trade.observations, *(form for name, form in trade.script_terms.items() if is_schedule(name))]
         return found + [_begins_anew(form) for form in forms if _moves_daily(form, trade)][:1]
@@ -42,6 +45,22 @@ def _note_cautions(trade: Trade) -> Iterator[Problem]:
         yield Problem(
             "absolute", "it is never paid, since any fall is a loss; for a note with no loss, set downside to 0"
         )
+
+
+def _stub_cautions(trade: Trade, market: Market) -> Iterator[Problem]:
+    """A named schedule ends with expiry, however soon that is after its last regular date."""
+    form, amount = trade.script_terms.get("coupon_dates"), trade.script_terms.get("coupon")
+    if form not in ("monthly", "quarterly") or not isinstance(amount, float) or not amount:
+        return
+    lookup = Lookup.of(market).under(trade.calendar, trade.roll)
+    try:
+        times = lookup.schedule(trade.start, trade.expiry, form).observations
+    except TermsError:
+        return
+    if len(times) > 1 and times[-1] - times[-2] < _SHORT_STUB * (1 if form == "monthly" else 3) / 12:
+        regular, expiry = map(lookup.calendar.date_at, times[-2:].tolist())
+        text = f"{form} gives a whole coupon on {regular} and another at expiry, {expiry}"
+        yield Problem("coupon_dates", f"{text}; if only one is meant, list the dates")
 
 
 def _moves_daily(schedule: object, trade: Trade) -> bool:

@@ -141,9 +141,8 @@ class _Replay:
         if note.barrier is None:
             return False, None
         if stated and schedule.start >= 0 and not self._has_unlisted_past:
-            text = (
-                f"it says yes, of the days before today, but the note only starts on {self._trade.start or 'this one'}"
-            )
+            begins = f"on {self._trade.start}" if self._trade.start else "today; give its start"
+            text = f"it says yes, of the days before today, but the note only starts {begins}"
             raise TermsError(Problem("barrier_hit", text))
         times = note.observations[note.observations <= 0 if stated else note.observations < 0]
         times = times if called is None else times[times <= called]

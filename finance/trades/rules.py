@@ -26,7 +26,8 @@ def is_scripted(terms: Mapping[str, Any]) -> bool:
 def conflicts(terms: Mapping[str, Any]) -> list[Problem]:
     """What is wrong with some checked terms taken together. A rule that needs an absent term is passed over."""
     problems, is_note = [], terms.get("product") == "note"
-    for rule, needs in _RULES if is_note or is_scripted(terms) else _OPTION_RULES + _RULES:
+    may_be_a_note = is_note or ("product" not in terms and not terms.get("option"))
+    for rule, needs in _RULES if may_be_a_note or is_scripted(terms) else _OPTION_RULES + _RULES:
         given = [terms[name] for name in needs if name in terms]
         if len(given) == len(needs) and (text := rule(*given)):
             problems.append(Problem(needs[0], text))

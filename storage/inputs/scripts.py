@@ -56,7 +56,10 @@ class Scripts:
             kinds.setdefault(tuple(text_of(row.cells[at]) for at in places.values()), []).append(row)
         named = {kind: dict(zip(places, kind, strict=True)) for kind in kinds}
         found = {kind: self._script(cells) for kind, cells in named.items()}
-        has_notes = any(kept(CHECKS["product"], cells.get("product")) == "note" for cells in named.values())
+        products = [kept(CHECKS["product"], cells.get("product") or "european") for cells in named.values()]
+        # With no column for option, an unknown product is likeliest to be another name for a note.
+        may_be_notes = "option" not in map(term_of, titles) and any(isinstance(item, InputError) for item in products)
+        has_notes = "note" in products or may_be_notes
         if not any(found.values()) and not has_notes:
             return None
         scripts = [script for script in found.values() if isinstance(script, Script)]

@@ -202,3 +202,21 @@ def test_a_note_tells_what_it_observes_next():
     ]
     trade = note(**PHOENIX)
     assert (91 / 365, "barrier", 0.6, 1.0) in written(trade, setting_of(trade, ALIVE))[0].upcoming
+
+
+@pytest.mark.parametrize("product", ["ntoe", "autocallable"])
+def test_a_book_of_misnamed_notes_is_told_only_of_the_name(read, product):
+    (position,) = read(PHOENIX | {"product": product}).positions
+    assert position.outcome.message.count("column") == 1
+    assert "column product" in position.outcome.message and " note" in position.outcome.message
+
+
+@pytest.mark.parametrize(
+    ("expiry", "roll", "is_warned"),
+    [("2027-11-08", None, True), ("2027-11-08", "following", False), ("2027-11-06", None, False)],
+)
+def test_two_whole_coupons_within_days_draw_a_warning(read, expiry, roll, is_warned):
+    """The last monthly date, 6 November, is a Saturday."""
+    row = {"product": "note", "start": day(0), "coupon_dates": "monthly", "coupon": 0.01}
+    (position,) = read(row | {"expiry": expiry, "roll": roll}).positions
+    assert ["whole coupon on 2027-11-06" in warning for warning in position.warnings] == [True] * is_warned
