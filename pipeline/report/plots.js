@@ -145,10 +145,10 @@ function withDottedLine(plot, x, y) {
   return plot;
 }
 
-// Ticks at up to so many of the labels, which stand at 0, 1, 2 and so on.
-function labelX(plot, labels, most) {
+// Ticks at up to so many of the labels, which stand at 0, 1, 2 and so on. The one at `anchor` is among them.
+function labelX(plot, labels, most, anchor = 0) {
   const stride = Math.ceil(labels.length / most);
-  const ticks = labels.map((_, place) => place).filter((place) => place % stride === 0);
+  const ticks = labels.map((_, place) => place).filter((place) => (place - anchor) % stride === 0);
   plot.below[0].ticker = new Bokeh.FixedTicker({ ticks });
   plot.below[0].major_label_overrides = new Map(ticks.map((place) => [place, labels[place]]));
 }
@@ -165,7 +165,8 @@ function paymentsPlot(months) {
     month: months.map((row) => row.month),
     label: months.map((row) => `${money(row.amount)} ± ${rough(row.std_error)}`),
   });
-  const bars = plot.vbar({ x: field("x"), top: field("top"), width: 0.8, color: field("color"), source });
+  const bars = plot.vbar({ x: field("x"), top: field("top"), width: 0.8, fill_color: field("color"), source });
+  bars.glyph.line_color = null; // or a month with no payment would show a dash
   hover(plot, bars, [["month", "@month"], ["expected", "@label"]]);
   return plot;
 }
@@ -174,7 +175,7 @@ function paymentsPlot(months) {
 function endingsPlot({ calls, calledBy, redeemed, loss }) {
   const dates = [...calls.map((call) => call.date), ...(redeemed ? ["expiry"] : [])];
   const plot = figure("", "chance", { y_range: [0, 1.04], x_range: [-0.8, dates.length - 0.2] });
-  labelX(plot, dates, 4);
+  labelX(plot, dates, 4, dates.length - 1);
   plot.left[0].formatter = new Bokeh.NumeralTickFormatter({ format: "0%" });
   const parts = calls.map(({ date, value }, x) => [x, 0, value, BLUE, `called on ${date}`]);
   if (redeemed) {

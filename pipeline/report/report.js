@@ -110,9 +110,9 @@ function showTrades() {
     numberColumn("Gain", by("variance_ratio"), gain),
     ...(trades.some(by("tilt_gain")) ? [numberColumn("Tilt alone", by("tilt_gain"), gain)] : []),
     ...(trades.some(newtonSteps) ? [numberColumn("Newton steps", newtonSteps, plain)] : []),
-    textColumn("Recipe", by("recipe"), "faint"),
+    textColumn("Recipe", by("recipe"), "faint brief"),
     ...data.tags.map(([name], i) => textColumn(name, (trade) => trade.tags[i])),
-    ...(trades.some(by("message")) ? [textColumn("Message", by("message"), "faint")] : []),
+    ...(trades.some(by("message")) ? [textColumn("Message", by("message"), "faint brief")] : []),
   ];
   const table = new PagedTable(columns, trades, { pageSize: 20, onChoose: showDetail });
   $("trades").append(table.node);

@@ -124,6 +124,12 @@ def test_greeks_and_scenarios_show_for_the_book_and_for_a_chosen_trade(open_repo
     expect(page.locator("#detail .bk-Figure")).to_have_count(1)
 
 
+def test_the_table_of_trades_fits_a_laptop(open_report, book):
+    page = open_report(book)
+    page.set_viewport_size({"width": 1280, "height": 800})
+    assert page.locator("#trades .scroll").evaluate("box => box.scrollWidth - box.clientWidth") == 0
+
+
 def test_a_trades_newton_steps_and_its_gain_from_the_tilt_are_shown(open_report, book):
     page = open_report(book)
     assert page.locator("#trades th").all_text_contents()[8:10] == ["Tilt alone", "Newton steps"]
