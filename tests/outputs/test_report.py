@@ -124,9 +124,9 @@ def test_greeks_and_scenarios_show_for_the_book_and_for_a_chosen_trade(open_repo
     expect(page.locator("#detail .bk-Figure")).to_have_count(1)
 
 
-def test_the_table_of_trades_fits_a_laptop(open_report, book):
+def test_the_table_of_trades_fits_a_narrow_window(open_report, book):
     page = open_report(book)
-    page.set_viewport_size({"width": 1280, "height": 800})
+    page.set_viewport_size({"width": 1024, "height": 768})
     assert page.locator("#trades .scroll").evaluate("box => box.scrollWidth - box.clientWidth") == 0
 
 
