@@ -13,13 +13,16 @@ from ...finance.arrays import Floats, Ints
 from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
 from ...finance.models.correlation import DENSE_ASSETS
-from ...finance.models.parts import Part
+from ...finance.models.parts import Part, Run
+from ...finance.models.processes import Jumps
 from ..schemes.base import Preintegration
 
 _JUMPING_ASSETS = 24
 """With more, a tilt of each name's own jumps or clock is mostly noise."""
 _HEAVY, _MOST_HEAVY = 0.05, 8
 """A name with this share of the names' own risk is a factor itself, up to so many of them."""
+_SELDOM = 0.02
+"""Expected jumps of one name, under which they are lost among the others' and a pilot may show none of them."""
 _NEW = 0.02
 """The part of a unit vector that the axes before it must leave, for it to add one."""
 
@@ -56,9 +59,10 @@ def common_factors(contract: Contract, model: Dynamics, preintegration: Preinteg
     correlation, holdings = model.correlation, contract.modes.holdings
     holdings = exposures(contract.program, contract.spots) if holdings is None else holdings
     risks = _own_risks(contract, model, holdings)
-    heavy = np.sort(
-        np.argsort(-risks, kind="stable")[: min(np.count_nonzero(risks > _HEAVY * risks.sum()), _MOST_HEAVY)]
-    )
+    claims = risks / (_HEAVY * risks.sum() or 1.0)
+    if contract.modes.goals is None:
+        claims = np.fmax(claims, _rare_shocks(contract, model, holdings))
+    heavy = np.sort(np.argsort(-claims, kind="stable")[: min(np.count_nonzero(claims > 1), _MOST_HEAVY)])
     portfolios = np.zeros((len(holdings), 1 + len(heavy)))
     portfolios[:, 0], portfolios[heavy, 1 + np.arange(len(heavy))] = holdings * model.volatility, 1.0
     wanted = [preintegration.motions] if preintegration else []
@@ -80,6 +84,25 @@ def _own_risks(contract: Contract, model: Dynamics, holdings: Floats) -> Floats:
     distances = contract.modes.directions[0] * np.log(np.maximum(goals, 1e-300) / contract.spots)
     scores = 0.5 * (np.maximum(distances, 0.0) / np.maximum(spreads, 1e-9)) ** 2
     return np.asarray(np.exp(scores.min() - scores))
+
+
+def _rare_shocks(contract: Contract, model: Dynamics, holdings: Floats) -> Floats:
+    """How far one of each name's rare jumps moves the basket, in standard deviations of the basket. Such a jump can
+    make the payoff pay alone, though it adds next to nothing to the variance."""
+    variance = np.sum(model.correlation.exposures(holdings * model.volatility) ** 2)
+    squares = np.zeros(len(holdings))
+    for part in model.parts(np.ones(1), False):
+        if not (isinstance(part, Run) and isinstance(bank := part.process, Jumps) and part.loading is not None):
+            continue
+        spread = part.loading * holdings
+        yearly = bank.cumulant(np.zeros((bank.sources, 2))).hessian[:, 1, 1]
+        variance += yearly @ spread**2 if bank.sources > 1 else yearly[0] * spread.sum() ** 2
+        if bank.sources > 1:
+            rare = (bank.intensity > 0) & (bank.intensity * contract.expiry < _SELDOM)
+            returns = np.nan_to_num(bank.exponent(2 * part.loading) - 2 * bank.exponent(part.loading), nan=np.inf)
+            squares = np.fmax(squares, np.divide(returns, bank.intensity, out=np.zeros(len(rare)), where=rare))
+    sizes = np.abs(holdings) * np.sqrt(np.minimum(squares, 1e100))
+    return np.asarray(sizes / (np.sqrt(variance * contract.expiry) or 1.0))
 
 
 def _orthonormal(vectors: list[Floats]) -> Floats:
