@@ -25,6 +25,8 @@ _ASSETS_PER_NANOSECOND = 40
 """Correlating the normals makes each price dearer with every asset."""
 # Nanoseconds for a source's count of jumps, a jump that must be dated, one that need not be, and an increment.
 _JUMP_COUNT, _DATED_JUMP, _JUMP, _INCREMENT = 15, 60, 25, 12
+_PASSED_JUMP = 15
+"""Nanoseconds for an asset whose variance jumps to step over another asset's jump; twice that if it is split there."""
 # Nanoseconds for a piece or boundary of a preintegrated program, and for an operation of any other.
 _PIECE, _OPERATION = 3.0, 0.6
 # Seconds to set up a sampler or a table of quantiles, and a program for each nanosecond that it takes on a path.
@@ -69,10 +71,12 @@ def cost_of(contract: Contract, model: Dynamics, grid: Grid, family: Family, *, 
         for item in processes
         if isinstance(item, Tabulated)
     )
+    passed = jumps * (len(contract.spots) - 1) * model.splits_when_correlated
+    splits = passed * (root is not None)  # each takes a normal
     return Cost(
-        1e-9 * (_PATH + prices * each + on_jumps + on_program),
+        1e-9 * (_PATH + prices * each + on_jumps + on_program + _PASSED_JUMP * (passed + splits)),
         _SET_UP * (1 + tables) + _PROGRAM_SET_UP * on_program,
-        _block(prices, jumps, on_program, len(family.parts)),
+        _block(prices, jumps + splits / 2, on_program, len(family.parts)),
     )
 
 
