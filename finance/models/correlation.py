@@ -60,12 +60,22 @@ class Correlation:
             isinstance(item.root, FactorRoot) and not item.one_factor for item in (self, other)
         ):
             return self
+        mine, theirs = self.root, other.root
+        if isinstance(mine, FactorRoot) and isinstance(theirs, FactorRoot) and mine.equals(theirs):
+            return self
+        scales = theirs.specific if isinstance(theirs, FactorRoot) else np.ones(self.size)
         with blas().limit(limits=1):
-            mine, theirs = (item.mix(np.eye(self.size)) for item in (self, other))
-            if np.array_equal(mine, theirs):
-                return self
-            left, _, right = np.linalg.svd(mine.T @ theirs)
-            return Correlation(self.size, mine @ left @ right)
+            return Correlation(self.size, _scaled_root(self.mix(np.eye(self.size)).tobytes(), scales.tobytes()))
+
+
+@lru_cache(maxsize=2)
+def _scaled_root(root: bytes, scales: bytes) -> Floats:
+    """The root of the same matrix that is diag(scales) × a symmetric one, as a `FactorRoot` is. Every shard of a
+    correlation Greek asks for the same two."""
+    column = np.frombuffer(scales)[:, None]
+    scaled = np.frombuffer(root).reshape(len(column), -1) / column
+    values, vectors = np.linalg.eigh(scaled @ scaled.T)
+    return np.asarray((column * vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T)
 
 
 @lru_cache(maxsize=64)

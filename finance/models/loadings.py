@@ -44,6 +44,9 @@ class FactorRoot:
         """How many numbers it holds."""
         return self.axes.size
 
+    def equals(self, other: "FactorRoot") -> bool:
+        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
+
     def __matmul__(self, vectors: Floats) -> Floats:
         stretched = self._stretched(vectors, self.stretch)
         stretched *= self._by_row(vectors)
