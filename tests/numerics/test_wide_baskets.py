@@ -109,6 +109,32 @@ def test_the_route_of_one_heavy_name_is_found(client, option, strike):
     assert_none({option: disagreement(rows["only"], wanted)})
 
 
+def test_one_light_name_with_a_rare_and_huge_jump_is_not_lost_among_the_others(client):
+    """All share one motion and the other jumps have no size, so the price is a sum of Black's over the count."""
+    rate, size, vol, strike = 1e-5, 4.9, 0.05, 112
+    jumps = {"jump_intensity": dict.fromkeys(NAMES, 0.3) | {"N7": rate}, "jump_std": 0}
+    jumps["jump_mean"] = dict.fromkeys(NAMES, 1e-6) | {"N7": size}
+    today = market({"only": {"kind": "merton", "vol": vol, "correlation": 1} | jumps}, assets=dict.fromkeys(NAMES, 100))
+    rows = priced(client, {"call": {"underlyings": NAMES, "option": "call", "strike": strike}}, today, paths=2**15)
+
+    def black(count):
+        spot = 100 * (COUNT - 1 + math.exp(count * size - rate * math.expm1(size))) / COUNT
+        return fourier.price(
+            {"kind": "black_scholes", "vol": vol}, "call", spot=spot, strike=strike, expiry=1, rate=RATE
+        )
+
+    assert_none({"call": disagreement(rows["call"], math.exp(-rate) * (black(0) + rate * black(1)))})
+
+
+def test_a_block_of_correlated_bns_paths_stays_small():
+    """Every name takes a normal at every other name's jumps."""
+    names = [f"N{n}" for n in range(500)]
+    model = {"kind": "bns", "v0": 0.03, "kappa": 1, "jump_intensity": 1, "beta": 30, "correlation": 0.3}
+    today = market({"only": model}, assets=dict.fromkeys(names, 1))
+    contract = read_book([trade(underlyings=names, option="put", strike=0.9)], today).positions[0].outcome
+    assert 8 * len(names) ** 2 * design_of(contract, Settings()).block < 16e6
+
+
 @pytest.mark.parametrize("model", ["merton", "own clocks"])
 def test_a_pilot_has_no_more_statistics_for_more_names(model):
     def statistics(count):
@@ -173,6 +199,15 @@ def test_a_matrix_of_factors_is_kept_as_its_factors(matrix):
     np.testing.assert_allclose(correlation.matrix, matrix, atol=1e-10)
     assert np.sum(correlation.exposures(WEIGHTS) ** 2) == pytest.approx(WEIGHTS @ moves)
     np.testing.assert_allclose(correlation.mix(correlation.unmix(moves)), moves, atol=1e-10)
+
+
+@pytest.mark.parametrize("move", [1e-5, -1e-5])
+def test_a_moved_matrix_gets_a_root_near_the_unmoved_one(move):
+    factored, matrix = from_loadings(LOADINGS), MATRIX + move * (1 - np.eye(COUNT))
+    near = factorised(matrix).near(factored)
+    np.testing.assert_allclose(near.matrix, matrix, atol=1e-10)
+    np.testing.assert_allclose(near.mix(np.eye(COUNT)), factored.mix(np.eye(COUNT)), atol=1e-4)
+    assert isinstance(from_loadings(LOADINGS).near(factored).root, FactorRoot)
 
 
 def test_any_other_matrix_is_kept_whole():
