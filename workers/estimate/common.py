@@ -89,14 +89,14 @@ def _own_risks(contract: Contract, model: Dynamics, holdings: Floats) -> Floats:
 def _rare_shocks(contract: Contract, model: Dynamics, holdings: Floats) -> Floats:
     """How far one of each name's rare jumps moves the basket, in standard deviations of the basket. Such a jump can
     make the payoff pay alone, though it adds next to nothing to the variance."""
-    variance = np.sum(model.correlation.exposures(holdings * model.volatility) ** 2)
+    variance = float(np.sum(model.correlation.exposures(holdings * model.volatility) ** 2))
     squares = np.zeros(len(holdings))
     for part in model.parts(np.ones(1), False):
         if not (isinstance(part, Run) and isinstance(bank := part.process, Jumps) and part.loading is not None):
             continue
         spread = part.loading * holdings
         yearly = bank.cumulant(np.zeros((bank.sources, 2))).hessian[:, 1, 1]
-        variance += yearly @ spread**2 if bank.sources > 1 else yearly[0] * spread.sum() ** 2
+        variance += float(yearly @ spread**2 if bank.sources > 1 else yearly[0] * spread.sum() ** 2)
         if bank.sources > 1:
             rare = (bank.intensity > 0) & (bank.intensity * contract.expiry < _SELDOM)
             returns = np.nan_to_num(bank.exponent(2 * part.loading) - 2 * bank.exponent(part.loading), nan=np.inf)
