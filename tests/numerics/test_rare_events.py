@@ -197,3 +197,17 @@ def test_lesser_modes_of_two_assets_are_not_lost(client):
         book[basket, strike] = terms | {"basket": basket, "model": basket}
     rows = priced(client, book, market(models), rel_error=3e-3, abs_error=0)
     assert_none({key: disagreement(rows[key], wanted, error=1e-5 * wanted) for key, wanted in cases.items()})
+
+
+def test_integration_does_not_take_the_place_of_the_tilt_toward_an_upward_jump(client):
+    """Untilted paths agree closely on the price without that jump, which is a percent too low."""
+    model = {"kind": "merton", "vol": 0.2, "jump_intensity": 0.5, "jump_mean": -0.2, "jump_std": 0.08}
+    book = {strike: {"underlyings": ["A"], "option": "digital_call", "strike": strike} for strike in range(380, 410)}
+    rows = priced(client, book, market({"only": model}), rel_error=0.003, abs_error=0)
+    terms = {"spot": SPOTS["A"], "rate": RATE, "dividend_yield": YIELDS["A"], "expiry": 1.0}
+    misses = [
+        (row["price"] - fourier.price(model, "digital_call", strike=strike, **terms)) / row["std_error"]
+        for strike, row in rows.items()
+    ]
+    assert all("mixture" in row["recipe"] for row in rows.values())
+    assert abs(np.mean(misses)) < 4 / math.sqrt(len(misses))

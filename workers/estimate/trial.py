@@ -76,7 +76,11 @@ def best_checked(problem: Problem, recipes: list[Recipe], variances: Floats) -> 
 
 def entrants(problem: Problem, recipes: list[Recipe], variances: Floats) -> list[tuple[Recipe, int]]:
     """The recipes that are worth a trial, each with its points in each replicate."""
-    design, least = problem.design, float(variances.min())
+    design = problem.design
+    if design.choices.rare and design.grid.preintegration and len(recipes) > 1:
+        # Untilted, such paths agree on the price of the integrated route alone, and no check sees the others.
+        recipes, variances = recipes[1:], variances[1:]
+    least = float(variances.min())
     bound = max(_NEAR_BEST * least, _MODEST_VARIANCE)
     sound = [number for number in np.argsort(variances) if variances[number] <= bound]
     sound.sort(key=lambda number: number > 0 or variances[0] > _PLAIN_ENOUGH)
