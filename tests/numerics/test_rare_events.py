@@ -211,3 +211,12 @@ def test_integration_does_not_take_the_place_of_the_tilt_toward_an_upward_jump(c
     ]
     assert all("mixture" in row["recipe"] for row in rows.values())
     assert abs(np.mean(misses)) < 4 / math.sqrt(len(misses))
+
+
+def test_a_rare_jump_that_the_search_never_saw_pay_is_still_drawn(client):
+    """A percent of the price comes from paths with a jump down as well as the one up."""
+    model = {"kind": "kou", "vol": 0.125, "jump_intensity": 0.014, "p_up": 0.01, "eta_up": 10.0, "eta_down": 20.0}
+    book = {strike: {"underlyings": ["A"], "option": "digital_call", "strike": strike} for strike in range(350, 354)}
+    rows = priced(client, book, market({"only": model}), rel_error=0.003, abs_error=0)
+    terms = {"spot": SPOTS["A"], "rate": RATE, "dividend_yield": YIELDS["A"], "expiry": 1.0}
+    assert_none({at: disagreement(rows[at], fourier.price(model, "digital_call", strike=at, **terms)) for at in book})

@@ -19,6 +19,8 @@ _MORE_DEFENSIVE = 4
 """A factor on the defensive paths where they alone meet rare jumps or other modes, and every replicate needs some."""
 _MANY_MODES, _DOUBLINGS = 16, 3
 """The heaviest mode gets up to 2³ times the lightest's paths; among many modes only twice, to keep the cycle short."""
+_SILENCED = 0.05
+"""Of a rare jump's intensity. A tilt that leaves less has all but switched it off."""
 _FLATTENING = 0.7
 """The power of a mode's share of the price that sets its paths. Under 1, since a pilot may underrate a light mode."""
 
@@ -63,8 +65,21 @@ def _every_route(design: Design, modes: Sequence[Mode], fitted: Floats) -> tuple
     routes = list(zip((mode.tilt for mode in modes), slots := _slots(modes), strict=True))
     twins = [(_esscher_twin(design, tilt), max(count // 2, 1)) for tilt, count in routes]
     every = [(fitted, power_of_two_below(sum(slots) / 2 + 0.5)), *routes, *twins]
+    heaviest, most = max(routes, key=lambda route: route[1])
+    every.append((_with_silenced_jumps(design, heaviest), max(most // 2, 1)))
     every = [(tilt, count) for tilt, count in every if tilt.any()] or every
     return [tilt for tilt, _ in every], [count for _, count in every]
+
+
+def _with_silenced_jumps(design: Design, tilt: Floats) -> Floats:
+    """A search switches off a rare jump that none of its paying paths had, though paths with one may pay too. This is
+    the same tilt with those jumps as in the defensive component, or 0 if there are none."""
+    family = design.family
+    faint = family.cumulant(tilt).gradient < _SILENCED * family.untilted.gradient
+    counts = np.flatnonzero((family.defensive_tilt > 0) & faint)
+    restored = tilt.copy()
+    restored[counts], restored[counts + 1] = family.defensive_tilt[counts], 0.0
+    return restored * bool(len(counts))
 
 
 def _esscher_twin(design: Design, tilt: Floats) -> Floats:
