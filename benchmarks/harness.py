@@ -74,6 +74,8 @@ def command(rows, *options, watch=False, market=books.MARKET):
         seconds, after = time.perf_counter() - began, psutil.cpu_times()
         stolen = after.steal - before.steal
         stolen /= stolen + after.user + after.system - before.user - before.system
+        if not (out / "results.csv").exists():
+            raise SystemExit(Path(log.name).read_text())
         records = list(csv.DictReader((out / "results.csv").open()))
         if bad := [record for record in records if record["status"] != "ok"]:
             raise SystemExit(f"{len(bad)} trades are not ok, such as {bad[0]}")

@@ -9,7 +9,7 @@ COUNTS = (50, 500, 2000)
 def run(count, model, *options, cores=1, rows=slice(None)):
     market, basket = books.sector_market(count)
     with harness.on_cores(cores):
-        options = "--workers", cores, "--abs-error", 0, *options
+        options = "--workers", cores, *(options if "--paths" in options else ("--abs-error", 0, *options))
         return harness.command(books.wide(model, basket)[rows], *options, watch=True, market=market)
 
 
@@ -35,9 +35,9 @@ def against_plain():
 
 
 def two_workers():
-    one, two = (run(500, "merton", "--rel-error", 1e-4, cores=cores, rows=slice(3, 4)) for cores in (1, 2))
+    one, two = (run(500, "merton", "--rel-error", 3e-4, cores=cores, rows=slice(3, 4)) for cores in (1, 2))
     same = all(one.records[0][name] == two.records[0][name] for name in ("price", "std_error"))
-    print(f"the Asian to 1e-4: {one.seconds:.1f} s on one worker, {two.seconds:.1f} s on two; the same bits: {same}")
+    print(f"the Asian to 3e-4: {one.seconds:.1f} s on one worker, {two.seconds:.1f} s on two; the same bits: {same}")
     print(f"{one.seconds / two.seconds:.2f} times as fast; stolen by the host: {one.stolen:.0%} and {two.stolen:.0%}")
 
 
