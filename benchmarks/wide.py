@@ -35,9 +35,9 @@ def against_plain():
 
 
 def two_workers():
-    one, two = (run(500, "merton", "--rel-error", 3e-4, cores=cores, rows=slice(3, 4)) for cores in (1, 2))
+    one, two = (run(500, "merton", "--rel-error", 5e-4, cores=cores, rows=slice(3, 4)) for cores in (1, 2))
     same = all(one.records[0][name] == two.records[0][name] for name in ("price", "std_error"))
-    print(f"the Asian to 3e-4: {one.seconds:.1f} s on one worker, {two.seconds:.1f} s on two; the same bits: {same}")
+    print(f"the Asian to 5e-4: {one.seconds:.1f} s on one worker, {two.seconds:.1f} s on two; the same bits: {same}")
     print(f"{one.seconds / two.seconds:.2f} times as fast; stolen by the host: {one.stolen:.0%} and {two.stolen:.0%}")
 
 
