@@ -19,6 +19,7 @@ from ..problems import Problem, TermsError, listed, shown, squashed, suggestion
 from ..trades.terms import Observations
 from ..values import When
 from .correlation_table import CorrelationTable
+from .forward import Forward
 from .schedule import Calendar, Schedule, build_schedule
 from .state import NESTED, Market, Names, zero_curve
 
@@ -99,6 +100,10 @@ class Lookup:
             spots, yields = (np.array([asset[key] for asset in assets]) for key in ("spot", "dividend_yield"))
             self._underlyings[written] = Underlyings(names, spots, yields)
         return self._underlyings[written]
+
+    def forward(self, asset: str) -> Forward:
+        underlyings = self.underlyings((asset,))
+        return Forward(float(underlyings.spots[0]), self.curve, float(underlyings.dividend_yields[0]))
 
     def is_usable(self, asset: str) -> bool:
         return isinstance(self._assets.get(asset), dict)

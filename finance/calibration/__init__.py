@@ -1,0 +1,1 @@
+"""Models fitted to implied volatilities, one asset at a time."""

@@ -1,0 +1,1 @@
+"""What a run folder is known by, and which of its figures may be reused."""
