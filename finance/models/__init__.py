@@ -22,7 +22,7 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "black_scholes": Kind(diffusions.black_scholes, ("vol",)),
+    "black_scholes": Kind(diffusions.black_scholes, ("vol", "times", "vols")),
     "local_vol": Kind(local_vol.local_vol, local_vol.KEYS),
     "merton": Kind(diffusions.merton, ("vol", *diffusions.MERTON_JUMPS, "common")),
     "kou": Kind(diffusions.kou, ("vol", *diffusions.KOU_JUMPS, "common")),

@@ -140,6 +140,11 @@ class Dynamics(Law):
         """With each step cut into so many that are alike."""
         return cut_up(steps, np.full(len(steps), parts))
 
+    def drifted(self, rates: Floats) -> "Dynamics":
+        """With the Brownian motion of each asset's price given this drift a year, as a quanto's is. Nothing corrects
+        the mean for it."""
+        raise NotImplementedError
+
     def averaged(self, averaging: Floats, axes: Floats) -> "Dynamics | None":
         """Roughly the law of some averages of the assets, given what those have in common: the independent motions
         along these axes, which become its only ones, and the very processes that all share. None if it has none."""
