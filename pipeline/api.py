@@ -15,11 +15,11 @@ from ..finance.errors import InputError
 from ..storage.book import read_book
 from ..storage.inputs.scenarios import ScenarioSource, read_scenarios
 from ..storage.run import RunFolder
+from ..workers.estimate.result import Estimate
 from ..workers.estimate.settings import Method, Settings, Tilt
 from . import options
 from .cluster import connect, preflight
 from .display.terminal import visible
-from .estimate import Estimate
 from .outputs.lines import line_of, upcoming_of
 from .outputs.revaluation import Line, tabulate
 from .progress import Progress

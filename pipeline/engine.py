@@ -9,17 +9,17 @@ from ..finance.contract import Contract
 from ..storage.journal import Journal
 from ..storage.samples import SampleStore
 from ..workers.estimate.problem import design_of
+from ..workers.estimate.result import Estimate
 from ..workers.estimate.settings import Settings
 from ..workers.jobs import JobError, one_blas_thread
+from ..workers.stages.case import Case
+from ..workers.stages.planner import plan
+from ..workers.stages.rounds import price_in_rounds
+from ..workers.work import Work
 from .dispatch.runner import Runner
 from .display.tracker import Tracker
-from .estimate import Estimate
 from .progress import Progress
 from .runs.recall import keep, recall
-from .stages.case import Case
-from .stages.planner import plan
-from .stages.rounds import price_in_rounds
-from .work import Work
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -7,18 +7,10 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-METHOD_VERSION = 2
-"""Of the way in which figures are drawn. Raise it with any change to what a stored recipe or partial sum means, such
-as the order of the statistics or of the random numbers. A resumed run then draws those again, and keeps its finished
-figures."""
+from ..workers.method import METHOD_VERSION
 
 _FLOORS = ("finance", "storage", "workers", "pipeline")
 _DECISIVE = ("numpy", "scipy", "numba", "llvmlite", "dask", "distributed")
-
-
-def partial_kind(name: str, method: int = METHOD_VERSION) -> str:
-    """The kind under which the checkpoint keeps unfinished work, which no other method may build on."""
-    return f"{name}.{method}"
 
 
 @functools.cache

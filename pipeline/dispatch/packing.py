@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..work import STAGES, Request, Work
+from ...workers.work import STAGES, Request, Work
 
 TASKS_PER_THREAD = 3
 """In flight, and as much again in the queues, so that a worker never waits for the driver."""

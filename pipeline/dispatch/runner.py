@@ -12,8 +12,8 @@ from ...finance.errors import RunError
 from ...storage.samples import SampleStore
 from ...workers.isolation import run_pack_apart
 from ...workers.jobs import Done, Job, JobError, merge, run_pack
+from ...workers.work import STAGES, Work
 from ..cluster.watch import Terms, Watch, explained, on_terms
-from ..work import STAGES, Work
 from .faults import narrowed, outcome
 from .packing import TASKS_PER_THREAD, ActiveTrade, Backlog, OpenRequest, Task
 

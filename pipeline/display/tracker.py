@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from ..estimate import Estimate
+from ...workers.estimate.result import Estimate
 from .terminal import amount, error_bar
 
 Stage = Literal["pilot", "newton", "trial", "price"]

@@ -8,7 +8,7 @@ from ...finance.book import Book, Certain, Failure, Position
 from ...finance.contract import Contract
 from ...finance.market.lookup import Lookup
 from ...storage.results import Table
-from ..estimate import Estimate
+from ...workers.estimate.result import Estimate
 from .revaluation import UPCOMING_COLUMNS, Line
 
 

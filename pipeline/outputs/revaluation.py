@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ...storage.results import RESULTS_FORMAT, Table
+from ...workers.estimate.result import Estimate
 from ...workers.estimate.settings import Settings
-from ..estimate import Estimate
 from ..software import versions
 from .totals import Holding, book_sums, combined_error
 

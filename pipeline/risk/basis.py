@@ -13,12 +13,12 @@ from ...workers.estimate.design import Design
 from ...workers.estimate.problem import design_of
 from ...workers.estimate.recipe import Recipe
 from ...workers.estimate.settings import Settings
+from ...workers.method import METHOD_VERSION, partial_kind
+from ...workers.stages.case import Case
+from ...workers.stages.planner import plan
+from ...workers.work import Work
 from ..display.tracker import Tracker
 from ..engine import REFINEMENTS
-from ..software import METHOD_VERSION, partial_kind
-from ..stages.case import Case
-from ..stages.planner import plan
-from ..work import Work
 
 
 class Run(NamedTuple):

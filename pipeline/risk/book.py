@@ -16,17 +16,17 @@ from ...finance.market.lookup import Lookup
 from ...finance.scenario import Scenario
 from ...finance.situation import Situation
 from ...storage.results import Table
+from ...workers.estimate.result import Estimate
 from ...workers.greeks.exact import exact_greeks
 from ...workers.greeks.stencils import Greek
 from ...workers.jobs import JobError, one_blas_thread
+from ...workers.work import Work
 from ..dispatch.runner import Runner
-from ..estimate import Estimate
 from ..outputs.lines import line_of
 from ..outputs.revaluation import GREEK_COLUMNS, SCENARIO_COLUMNS
 from ..progress import Progress
 from ..runs.provenance import Figure
 from ..runs.recall import keep, method_of
-from ..work import Work
 from .basis import Run
 from .greeks import greeks_of
 from .scenarios import Shocked, base_of, shocked_price

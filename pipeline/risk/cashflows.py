@@ -11,17 +11,17 @@ from ...finance.contract import Contract
 from ...finance.digest import digest
 from ...finance.ledger import Ledger, ledger_of
 from ...storage.results import Table
+from ...workers.estimate.result import Estimate
 from ...workers.flows import figures as flows
 from ...workers.jobs import JobError, one_blas_thread
+from ...workers.work import Work
 from ..dispatch.runner import Runner
-from ..estimate import Estimate
 from ..outputs.lines import line_of
 from ..outputs.revaluation import CASHFLOW_COLUMNS, OUTCOME_COLUMNS, CashFlows
 from ..outputs.totals import combined_error
 from ..progress import Progress
 from ..runs.provenance import Figure
 from ..runs.recall import keep
-from ..work import Work
 from .basis import Run
 from .flows import flows_of, price_of
 

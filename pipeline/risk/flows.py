@@ -9,12 +9,12 @@ from ...workers.estimate.accumulator import REPLICATES
 from ...workers.estimate.design import design_for
 from ...workers.estimate.effort import job_cost
 from ...workers.estimate.problem import design_of
+from ...workers.estimate.result import Estimate
 from ...workers.flows.figures import Figure, Figures, Means, figures_of
 from ...workers.flows.sums import Flows, draws_ledger, sum_flows
 from ...workers.jobs import Job, JobError
-from ..estimate import Estimate
-from ..stages.reduction import reduce_shards
-from ..work import Work
+from ...workers.stages.reduction import reduce_shards
+from ...workers.work import Work
 from .basis import Basis, Run, basis_of_price, beside, planned
 
 _LEAST_PATHS = 2**14

@@ -15,6 +15,7 @@ from ...workers.estimate.design import design_for
 from ...workers.estimate.effort import job_cost
 from ...workers.estimate.errors import grid_bias
 from ...workers.estimate.mixture import Mixture
+from ...workers.estimate.result import Estimate
 from ...workers.greeks.alike import as_correlated, needs_independence
 from ...workers.greeks.bumps import BumpStencil, bump_stencil_of, first_step
 from ...workers.greeks.changes import Bumped, Changes, sum_changes
@@ -22,9 +23,8 @@ from ...workers.greeks.factors import Factor, factors_of
 from ...workers.greeks.smoothness import Smoothness, smoothness_of, spreads_of
 from ...workers.greeks.stencils import NARROW, Greek, weights
 from ...workers.jobs import Job
-from ..estimate import Estimate
-from ..stages.reduction import reduce_shards
-from ..work import Work
+from ...workers.stages.reduction import reduce_shards
+from ...workers.work import Work
 from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
 from .unseen import unseen_of
 

@@ -16,16 +16,16 @@ from ...workers.estimate.accumulator import RESIDUAL, VALUE, WEIGHT, Accumulator
 from ...workers.estimate.design import Design
 from ...workers.estimate.errors import PRECISION, controlled, grid_bias, is_reliable
 from ...workers.estimate.problem import design_of
+from ...workers.estimate.result import Estimate
 from ...workers.estimate.tails import KURTOSIS, VARIANCE, heavy_assets
 from ...workers.greeks.alike import can_draw, design_like, has_same_terms, keeps_preintegration, mixture_like
 from ...workers.greeks.smoothness import Smoothness, smoothness_of
+from ...workers.method import METHOD_VERSION
+from ...workers.stages.case import Case
+from ...workers.stages.rounds import price_in_rounds
+from ...workers.work import Work
 from ..engine import REFINEMENTS
-from ..estimate import Estimate
 from ..runs.recall import method_of
-from ..software import METHOD_VERSION
-from ..stages.case import Case
-from ..stages.rounds import price_in_rounds
-from ..work import Work
 from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
 
 _SMALL_SHOCK = 0.1

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...finance.digest import digest
 from ...storage.journal import Journal
-from ..estimate import Estimate
+from ...workers.estimate.result import Estimate
 from ..software import versions
 
 Versions = dict[str, str]

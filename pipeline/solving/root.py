@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...workers.estimate.errors import NORMAL_95
 from ...workers.jobs import JobError
-from ..work import Work
+from ...workers.work import Work
 from .curve import CLEAR, Curve, Point
 from .scan import Scan
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from ...workers.jobs import JobError
-from ..work import Work
+from ...workers.work import Work
 from .curve import CLEAR, Curve, Point
 
 _NEAR = (0.0, 0.25, 0.5, 0.75, 0.9, 1.0, 1.1, 1.25, 1.5, 2.0, 4.0)

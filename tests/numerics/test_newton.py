@@ -6,7 +6,7 @@ import xarray
 from harness import market, trade
 from scipy import optimize, special
 from tiltwise.pipeline import price
-from tiltwise.pipeline.stages import planner
+from tiltwise.workers.stages import planner
 
 MERTON = {"kind": "merton", "vol": 0.2, "jump_intensity": 0.8, "jump_mean": -0.1, "jump_std": 0.15, "correlation": 0.3}
 
@@ -53,7 +53,7 @@ def test_the_sharded_loop_finds_scipys_tilt(client, tmp_path, monkeypatch, strik
     (fit,) = fits
 
     def objective(tilt):
-        penalty = fit.penalty * (cumulant(tilt) - tilt @ untilted_mean)  # see pipeline/stages/newton.py
+        penalty = fit.penalty * (cumulant(tilt) - tilt @ untilted_mean)  # see workers/stages/newton.py
         return cumulant(tilt) + special.logsumexp(logs - tilt @ statistics) + penalty
 
     best = optimize.minimize(objective, np.zeros(6), method="BFGS", jac="3-point")

@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 
 from conftest import Book, Processes
-from tiltwise.pipeline.software import partial_kind
+from tiltwise.workers.method import partial_kind
 
 OPTIONS = ("--paths", "8000000", "--pilot-paths", "1024")
 

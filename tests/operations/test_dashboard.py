@@ -9,8 +9,8 @@ from tiltwise.pipeline import Market, price
 from tiltwise.pipeline import progress as progress_module
 from tiltwise.pipeline.cluster import connect
 from tiltwise.pipeline.display.tracker import Tracker
-from tiltwise.pipeline.estimate import Estimate
 from tiltwise.pipeline.progress import Progress
+from tiltwise.workers.estimate.result import Estimate
 
 MARKUP = "<img src=x onerror=alert(1)>[red]\x1b[2J"
 WEIGHTS = {"a": 2.0, "b": -3.0, "c": 1.0}

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from tiltwise.finance.errors import RunError
 from tiltwise.pipeline.display.tracker import Tracker
-from tiltwise.pipeline.stages.case import Case
-from tiltwise.pipeline.stages.cross_entropy import first_pilot
 from tiltwise.storage.book import read_book
 from tiltwise.storage.run import RunFolder
 from tiltwise.workers.estimate.problem import design_of
 from tiltwise.workers.estimate.settings import Settings
 from tiltwise.workers.jobs import run_pack
+from tiltwise.workers.stages.case import Case
+from tiltwise.workers.stages.cross_entropy import first_pilot
 
 
 def pilot_sum(folder, files, mishaps):

@@ -15,12 +15,12 @@ from tiltwise.finance.book import Certain
 from tiltwise.pipeline import InputError, Market, Trade, api, price, software
 from tiltwise.pipeline.risk import greeks
 from tiltwise.pipeline.runs import first_release, identity, recall
-from tiltwise.pipeline.stages import reduction
 from tiltwise.storage.book import read_book
 from tiltwise.storage.journal import Journal
 from tiltwise.storage.results import read_results
 from tiltwise.storage.run import RunFolder
 from tiltwise.workers.estimate.settings import Settings
+from tiltwise.workers.stages import reduction
 
 PATHS = {"finished": 16384, "killed": 8_000_000}
 SIMULATED = ["call", "jumpy", "asian"]

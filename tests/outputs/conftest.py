@@ -1,9 +1,9 @@
 """Priced books made up for the purpose, so that outputs are tested apart from pricing."""
 
 import pytest
-from tiltwise.pipeline.estimate import Estimate
 from tiltwise.pipeline.outputs.revaluation import Line, tabulate
 from tiltwise.pipeline.results import result_files
+from tiltwise.workers.estimate.result import Estimate
 from tiltwise.workers.estimate.settings import Settings
 
 

@@ -98,7 +98,7 @@ def test_risk_is_written_per_unit_and_summed_over_the_book(write_run, revalue, l
 def test_writing_results_imports_neither_pandas_nor_bokeh():
     script = """
 import sys
-from tiltwise.pipeline.estimate import Estimate
+from tiltwise.workers.estimate.result import Estimate
 from tiltwise.pipeline.results import result_files
 from tiltwise.pipeline.outputs.revaluation import Line, tabulate
 from tiltwise.workers.estimate.settings import Settings

@@ -13,9 +13,9 @@ import tiltwise.pipeline
 from tiltwise.finance.book import Position
 from tiltwise.pipeline import InputError, Market, Trade, price
 from tiltwise.pipeline.commands.price import price as price_command
-from tiltwise.pipeline.estimate import Estimate
 from tiltwise.pipeline.outputs.lines import line_of
 from tiltwise.storage.book import read_book
+from tiltwise.workers.estimate.result import Estimate
 
 CALL, PUT = 10.450583572185565, 5.573526022256971
 """Black and Scholes at the money, with a year to run, 20% volatility and 5% interest."""

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol, Self, TypeVar
 
 from ...storage.journal import Journal
-from ...workers.jobs import Job
-from ..software import partial_kind
+from ..jobs import Job
+from ..method import partial_kind
 from ..work import Request, Work
 
 _WORTH_KEEPING = 0.03

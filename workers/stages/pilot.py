@@ -8,10 +8,10 @@ from typing import Any
 
 from ...finance.errors import RunError
 from ...storage.samples import DamagedSamples
-from ...workers.estimate.accumulator import REPLICATES, Accumulator
-from ...workers.estimate.mixture import Mixture
-from ...workers.estimate.pilot import COLUMNS, draw_pilot
-from ...workers.jobs import Job, Stored
+from ..estimate.accumulator import REPLICATES, Accumulator
+from ..estimate.mixture import Mixture
+from ..estimate.pilot import COLUMNS, draw_pilot
+from ..jobs import Job, Stored
 from ..work import Request, Work
 from .case import Case
 

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from ...finance.arrays import Floats
-from ...workers.estimate.cross_entropy import Mode, Search, first_draw
-from ...workers.estimate.sums import survey
+from ..estimate.cross_entropy import Mode, Search, first_draw
+from ..estimate.sums import survey
 from ..work import Work
 from .case import Case
 from .pilot import Pilot

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...finance.arrays import Floats
-from ...workers.estimate import approximation, sums, trial
-from ...workers.estimate.accumulator import REPLICATES, Shard, accumulate_paths
-from ...workers.estimate.branches import COVERED_STAKE, stake_of, untaken_branch
-from ...workers.estimate.candidates import candidates_of, has_labelled_modes
-from ...workers.estimate.cross_entropy import can_reintegrate, is_rare
-from ...workers.estimate.design import design_for
-from ...workers.estimate.effort import job_cost
-from ...workers.estimate.mixture import Mixture
-from ...workers.estimate.recipe import Recipe
-from ...workers.estimate.tails import tails_of
-from ...workers.jobs import Job
+from ..estimate import approximation, sums, trial
+from ..estimate.accumulator import REPLICATES, Shard, accumulate_paths
+from ..estimate.branches import COVERED_STAKE, stake_of, untaken_branch
+from ..estimate.candidates import candidates_of, has_labelled_modes
+from ..estimate.cross_entropy import can_reintegrate, is_rare
+from ..estimate.design import design_for
+from ..estimate.effort import job_cost
+from ..estimate.mixture import Mixture
+from ..estimate.recipe import Recipe
+from ..estimate.tails import tails_of
+from ..jobs import Job
 from ..work import Request, Work
 from .case import RECIPES, Case
 from .cross_entropy import Found, explore, first_pilot

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...finance.arrays import Floats
-from ...workers.estimate.design import Design
-from ...workers.estimate.newton import BACKTRACK, newton_step
-from ...workers.estimate.sums import Moments
+from ..estimate.design import Design
+from ..estimate.newton import BACKTRACK, newton_step
+from ..estimate.sums import Moments
 from ..work import Work
 
 _MOST_STEPS = 20

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ..workers.jobs import Job
+from .jobs import Job
 
 STAGES = ("price", "trial", "newton", "pilot")
 """In the order in which they are served, so that begun trades finish before new ones begin."""

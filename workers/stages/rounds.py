@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from ...workers.estimate.accumulator import REPLICATES, Accumulator, Shard, accumulate_paths
-from ...workers.estimate.effort import first_round, job_cost, needed_paths, next_round
-from ...workers.estimate.recipe import Recipe
-from ...workers.estimate.verdict import doubt_of, judge, recipe_name, variance_ratio
-from ...workers.jobs import Job
-from ..estimate import Estimate
+from ..estimate.accumulator import REPLICATES, Accumulator, Shard, accumulate_paths
+from ..estimate.effort import first_round, job_cost, needed_paths, next_round
+from ..estimate.recipe import Recipe
+from ..estimate.result import Estimate
+from ..estimate.verdict import doubt_of, judge, recipe_name, variance_ratio
+from ..jobs import Job
 from ..work import Work
 from .case import Case
 from .reduction import reduce_shards

@@ -1,1 +1,0 @@
-"""The stages of one contract's way to a price. Each is a generator of requests for `pipeline.dispatch`."""
