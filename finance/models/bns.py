@@ -1,7 +1,7 @@
 """Barndorff-Nielsen and Shephard: a variance that jumps up and decays, and a price that may jump with it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ class Bns(Dynamics):
     correlation: Correlation
     layers: tuple[Layer, ...]
     """The variance jumps. Their loading on the log price is the leverage."""
+    rates: Floats
+    """The drift a year of each Brownian motion."""
 
     @property
     def drift(self) -> Floats:
@@ -55,6 +57,9 @@ class Bns(Dynamics):
             raise InputError(f"√v0 is {vols.min():g} for underlying {vols.argmin() + 1}, and must be at least 0")
         return {**parameters, "v0": tuple(vols**2)}
 
+    def drifted(self, rates: Floats) -> "Bns":
+        return replace(self, rates=self.rates + rates)
+
     def steps(self, times: Floats) -> Floats:
         """Between jumps, two variances that decay at different rates drift apart, which lowers the correlation of a
         step's moves by (difference × step)² / 96. These steps keep that under 1e-5."""
@@ -74,7 +79,7 @@ def bns(table: Parameters, correlation: Correlation) -> Bns:
     tables = [source for source in (table, table.nested("common", JUMP_KEYS)) if source]
     decay = sum(source.values("kappa", least=0.0) for source in tables)
     v0 = table.by_asset("v0", least=0.0, below=LARGEST_VOL**2)
-    return Bns(v0, np.maximum(decay, 1e-12), correlation, tuple(map(_variance_jumps, tables)))
+    return Bns(v0, np.maximum(decay, 1e-12), correlation, tuple(map(_variance_jumps, tables)), np.zeros(len(v0)))
 
 
 def _variance_jumps(table: Parameters) -> Layer:

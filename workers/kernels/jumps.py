@@ -167,6 +167,12 @@ def deposit(
                 moves[_U(steps[j]), i, _U(paths[j])] += loading[i] * sizes[j]
 
 
+@inline
+def _volatility_over(variance: float, faded: float, decay: float) -> float:
+    """The integral of √variance, over the time in which this share of the variance fades."""
+    return 2 * math.sqrt(variance) * faded / (decay * (1 + math.sqrt(1 - faded)))
+
+
 @kernel
 def jumping_variance(
     moves: Cube,
@@ -174,6 +180,7 @@ def jumping_variance(
     exposures: Cube,
     v0: Row,
     decay: Row,
+    rates: Row,
     ends: Row,
     times: Table,
     sizes: Table,
@@ -181,7 +188,7 @@ def jumping_variance(
     extra: Cube,
 ) -> None:
     """Turn each step's normals into Brownian moves under a variance that decays and jumps. Also gives the integrated
-    variances, and each move's exposure to the normal it was made from.
+    variances, and each move's exposure to the normal it was made from. The motions drift at `rates` a year.
 
     Each path's jumps are listed in order, padded with infinite times; a source of −1 moves every asset. Correlated
     motions are exact only between jumps, so given `extra` normals, one set a jump, a step's normal is split there.
@@ -198,6 +205,8 @@ def jumping_variance(
                     gap = max(times[jump, p] - now, 0.0)
                     faded = -math.expm1(-decay[i] * gap)
                     spent = variance * faded / decay[i]
+                    if rates[i]:
+                        move += rates[i] * _volatility_over(variance, faded, decay[i])
                     if len(extra):
                         fraction = min(gap / max(ends[t + 1] - now, 1e-300), 1.0)
                         first, rest, fresh = math.sqrt(fraction), math.sqrt(1 - fraction), extra[jump, i, p]
@@ -208,6 +217,8 @@ def jumping_variance(
                     now, total, jump = now + gap, total + spent, jump + 1
                 faded = whole[t] if now == ends[t] else -math.expm1(-decay[i] * max(ends[t + 1] - now, 0.0))
                 spent = variance * faded / decay[i]
+                if rates[i]:
+                    move += rates[i] * _volatility_over(variance, faded, decay[i])
                 variance, total = variance * (1 - faded), total + spent
                 spread = math.sqrt(spent if len(extra) else total)
                 moves[t, i, p], variances[t, i, p] = move + spread * normal - 0.5 * total, total

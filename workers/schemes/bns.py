@@ -39,7 +39,8 @@ class BnsPaths(Generator):
         splits = 0 if model.correlation.root is None else len(times)
         extra = model.correlation.mix(draws.normal(self._splits, splits * assets).reshape(splits, assets, paths))
         variances, exposures = np.empty((2, *normals.shape))
-        jumping_variance(normals, variances, exposures, model.v0, model.decay, self._ends, times, sizes, sources, extra)
+        by_asset = model.v0, model.decay, model.rates
+        jumping_variance(normals, variances, exposures, *by_asset, self._ends, times, sizes, sources, extra)
         moves += normals
         walk(moves, np.ones_like(self._drift), self._drift)
         slopes = None
