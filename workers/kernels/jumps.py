@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .elementary import exp, log, normal_quantile, unit_interval
-from .jit import Cube, Indices, Places, Row, Table, kernel
+from .jit import Cube, Indices, Places, Row, Table, inline, kernel
 from .random import philox
 
 NORMAL, EXPONENTIAL, APART = range(3)
