@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..problems import listed
 
 LARGEST_VOL = 5.0
+_VOLATILITY_KEYS = ("vol", "vols", "v0", "sigma", "alpha")
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +77,14 @@ class ModelSpec:
     kind: str
     parameters: Mapping[str, Any]
     correlation: float | CorrelationMatrix | Loadings | None = None
+    fit_keys: tuple[str, ...] = ()
+    """If its parameters were fitted for some assets, a digest of each fit's inputs. These stand for the parameters in
+    a contract's key, since the last bits of a fit differ between processors."""
 
     @property
     def has_volatility(self) -> bool:
-        """Whether it has a parameter for vega and a scenario's `vol` to move."""
-        return any(name in self.parameters for name in ("vol", "vols", "v0", "sigma", "alpha"))
+        """Whether it has quotes or a parameter for vega and a scenario's `vol` to move."""
+        return bool(self.fit_keys) or not self.parameters.keys().isdisjoint(_VOLATILITY_KEYS)
 
 
 class Parameters:
