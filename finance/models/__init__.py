@@ -46,14 +46,14 @@ def build_model(spec: ModelSpec, assets: tuple[str, ...]) -> Model:
     is_basket = size == len(set(assets)) > 1
     if is_basket and isinstance(stated, (int, float)):
         law = kind.build(table, _uniform(size, stated))
-        return Model(spec.kind, digest_with_rows(_read(table), (size, size), _uniform_rows(size, stated)), law)
+        return Model(spec.kind, digest_with_rows(_read(spec, table), (size, size), _uniform_rows(size, stated)), law)
     if is_basket and isinstance(stated, Loadings):
         loadings = stated.of(assets)
         law = kind.build(table, from_loadings(loadings))
-        return Model(spec.kind, digest((_read(table), Spelling.of("Loadings", values=loadings))), law)
+        return Model(spec.kind, digest((_read(spec, table), Spelling.of("Loadings", values=loadings))), law)
     matrix = correlation_matrix(spec, assets)
     law = kind.build(table, factorised(matrix))
-    return Model(spec.kind, digest((_read(table), matrix)), law)
+    return Model(spec.kind, digest((_read(spec, table), matrix)), law)
 
 
 def correlation_matrix(spec: ModelSpec, assets: tuple[str, ...]) -> Floats:
@@ -69,8 +69,8 @@ def correlation_matrix(spec: ModelSpec, assets: tuple[str, ...]) -> Floats:
     return np.clip(matrix, -1.0, 1.0, out=matrix)
 
 
-def _read(table: Parameters) -> object:
-    return tuple(sorted(table.read.items()))
+def _read(spec: ModelSpec, table: Parameters) -> object:
+    return spec.fit_keys or tuple(sorted(table.read.items()))
 
 
 @lru_cache(maxsize=64)
