@@ -8,6 +8,7 @@ from .correlation import Correlation
 from .levy import Layer, Levy, loading_of
 from .processes import ExponentialJumps, NormalJumps
 from .spec import Parameters
+from .term_vol import TermVol, term_vol
 
 MERTON_JUMPS = ("jump_intensity", "jump_mean", "jump_std")
 KOU_JUMPS = ("jump_intensity", "p_up", "eta_up", "eta_down")
@@ -15,7 +16,9 @@ MOST_JUMPS = 10_000.0
 """A year. Jumps are drawn one by one."""
 
 
-def black_scholes(table: Parameters, correlation: Correlation) -> Levy:
+def black_scholes(table: Parameters, correlation: Correlation) -> Levy | TermVol:
+    if "times" in table or "vols" in table:
+        return term_vol(table, correlation)
     return Levy(table.volatility("vol"), correlation)
 
 

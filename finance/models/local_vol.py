@@ -1,8 +1,9 @@
-"""Local volatility on a grid of times and spots, stepped by Euler's scheme in the log price."""
+"""Local volatility on a grid of times and spots or moneyness, stepped by Euler's scheme in the log price."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,12 @@ import numpy as np
 from ..arrays import Flags, Floats, Ints
 from ..errors import InputError
 from .base import Conditional, Dynamics, counts_of, cut_up, subdivided
+from .bass import Bass, bass
+from .by_date import check_vols, for_each_asset, numbers, rising
 from .correlation import Correlation
-from .spec import LARGEST_VOL, Parameters
+from .spec import Parameters
 
-KEYS = ("times", "spots", "vols", "steps_per_year")
+KEYS = ("times", "spots", "moneyness", "vols", "interpolation", "steps_per_year")
 _LEAST_STEPS, _MOST_STEPS = 8, 64
 """Of the longest steps to expiry, where they are chosen. A bias that is left over asks for more."""
 _STEPS_PER_SKEW = 16
@@ -56,6 +59,10 @@ class LocalVol(Dynamics):
     steps_per_year: float | None
     """If given, the model is its scheme on such steps. Otherwise it is the limit of small steps."""
     correlation: Correlation
+    rates: Floats
+    """The drift of each asset's Brownian motion."""
+    by_moneyness: bool
+    """Whether the surfaces' `spots` are prices over their forwards."""
 
     @property
     def volatility(self) -> Floats:
@@ -94,6 +101,9 @@ class LocalVol(Dynamics):
     def aged(self, years: float) -> "LocalVol":
         later = {surface: replace(surface, times=surface.times - years) for surface in self.surfaces}
         return replace(self, surfaces=tuple(map(later.__getitem__, self.surfaces)))
+
+    def drifted(self, rates: Floats) -> "LocalVol":
+        return replace(self, rates=self.rates + rates)
 
     def with_volatility(self, parameters: Mapping[str, Any], scale: Floats, add: Floats) -> dict[str, Any]:
         moves = zip(self.surfaces, scale, add, strict=True)
@@ -135,39 +145,21 @@ class LocalVol(Dynamics):
         return steps
 
 
-def local_vol(table: Parameters, correlation: Correlation) -> LocalVol:
-    by_asset = any(isinstance(table.raw(key), Mapping) for key in ("times", "spots", "vols"))
-    surfaces = [_surface(table, index) for index in range(len(table.assets) if by_asset else 1)]
+def local_vol(table: Parameters, correlation: Correlation) -> LocalVol | Bass:
+    if "interpolation" in table and table.choice("interpolation", ("linear", "bass")) == "bass":
+        return bass(table, correlation)
+    axis = "moneyness" if "moneyness" in table else "spots"
+    if axis == "moneyness" and "spots" in table:
+        raise InputError("give either spots or moneyness, but not both")
+    surfaces = for_each_asset(table, ("times", axis, "vols"), partial(_surface, axis))
     steps = table.single("steps_per_year", above=0.0, most=100_000.0) if "steps_per_year" in table else None
-    return LocalVol(tuple(surfaces if by_asset else surfaces * len(table.assets)), steps, correlation)
+    return LocalVol(tuple(surfaces), steps, correlation, np.zeros(len(surfaces)), axis == "moneyness")
 
 
-def _surface(table: Parameters, index: int) -> Surface:
-    times, spots, vols = (_numbers(table, key, index) for key in ("times", "spots", "vols"))
-    for name, axis in (("times", times), ("spots", spots)):
-        if axis.ndim != 1 or not len(axis) or axis[0] < 0 or (np.diff(axis) <= 0).any():
-            raise InputError(f"{name} must be a list of rising numbers, none of them negative")
+def _surface(axis: str, table: Parameters, index: int) -> Surface:
+    times, spots = (rising(key, numbers(table, key, index)) for key in ("times", axis))
+    vols = numbers(table, "vols", index)
     if vols.shape != (len(times), len(spots)):
         raise InputError(f"vols must have {len(times)} rows of {len(spots)} numbers: a row for each time")
-    if vols.min() < 0 or vols.max() >= LARGEST_VOL:
-        raise InputError(
-            f"vols run from {vols.min():g} to {vols.max():g}, and must be at least 0 and below {LARGEST_VOL:g}: "
-            "a volatility is a fraction, so write 0.2 for 20%"
-        )
+    check_vols(vols)
     return Surface(times, spots, vols)
-
-
-def _numbers(table: Parameters, name: str, index: int) -> Floats:
-    given = table.raw(name)
-    if isinstance(given, Mapping):
-        if table.assets[index] not in given:
-            raise InputError(f"{name} has no value for {table.assets[index]}")
-        given = given[table.assets[index]]
-    try:
-        values = np.array(given, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must hold numbers only, in rows of equal length") from None
-    if not np.isfinite(values).all():
-        raise InputError(f"{name} must hold finite numbers only")
-    table.read[f"{name}[{index}]"] = values
-    return values

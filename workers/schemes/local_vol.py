@@ -15,6 +15,11 @@ class _Euler:
     def __init__(self, model: LocalVol, log_forwards: Floats, times: Floats, steps: Floats) -> None:
         self._count, self._rows = len(times), np.searchsorted(times, steps)
         self._years = np.diff(steps, prepend=0.0)
+        self._pushes = np.outer(np.sqrt(self._years), model.rates)[:, :, None] if model.rates.any() else None
+        self._forwards = None
+        if model.by_moneyness:  # what is stepped is then the price over its forward
+            self._forwards = log_forwards[1 + steps.searchsorted(times), :, None]
+            log_forwards = np.zeros_like(log_forwards)
         self._drift = np.ascontiguousarray(np.diff(log_forwards, axis=0, prepend=0.0).T)
         padded = {}
         for surface in set(model.surfaces):
@@ -25,8 +30,12 @@ class _Euler:
 
     def run(self, normals: Floats) -> Paths:
         logs, variances = np.zeros((2, self._count, *normals.shape[1:]))
+        if self._pushes is not None:
+            normals = normals + self._pushes
         for asset, surface in enumerate(self._surfaces):
             euler(logs, variances, normals, asset, self._rows, self._years, self._drift[asset], *surface)
+        if self._forwards is not None:
+            logs += self._forwards
         return Paths(logs, [], np.sqrt(variances))
 
 

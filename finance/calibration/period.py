@@ -1,0 +1,112 @@
+"""One period of Bass's construction: the options at its end in closed form, and the law that it hands on."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..arrays import Floats
+from ..models.price_map import PriceMap
+
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+_RESOLUTION = 8
+_REACH, _LEAST_MASS = 13.0, 1e-35
+"""How far a law is followed: in standard deviations of one period, and by the mass of a point."""
+_MOST_PIECES = 400
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+_LARGEST_EXPONENT = 600.0
+"""Any larger one multiplies a normal tail that is 0."""
+
+
+class Points(NamedTuple):
+    """A law of the log price, as a rule of quadrature."""
+
+    logs: Floats
+    masses: Floats
+
+    def thinned(self, bounds: Floats) -> "Points":
+        """Two points between each two bounds, with the same first three moments of the price there."""
+        _, bins = np.unique(bounds.searchsorted(self.logs), return_inverse=True)
+        masses, prices = np.bincount(bins, self.masses), np.exp(self.logs)
+        shares = self.masses / masses[bins]
+        means = np.bincount(bins, shares * prices)
+        gaps = prices / means[bins] - 1
+        variances = np.bincount(bins, shares * gaps**2) + 1e-30
+        lean = np.bincount(bins, shares * gaps**3) / (2 * variances)
+        half = np.sqrt(variances + lean**2)
+        far = half + np.abs(lean)
+        moves = np.copysign(1.0, lean) * np.array([far, -variances / far])
+        logs = np.log(means) + np.log1p(np.maximum(moves, -1 + 1e-15))
+        return Points(logs.ravel(), (masses * np.abs(moves[::-1]) / (2 * half)).ravel())
+
+
+TODAY = Points(np.zeros(1), np.ones(1))
+
+
+class Period:
+    """Arrays have a row for each starting point, and a column for each edge or each cell of the map."""
+
+    def __init__(self, start: Points, years: float, end: PriceMap) -> None:
+        self._masses, self._years, self._end, self._root = start.masses, years, end, math.sqrt(years)
+        self._motions = end.before(years, _RESOLUTION).inverse(start.logs)
+
+    def options(self) -> Floats:
+        """The price of the one that is out of the money, struck at each edge."""
+        end, motions, strikes = self._end, self._motions[:, None], np.exp(self._end.edges)
+        self._scores = (end.knots - motions) / self._root
+        bounds = np.pad(self._scores, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+        exponents = end.intercepts + end.vols * (motions + end.vols * self._years / 2)
+        shift = end.vols * self._root
+        inside = _mass_between(bounds[:, :-1] - shift, bounds[:, 1:] - shift)
+        self._means = np.exp(np.minimum(exponents, _LARGEST_EXPONENT)) * inside
+        """Of the price times the indicator of each cell."""
+        below, above = _sums(self._masses @ self._means)
+        sides = np.where(strikes < 1, 1.0, -1.0)
+        chances = self._masses @ ndtr(sides * self._scores)
+        return np.asarray(np.where(strikes < 1, strikes * chances - below, above - strikes * chances))
+
+    def slopes(self) -> Floats:
+        """After `options`: theirs in the log of each cell's volatility, of shape (edges, cells).
+
+        With each start's mean held, a slope is the covariance of two things under the weight g′: whether the motion
+        ends above the strike, and how far it has come through the cell. No term of it is negative."""
+        end, motions = self._end, self._motions[:, None]
+        weights = end.vols * self._means
+        below, above = _sums(weights)
+        densities = np.exp(end.edges - 0.5 * self._scores**2) * (self._root / _ROOT_TWO_PI)
+        moments = weights * (motions + end.vols * self._years)
+        moments[:, 1:] += end.vols[1:] * densities
+        moments[:, :-1] -= end.vols[:-1] * densities
+        behind, ahead = moments[:, 1:] - end.knots * weights[:, 1:], end.knots * weights[:, :-1] - moments[:, :-1]
+        behind[:, :-1] += np.diff(end.knots) * above[:, 1:]
+        ahead[:, 1:] += np.diff(end.knots) * below[:, :-1]
+        shares = (self._masses / weights.sum(axis=1))[:, None]
+        slopes = np.zeros((len(end.edges), len(end.vols)))
+        slopes[:, :-1] = np.tril((shares * above).T @ ahead)
+        slopes[:, 1:] += np.triu((shares * below).T @ behind)
+        return slopes
+
+    def law(self, corners: Floats) -> Points:
+        """At its end, for functions that may have corners at these log prices."""
+        end, reach = self._end, self._root * (_REACH + float(self._end.vols[-1]) * self._root)
+        first, last = self._motions.min() - reach, self._motions.max() + reach
+        even = np.linspace(first, last, min(math.ceil(1.5 * (last - first) / self._root), _MOST_PIECES))
+        bounds = np.unique(np.concatenate([even, end.knots, end.motions_at(corners)]).clip(first, last))
+        halves = np.diff(bounds)[:, None] / 2
+        motions = (bounds[:-1, None] + halves * (1 + _NODES)).ravel()
+        densities = np.exp(-0.5 * ((motions[:, None] - self._motions) / self._root) ** 2) @ self._masses
+        masses, logs = densities * (halves * _WEIGHTS).ravel() / (self._root * _ROOT_TWO_PI), end.logs_at(motions)
+        kept = masses * np.exp(np.clip(logs, 0.0, 50.0)) > _LEAST_MASS
+        return Points(logs[kept], masses[kept] / masses.sum())
+
+
+def _mass_between(lower: Floats, upper: Floats) -> Floats:
+    """Of a standard normal, with all its digits in either tail."""
+    sides = np.where(lower > 0, -1.0, 1.0)
+    return np.asarray(sides * (ndtr(sides * upper) - ndtr(sides * lower)))
+
+
+def _sums(cells: Floats) -> tuple[Floats, Floats]:
+    """Over the cells below each edge, and over those above it."""
+    return np.cumsum(cells[..., :-1], axis=-1), np.cumsum(cells[..., :0:-1], axis=-1)[..., ::-1]
