@@ -146,7 +146,7 @@ class LocalVol(Dynamics):
 
 
 def local_vol(table: Parameters, correlation: Correlation) -> LocalVol | Bass:
-    if "interpolation" in table and table.choice("interpolation", ("linear", "bass")) == "bass":
+    if _is_bass(table):
         return bass(table, correlation)
     axis = "moneyness" if "moneyness" in table else "spots"
     if axis == "moneyness" and "spots" in table:
@@ -154,6 +154,17 @@ def local_vol(table: Parameters, correlation: Correlation) -> LocalVol | Bass:
     surfaces = for_each_asset(table, ("times", axis, "vols"), partial(_surface, axis))
     steps = table.single("steps_per_year", above=0.0, most=100_000.0) if "steps_per_year" in table else None
     return LocalVol(tuple(surfaces), steps, correlation, np.zeros(len(surfaces)), axis == "moneyness")
+
+
+def _is_bass(table: Parameters) -> bool:
+    stated = table.table.get("interpolation", "linear")
+    chosen = [stated.get(asset, "linear") for asset in table.assets] if isinstance(stated, Mapping) else [stated]
+    if (names := {str(name).strip().lower() for name in chosen}) not in ({"linear"}, {"bass"}):
+        raise InputError(
+            f"interpolation is {' and '.join(map(repr, sorted(names)))}; "
+            "it must be linear or bass, and the same for all of the trade's assets"
+        )
+    return names == {"bass"}
 
 
 def _surface(axis: str, table: Parameters, index: int) -> Surface:
