@@ -11,9 +11,10 @@ import numpy as np
 
 from .analysis.growth import Growth, growth_of
 from .analysis.modes import Modes, modes_of
-from .arrays import Flags, Floats
+from .arrays import Floats
 from .digest import Spelling, digest
-from .market.curve import ZeroCurve
+from .market.curve import INSTANT, ZeroCurve
+from .market.forwards import Forwards
 from .models.base import Model
 from .program.builder import Upcoming
 from .program.outlook import Outlook
@@ -25,8 +26,9 @@ class Contract:
     program: Program
     model: Model
     spots: Floats
-    dividend_yields: Floats
+    forwards: Forwards
     curve: ZeroCurve
+    """It discounts the payments."""
     scale: float
     """The natural size of a price, such as the gross spot value of an option's basket, or 1 for a digital."""
     terms: Spelling | None = None
@@ -44,16 +46,27 @@ class Contract:
         """The last time at which prices matter. Payments may be due later."""
         return float(self.times[-1])
 
-    def log_forwards(self, times: Floats) -> Floats:
-        """Logarithms of the assets' forwards, of shape (times, assets)."""
-        return np.log(self.spots) + self.curve.growth(times)[:, None] - times[:, None] * self.dividend_yields
+    @cached_property
+    def dates(self) -> Floats:
+        """Its times, and those at which a path must be drawn as well, for dividends or for an exchange rate."""
+        forwards, times, law = self.forwards, self.times, self.model.law
+        if not forwards.carries:
+            return times
+        needed = [item.time for carry in forwards.cash.values() for item in carry.cash] if forwards.drops else []
+        if self.program.window or law.reads_prices:
+            needed = forwards.ex_dates.tolist()
+        if forwards.composite and forwards.composite.is_tied and law.motion_times is not None:
+            needed += law.motion_times.tolist()
+        more = np.unique(needed)
+        more = more[(more < self.expiry) & (np.diff(more, prepend=0.0) > INSTANT)]
+        return np.union1d(times, more[times.searchsorted(more - INSTANT) == times.searchsorted(more + INSTANT)])
 
     def discounts(self) -> Floats:
         """One for each of the program's payments."""
         return np.exp(-self.curve.growth([payment.due for payment in self.program.payments]))
 
     def outlook(self) -> Outlook:
-        return outlook_of(self.spots, self.dividend_yields, self.curve, self.model.deterministic)
+        return outlook_of(self.spots, self.forwards, self.model)
 
     @cached_property
     def modes(self) -> Modes:
@@ -65,8 +78,11 @@ class Contract:
 
     def spelling(self) -> Spelling:
         payoff, *schedule = self.terms.fields if self.terms else (("program", self.program),)
-        market = ((name, getattr(self, name)) for name in ("model", "spots", "dividend_yields", "curve"))
-        return Spelling("Contract", (payoff, *market, *schedule))
+        market: dict[str, object] = {"model": self.model, "spots": self.spots}
+        market |= {"dividend_yields": self.forwards.yields, "curve": self.curve}
+        if not self.forwards.is_plain or self.forwards.rates != self.curve:
+            market["forwards"] = self.forwards
+        return Spelling("Contract", (payoff, *market.items(), *schedule))
 
     @cached_property
     def key(self) -> str:
@@ -74,11 +90,10 @@ class Contract:
         return digest(self)
 
 
-def outlook_of(spots: Floats, dividend_yields: Floats, curve: ZeroCurve, deterministic: Flags) -> Outlook:
-    forwards = partial(_forwards, spots, dividend_yields, curve)
-    return Outlook(forwards, curve.kinks, np.where(deterministic, 0.0, math.inf))
-
-
-def _forwards(spots: Floats, dividend_yields: Floats, curve: ZeroCurve, times: Floats) -> Floats:
-    """Exactly the spots where nothing grows."""
-    return spots * np.exp(curve.growth(times)[:, None] - times[:, None] * dividend_yields)
+def outlook_of(spots: Floats, forwards: Forwards, model: Model) -> Outlook:
+    certain = model.deterministic & (forwards.composite.variances == 0) if forwards.composite else model.deterministic
+    kinks = forwards.kinks
+    if len(dates := forwards.ex_dates):
+        kinks = tuple(np.union1d(kinks, [dates - 2 * INSTANT, dates]).tolist())
+    reach = np.where(certain, 0.0, math.inf)
+    return Outlook(partial(forwards.at, spots), kinks, reach, knows_means=forwards.are_means)

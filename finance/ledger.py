@@ -16,7 +16,7 @@ from .program.builder import Builder
 from .program.graph import Node, Value
 from .program.observables import Touch, TouchValue
 from .program.program import Payment, finished
-from .resolve import setting_of, written
+from .resolve import contract_of, setting_of, written
 from .trades.trade import Trade
 
 _ENDINGS = ("called", "redeemed")
@@ -68,8 +68,7 @@ def ledger_of(trade: Trade, market: Market) -> Ledger:
         return Ledger(flows, measures, None, [])
     program = finished(columns)
     scale = summary.scale if summary.scale is not None else natural_scale(program, setting.spots)
-    yields = setting.underlyings.dividend_yields
-    contract = Contract(program, setting.model, setting.spots, yields, setting.curve, scale)
+    contract = contract_of(program, setting, scale)
     sizes = [max(map(abs, program.bounds[payment.amount])) for payment in program.payments]
     return Ledger(flows, measures, contract, sizes)
 

@@ -12,13 +12,19 @@ from .analysis.growth import natural_scale
 from .arrays import Floats
 from .book import Certain
 from .contract import Contract, outlook_of
+from .digest import Spelling
+from .market.dividends import require_cover
+from .market.forward import Forward
+from .market.forwards import Forwards
 from .market.lookup import Lookup
+from .market.settlement import Settlements, in_trade_currency, paid_in
 from .market.state import Market
+from .models.base import Model
 from .problems import Problem, TermsError
 from .products import product_of
 from .products.base import Setting, Summary, payment_times, weights_of
-from .program.builder import Builder
-from .program.program import finished
+from .program.builder import Builder, Upcoming
+from .program.program import Program, finished
 from .trades.trade import Trade
 
 
@@ -44,9 +50,21 @@ def setting_of(trade: Trade, market: Market) -> Setting:
     lookup = Lookup.of(market)
     dated = lookup.under(trade.calendar, trade.roll)
     schedule = dated.schedule(trade.start, trade.expiry, trade.observations, unpaid=True)
-    underlyings = lookup.underlyings(trade.underlyings)
+    settlements = Settlements.of(market)
+    currency, underlyings, _ = settlement = settlements.settlement(trade)
     model = lookup.model(lookup.model_name(trade.model), underlyings.names)
-    return Setting(dated, schedule, underlyings, model, lookup.curve, underlyings.spots)
+    forwards = settlements.forwards(settlement, model, schedule.expiry)
+    curve = lookup.currencies.discount_curve(trade.discount_curve, currency)
+    return Setting(dated, schedule, underlyings, model, forwards, curve, underlyings.spots)
+
+
+def currency_of(trade: Trade, market: Market) -> tuple[str | None, float]:
+    """That of its price, and one unit's worth in the market's. Where the market cannot tell, as it need not of an
+    expired trade, they are the market's own."""
+    try:
+        return (code := paid_in(vars(trade), market)), Lookup.of(market).currencies.spot(code)
+    except TermsError:
+        return market.currency, 1.0
 
 
 def resolve_in(trade: Trade, setting: Setting) -> Contract | Certain:
@@ -58,15 +76,31 @@ def resolve_in(trade: Trade, setting: Setting) -> Contract | Certain:
     value = certain_value(program, builder.outlook, setting.curve)
     if value is None:
         scale = summary.scale if summary.scale is not None else natural_scale(program, setting.spots)
-        yields, terms = setting.underlyings.dividend_yields, None if setting.elapsed else summary.terms
         upcoming = tuple(sorted({item.kind: item for item in reversed(builder.upcoming)}.values()))
-        return Contract(program, setting.model, setting.spots, yields, setting.curve, scale, terms, upcoming)
+        return contract_of(program, setting, scale, None if setting.elapsed else summary.terms, upcoming)
     if not math.isfinite(value):
         raise TermsError(Problem("", "a payment is not a finite number"))
     if setting.schedule.expiry == 0 and summary.reason != "knocked out":
         return Certain(value, reason="expires today")
     known = "is sure to end in the money" if program.observables else "its payoff is already known"
     return Certain(value, reason=summary.reason or (known if value else "cannot pay"))
+
+
+def contract_of(
+    program: Program, setting: Setting, scale: float, terms: Spelling | None = None, upcoming: tuple[Upcoming, ...] = ()
+) -> Contract:
+    model, forwards = _in_trade_currency(setting)
+    contract = Contract(program, model, setting.spots, forwards, setting.curve, scale, terms, upcoming)
+    for at, carry in forwards.cash.items() if forwards.is_buehler else ():
+        require_cover(setting.underlyings.names[at], Forward(float(forwards.own(setting.spots)[at]), carry))
+    if forwards.carries and (size := len(contract.dates) * len(setting.spots)) > limits.PATH_PRICES:
+        text = f"with the ex-dates, dates × underlyings is {size:,}; the limit is {limits.PATH_PRICES:,}"
+        raise TermsError(Problem("underlyings", text))
+    return contract
+
+
+def _in_trade_currency(setting: Setting) -> tuple[Model, Forwards]:
+    return in_trade_currency(setting.model, setting.forwards, continuous=setting.schedule.continuous)
 
 
 def written(trade: Trade, setting: Setting) -> tuple[Builder, Summary]:
@@ -85,7 +119,8 @@ def builder_for(trade: Trade, setting: Setting) -> Builder:
             known[key] = setting.prices(times)
         return known[key]
 
-    outlook = outlook_of(setting.spots, setting.underlyings.dividend_yields, setting.curve, setting.model.deterministic)
+    model, forwards = _in_trade_currency(setting)
+    outlook = outlook_of(setting.spots, forwards, model)
     gross = float(np.abs(weights_of(trade) / (trade.initial or 1.0)) @ setting.spots)
     return Builder(history, outlook, payment_times(trade, setting.lookup), gross, setting.elapsed)
 

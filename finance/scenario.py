@@ -12,10 +12,9 @@ from .baskets import Baskets
 from .book import Certain
 from .contract import Contract
 from .errors import InputError
-from .market.curve import ZeroCurve
 from .market.lookup import Lookup
 from .market.state import Market
-from .problems import TermsError, shown, suggestion
+from .problems import Problem, TermsError, shown, suggestion
 from .situation import Situation
 
 _FACTORS = ("spot", "vol", "rate", "correlation")
@@ -67,16 +66,22 @@ class Scenario:
             raise InputError(f"the spot of {assets[spots.argmin()]} would be {spots.min():g}, and must be above 0")
         if (reached := self.vol.reaches(assets)).any() and situation.has_volatility:
             changes["vols"] = np.where(reached, self.vol.scale, 1.0), np.where(reached, self.vol.add, 0.0)
-        rates = [values.yearly_rate(rate) for rate in self.rate.applied(np.array(situation.curve.rates)).tolist()]
+        if self.rate != Shock():
+            changes["rates"] = self._rate
         if (reached := self.correlation.reaches(assets)).sum() > 1:
             pairs = np.outer(reached, reached) & ~np.eye(len(assets), dtype=np.bool_)
             changes["correlations"] = self.correlation.applied(situation.correlations, pairs)
         try:
-            return situation.moved(spots=spots, curve=ZeroCurve(situation.curve.times, tuple(rates)), **changes)
+            return situation.moved(spots=spots, **changes)
         except TermsError:
             raise
         except InputError as error:
             raise InputError(f"model {shown(situation.model_name)}: {error}") from None
+
+    def _rate(self, rate: float) -> float:
+        if isinstance(moved := values.kept(values.yearly_rate, rate * self.rate.scale + self.rate.add), InputError):
+            raise TermsError(Problem("rate", str(moved)))
+        return moved
 
     def caution(self, situation: Situation) -> str:
         if self.vol.reaches(situation.assets).any() and not situation.has_volatility:
@@ -100,7 +105,7 @@ def _shock(factor: str, given: object, market: Market) -> Shock:
     if "assets" not in given:
         return Shock(scale, add)
     if factor == "rate":
-        raise InputError("all assets have the same rate, so it takes no list of assets")
+        raise InputError("it moves every curve, so it takes no list of assets")
     known, written = Lookup.of(market).asset_names, values.several(values.name, limits.ASSETS)(given["assets"])
     names = frozenset(map(known.find, Baskets.of(market).assets_of(written)))
     if unknown := sorted(names - known.exact.keys()):

@@ -1,5 +1,6 @@
 """One trade in its market, and what is left of it when the market moves. Greeks and scenarios both start here."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,7 +10,6 @@ from .arrays import Floats
 from .book import Certain
 from .contract import Contract
 from .errors import InputError
-from .market.curve import ZeroCurve
 from .market.state import Market
 from .models import build_model, correlation_matrix
 from .models.spec import CorrelationMatrix
@@ -24,7 +24,9 @@ class Situation:
     def __init__(self, trade: Trade, market: Market) -> None:
         self._trade, self._setting = trade, setting_of(trade, market)
         lookup, schedule, underlyings, self.model, *_ = self._setting
-        self.assets, self.spots, self.model_name = underlyings.names, underlyings.spots, lookup.model_name(trade.model)
+        self.assets, self.model_name = underlyings.names, lookup.model_name(trade.model)
+        self.spots = (underlyings.conversion.own if underlyings.conversion else underlyings).spots
+        """In the assets' own currencies."""
         self._spec = lookup.spec(self.model_name)
         self.expiry = max([schedule.expiry, *(payment.due for payment in self._written.payments)])
         """The last time that matters."""
@@ -41,9 +43,10 @@ class Situation:
     def correlations(self) -> Floats:
         return correlation_matrix(self._spec, self.assets)
 
-    @property
-    def curve(self) -> ZeroCurve:
-        return self._setting.curve
+    def converted(self, prices: Floats) -> Floats:
+        """As the trade reads them."""
+        composite = self._setting.forwards.composite
+        return prices * composite.spots if composite else prices
 
     @property
     def watches_today(self) -> bool:
@@ -55,7 +58,9 @@ class Situation:
         """How long until the next date that matters."""
         model_date = self.model.law.next_date
         stepwise = self._setting.schedule.continuous or model_date is not None
-        dates = [*self._future[:1], *self.curve.kinks[: int(stepwise)]]
+        forwards = self._setting.forwards
+        dates = [*self._future[:1], *forwards.kinks[: int(stepwise)]]
+        dates += forwards.ex_dates[:1].tolist() if dates else []
         dates += [model_date] if dates and model_date else []
         return float(min(dates, default=0.0))
 
@@ -70,13 +75,14 @@ class Situation:
         *,
         spots: Floats | None = None,
         vols: tuple[Floats, Floats] | None = None,
-        curve: ZeroCurve | None = None,
+        rates: Callable[[float], float] | None = None,
         correlations: Floats | None = None,
     ) -> Contract | Certain:
-        """`vols` scales each asset's volatility and then adds to it. An invalid model raises `InputError`."""
+        """`vols` scales each asset's volatility and then adds to it. `rates` moves each zero rate of every curve. An
+        invalid model raises `InputError`."""
         setting, spec = self._setting, self._spec
         if spots is not None:
-            setting = setting._replace(spots=spots)
+            setting = setting._replace(spots=self.converted(spots))
         if vols is not None:
             moved = self.model.law.with_volatility(spec.parameters, *vols)
             by_asset = {
@@ -89,15 +95,14 @@ class Situation:
             spec = replace(spec, correlation=CorrelationMatrix(self.assets, np.clip(correlations, -1.0, 1.0)))
         if spec is not self._spec:
             setting = setting._replace(model=build_model(spec, self.assets))
-        return resolve_in(self._trade, setting._replace(curve=curve or setting.curve))
+        if rates is not None:
+            setting = setting._replace(forwards=setting.forwards.moved(rates), curve=setting.curve.moved(rates))
+        return resolve_in(self._trade, setting)
 
     def aged(self, years: float) -> Contract | Certain:
         """A moment later, short of `quiet_years`. Spots stay, and what is given by date keeps its date: the trade's
-        schedule, the forward rates and a local volatility surface."""
-        curve, model = self.curve, self.model
-        if curve.kinks:
-            times = np.union1d(self._future, [kink for kink in curve.kinks if kink > 2 * years])
-            rates = (curve.growth(times) - curve.rates[0] * years) / (times - years)
-            curve = ZeroCurve(tuple(times - years), tuple(rates))
-        model = replace(model, law=model.law.aged(years))
-        return resolve_in(self._trade, self._setting._replace(elapsed=years, curve=curve, model=model))
+        schedule, the forward rates and yields, the dividends and a local volatility surface."""
+        setting = self._setting
+        forwards, curve = setting.forwards.aged(years, self.expiry), setting.curve.aged(years, self.expiry)
+        model = replace(self.model, law=self.model.law.aged(years))
+        return resolve_in(self._trade, setting._replace(elapsed=years, forwards=forwards, curve=curve, model=model))

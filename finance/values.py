@@ -87,6 +87,12 @@ def name(value: object) -> str:
     return text
 
 
+def currency(value: object) -> str:
+    """A code, in capitals. One such as GBp, which is pence, stays as it is."""
+    code = name(value)
+    return code.upper() if code in (code.lower(), code.title()) else code
+
+
 def folded(text: str) -> str:
     """What names that differ only in letter case or in Unicode spelling have in common."""
     return unicodedata.normalize("NFKC", text).casefold()
@@ -178,3 +184,30 @@ def table(value: object) -> Mapping[Any, Any]:
     if not isinstance(value, Mapping):
         raise InputError(f"{shown(value)} is not a table of names and values")
     return value
+
+
+def keyed(value: object, key: Callable[[Any], T]) -> dict[T, Any]:
+    """A table with its keys checked."""
+    result: dict[T, Any] = {}
+    for given, item in table(value).items():
+        checked = key(given)
+        if checked in result:
+            raise InputError(f"{checked} is given twice")
+        result[checked] = item
+    return result
+
+
+def record(value: object, checks: Mapping[str, Callable[[Any], Any]], required: Iterable[str] = ()) -> dict[str, Any]:
+    """A table with a check for each key that it may have. The error names all that is wrong."""
+    given, result = table(value), {}
+    problems = [f"{key} is missing" for key in required if key not in given]
+    for key, item in given.items():
+        if key not in checks:
+            problems.append(f"unknown key {shown(key)}; {suggestion(str(key), checks)}")
+        elif isinstance(checked := kept(checks[key], item), InputError):
+            problems.append(f"{key}: {checked}")
+        else:
+            result[key] = checked
+    if problems:
+        raise InputError(", and ".join(problems))
+    return result

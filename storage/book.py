@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 Trades: TypeAlias = "str | os.PathLike[str] | Trade | Iterable[Trade] | DataFrame"
 MarketSource: TypeAlias = str | os.PathLike[str] | Market
 _LATER_TERMS = (*RARE, "script_terms")
+_LATER_KEYS = ("baskets", "dividends", "forwards", "currencies", "discount_curves")
 _MOST_IN_A_COLUMN = 8
 """Of one row's problems. A wide basket may have the same one for each of its assets."""
 
@@ -77,12 +78,14 @@ def _market(source: MarketSource, strict: bool) -> tuple[Market, Findings]:
     if not isinstance(source, Market):
         raise InputError(f"the market must be a path or a Market, not a {type(source).__name__}")
     market = source.model_copy()  # its tables may have been changed in place since it was built
-    digest = _digest([getattr(market, key) for key in Market.model_fields if key != "baskets" or market.baskets])
+    stated = {key: getattr(market, key) for key in Market.model_fields}
+    later = {key: table for key in _LATER_KEYS if (table := stated.pop(key))}
+    digest = _digest([*stated.values(), *later.items()])
     return market, Findings(hashes={"market": digest}, strict=strict)
 
 
 def _entries(source: Trades, market: Market | None, findings: Findings) -> list[Entry]:
-    currency, baskets = (market.currency, Baskets.of(market)) if market else (None, None)
+    baskets = Baskets.of(market) if market else None
     table, scripts = None, Scripts(Path())
     if isinstance(source, (str, os.PathLike)):
         table, scripts = read_table(Path(source), LAYOUT), Scripts(Path(source).expanduser().parent)
@@ -99,7 +102,7 @@ def _entries(source: Trades, market: Market | None, findings: Findings) -> list[
                 entry.problems = []
                 entry.write_out(baskets)
     else:
-        reader = TradeTable(table, currency, scripts, baskets, strict=findings.strict)
+        reader = TradeTable(table, market, scripts, strict=findings.strict)
         entries = list(reader.entries())
         findings.hashes["trades"] = table.digest
         findings.warnings += reader.warnings

@@ -62,7 +62,7 @@ def known_mean(program: Program, number: int, known: Interval, outlook: Outlook)
     coefficients, total = terms_of(program, number)
     for term, size in coefficients.items():
         observable = program.observables.get(term)
-        if not isinstance(observable, Linear) or observable.basket.kind != "sum":
+        if not isinstance(observable, Linear) or observable.basket.kind != "sum" or not outlook.knows_means:
             return None
         total += size * forward_of(observable, outlook)
     return min(max(total, known[0]), known[1])

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from .. import limits, values
 from ..errors import InputError
-from ..problems import listed, shown, suggestion
+from ..problems import listed, shown
 from ..values import kept
 
 CONSTITUENT_CHECKS = {"weight": values.number, "initial": values.positive}
@@ -49,14 +49,7 @@ def constituents(items: Iterable[tuple[object, object]]) -> Constituents:
 
 
 def _constituent(value: object) -> dict[str, float]:
-    terms = {}
-    for key, item in (value if isinstance(value, Mapping) else {"weight": value}).items():
-        if key not in CONSTITUENT_CHECKS:
-            raise InputError(f"unknown key {shown(key)}; {suggestion(str(key), CONSTITUENT_CHECKS)}")
-        if isinstance(checked := kept(CONSTITUENT_CHECKS[key], item), InputError):
-            raise InputError(f"{key}: {checked}")
-        terms[key] = checked
-    return terms
+    return values.record(value if isinstance(value, Mapping) else {"weight": value}, CONSTITUENT_CHECKS)
 
 
 def _all_or_none(found: Mapping[str, Mapping[str, float]], key: str) -> tuple[float, ...] | None:

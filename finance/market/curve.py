@@ -1,11 +1,23 @@
-"""The zero curve."""
+"""The zero curve, of a rate or of a yield, and how the market states one."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import values
 from ..arrays import Floats
+from ..errors import InputError
+from ..tenor import Tenor
+from ..values import When
+
+INSTANT = 1e-11
+"""Times closer than this, in years, are one time written in two ways."""
+
+Rate = float | Mapping[When, float]
+"""One number, or zero rates by time."""
 
 
 @dataclass(frozen=True)
@@ -34,3 +46,45 @@ class ZeroCurve:
     def kinks(self) -> tuple[float, ...]:
         """The times at which the forward rate may change."""
         return self.times if len(set(self.rates)) > 1 else ()
+
+    def moved(self, move: Callable[[float], float]) -> "ZeroCurve":
+        return ZeroCurve(self.times, tuple(map(move, self.rates)))
+
+    def plus(self, spread: "ZeroCurve") -> "ZeroCurve":
+        times = np.union1d(self.kinks, spread.kinks) if self.kinks or spread.kinks else np.ones(1)
+        return ZeroCurve(tuple(times.tolist()), tuple(((self.growth(times) + spread.growth(times)) / times).tolist()))
+
+    def aged(self, years: float, horizon: float) -> "ZeroCurve":
+        """A moment later, with each forward rate up to the horizon at the date that it had."""
+        if not self.kinks:
+            return self
+        times = np.union1d([horizon], [kink for kink in self.kinks if kink > 2 * years])
+        rates = (self.growth(times) - self.rates[0] * years) / (times - years)
+        return ZeroCurve(tuple(times - years), tuple(rates))
+
+
+def years_until(time: When, today: date) -> float:
+    """Actual/365 Fixed."""
+    time = time.after(today) if isinstance(time, Tenor) else time
+    return (time - today).days / 365 if isinstance(time, date) else time
+
+
+def checked_rate(value: object) -> float | dict[When, float]:
+    if not isinstance(value, Mapping) and not hasattr(value, "to_dict"):
+        return values.yearly_rate(value)
+    points = {time: values.yearly_rate(rate) for time, rate in values.keyed(value, values.when).items()}
+    if not points:
+        raise InputError('a zero curve needs at least one point, such as { "1y" = 0.04 }')
+    return points
+
+
+def zero_curve(rate: Rate, today: date) -> ZeroCurve:
+    if not isinstance(rate, Mapping):
+        return ZeroCurve.flat(rate)
+    points = {years_until(time, today): zero_rate for time, zero_rate in rate.items()}
+    if len(points) < len(rate) or min(points) < 0:
+        raise InputError("the points of the zero curve must differ, and none may be before the valuation date")
+    if len(set(points.values())) == 1:
+        return ZeroCurve.flat(points[min(points)])
+    times = sorted(time for time in points if time > 0)  # rate × time is 0 at time 0, whatever the rate there
+    return ZeroCurve(tuple(times), tuple(points[time] for time in times))

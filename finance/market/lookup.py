@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,9 +19,12 @@ from ..problems import Problem, TermsError, listed, shown, squashed, suggestion
 from ..trades.terms import Observations
 from ..values import When
 from .correlation_table import CorrelationTable
-from .forward import Forward
+from .currencies import Currencies
+from .curve import zero_curve
+from .dividends import by_asset, forward_of, require_cover
+from .forward import Carry, Forward
 from .schedule import Calendar, Schedule, build_schedule
-from .state import NESTED, Market, Names, zero_curve
+from .state import NESTED, Market, Names
 
 _MOST_SCHEDULES = 500
 _MOST_HISTORIES = 16
@@ -35,22 +38,47 @@ class Underlyings:
     names: tuple[str, ...]
     """As the market spells them."""
     spots: Floats
-    dividend_yields: Floats
+    currencies: tuple[str | None, ...]
+    conversion: "Conversion | None" = None
+    """How a composite's prices are made."""
+
+    def paid_in(self, stated: str | None, home: str | None) -> str | None:
+        """The currency of a trade on them."""
+        return stated or (self.currencies[0] if self.currencies.count(self.currencies[0]) == len(self.names) else home)
+
+
+class Conversion(NamedTuple):
+    own: Underlyings
+    rates: Underlyings
+    """Currencies, whose prices are in the market's own."""
+    sources: Ints
+    targets: Ints
+    """For each asset, places among the rates. One past the last is the market's currency."""
+
+    def factors(self, rates: Floats) -> Floats:
+        """Of shape (times, assets)."""
+        rates = np.column_stack([rates, np.ones(len(rates))])
+        return rates[:, self.sources] / rates[:, self.targets]
 
 
 class Lookup:
     """Every method raises `TermsError`."""
 
     def __init__(self, market: Market) -> None:
-        self.curve = zero_curve(market.rate, market.valuation_date)
         self.calendar = Calendar(market.valuation_date, market.holidays)
         self.asset_names = Names.of(market.assets)
+        self.curve = zero_curve(market.rate, market.valuation_date)
+        self.currencies = Currencies(market, self.curve, self.asset_names)
+        self._dividends = by_asset(market.dividends, self.asset_names)
+        self._quoted = by_asset(market.forwards, self.asset_names)
+        self._carries: dict[str, Carry] = {}
         self._assets, self._models = market.assets, market.models
         self._underlying_names = (*market.baskets, *market.assets)
         self._model_names = Names.of(market.models)
         self._fixings: dict[str, dict[int, float | InputError]] = {}
+        fixed = Names.of([*market.assets, *market.currencies]) if market.currencies else self.asset_names
         for name, prices in market.fixings.items():
-            history = self._fixings.setdefault(self.asset_names.find(name), {})
+            history = self._fixings.setdefault(fixed.find(name), {})
             for day, price in prices.items():
                 offset = (day - market.valuation_date).days
                 clash = offset in history and history[offset] != price
@@ -97,13 +125,34 @@ class Lookup:
                 raise TermsError(*(self._unusable(name) for name in names if not self.is_usable(name)))
             if len(set(names)) < len(names):
                 raise TermsError(Problem("underlyings", "an asset is listed twice, in different letter case"))
-            spots, yields = (np.array([asset[key] for asset in assets]) for key in ("spot", "dividend_yield"))
-            self._underlyings[written] = Underlyings(names, spots, yields)
+            currencies = tuple(asset.get("currency", self.currencies.home) for asset in assets)
+            self._underlyings[written] = Underlyings(names, np.array([asset["spot"] for asset in assets]), currencies)
         return self._underlyings[written]
 
+    def carry(self, name: str) -> Carry:
+        """Of a usable asset, as the market spells it."""
+        if name not in self._carries:
+            asset, today = self._assets[name], self.calendar.today
+            assert isinstance(asset, Mapping)
+            try:
+                rates = self.currencies.curve(asset.get("currency", self.currencies.home), "underlyings")
+                yields = zero_curve(asset["dividend_yield"], today)
+            except InputError as error:
+                _, text, source = error.problems[0] if isinstance(error, TermsError) else ("", error, ())
+                raise TermsError(
+                    Problem("underlyings", f"asset {shown(name)}: {text}", source or ("assets", name))
+                ) from None
+            bare = Forward(asset["spot"], Carry(rates, yields))
+            forward = forward_of(name, bare, self._dividends.get(name, {}), self._quoted.get(name, {}), today)
+            self._carries[name] = forward.carry
+        return self._carries[name]
+
     def forward(self, asset: str) -> Forward:
+        """As a fitted model has it."""
         underlyings = self.underlyings((asset,))
-        return Forward(float(underlyings.spots[0]), self.curve, float(underlyings.dividend_yields[0]))
+        forward = Forward(float(underlyings.spots[0]), self.carry(underlyings.names[0]))
+        require_cover(underlyings.names[0], forward)
+        return forward
 
     def is_usable(self, asset: str) -> bool:
         return isinstance(self._assets.get(asset), dict)
@@ -180,6 +229,8 @@ class Lookup:
 
     def known_prices(self, underlyings: Underlyings, times: Floats) -> Floats:
         """At times before today, of shape (times, assets). NaN stands for a fixing that is missing or unusable."""
+        if made := underlyings.conversion:
+            return self.known_prices(made.own, times) * made.factors(self.known_prices(made.rates, times))
         days = self.calendar.fixing_days(np.rint(times * 365).astype(np.int64)).tolist() if len(times) else []
         if (key := (underlyings, *days)) not in self._histories:
             if len(self._histories) >= _MOST_HISTORIES:
@@ -192,6 +243,9 @@ class Lookup:
 
     def prices(self, underlyings: Underlyings, times: Floats, column: str, remedy: str = "") -> Floats:
         """Prices at times up to today, of shape (times, assets)."""
+        if made := underlyings.conversion:
+            own, rates = (self.prices(part, times, column, remedy) for part in (made.own, made.rates))
+            return own * made.factors(rates)
         prices = np.tile(underlyings.spots, (len(times), 1))
         past = times < 0
         if not past.any():

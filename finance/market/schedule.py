@@ -14,10 +14,7 @@ from ..problems import Problem, TermsError
 from ..tenor import Tenor, months_after
 from ..trades.terms import Observations
 from ..values import When
-from .state import years_until
-
-INSTANT = 1e-11
-"""Times closer than this, in years, are one time written in two ways."""
+from .curve import INSTANT, years_until
 
 
 @dataclass(frozen=True, eq=False)

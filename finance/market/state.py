@@ -11,12 +11,12 @@ from pydantic import Field, SkipValidation, ValidationInfo, field_validator, mod
 from .. import limits, values
 from ..errors import InputError
 from ..models.spec import CorrelationMatrix, Loadings
-from ..problems import shown, suggestion
-from ..tenor import Tenor
 from ..values import Record, When, kept
 from .constituents import Constituents, named_basket
 from .correlation_table import correlation_table
-from .curve import ZeroCurve
+from .currency_tables import Stated, checked_currencies, checked_discount_curves
+from .curve import checked_rate, zero_curve
+from .dividends import Dated, checked_dividends, checked_forwards
 from .loading_table import inline_loadings, states_loadings
 from .names import Names as Names
 
@@ -32,24 +32,29 @@ class Market(Record):
     ...     valuation_date="2026-12-21",
     ...     rate=0.05,
     ...     assets={"ACME": {"spot": 100, "dividend_yield": 0.01}, "BOLT": {"spot": 42.5}},
+    ...     dividends={"BOLT": {"2027-03-15": 0.4, "2027-09-15": {"share": 0.01}}},
     ...     fixings={"ACME": {"2026-12-18": 99.0}},
     ...     models={"bs": {"kind": "black_scholes", "vol": 0.2, "correlation": {"ACME": {"BOLT": 0.3}}}},
     ... )
     >>> market.model_copy(update={"rate": 0.06}).rate
     0.06
 
-    An unusable asset, basket, fixing or model raises nothing here. It is kept as an `InputError`, which fails the
-    trades that use it and no others.
+    An unusable entry of one of its tables raises nothing here. It is kept as an `InputError`, which fails the trades
+    that use it and no others.
     """
 
     valuation_date: date
     currency: str | None = None
     rate: float | Mapping[When, float]
     holidays: tuple[date, ...] = ()
-    assets: SkipValidation[Mapping[str, Mapping[str, float] | InputError]]
+    assets: SkipValidation[Mapping[str, Mapping[str, Any] | InputError]]
     fixings: SkipValidation[Mapping[str, Mapping[date, float | InputError]]] = Field(default_factory=dict)
     models: SkipValidation[Mapping[str, Mapping[str, Any] | InputError]]
     baskets: SkipValidation[Mapping[str, Constituents | InputError]] = Field(default_factory=dict)
+    dividends: SkipValidation[Mapping[str, Dated[Mapping[str, float]]]] = Field(default_factory=dict)
+    forwards: SkipValidation[Mapping[str, Dated[float]]] = Field(default_factory=dict)
+    currencies: SkipValidation[Stated] = Field(default_factory=dict)
+    discount_curves: SkipValidation[Stated] = Field(default_factory=dict)
 
     def __init__(self, **keys: Any) -> None:
         super().__init__(**keys)
@@ -83,71 +88,23 @@ class Market(Record):
         return result
 
 
-def years_until(time: When, today: date) -> float:
-    """Actual/365 Fixed."""
-    time = time.after(today) if isinstance(time, Tenor) else time
-    return (time - today).days / 365 if isinstance(time, date) else time
-
-
-def zero_curve(rate: float | Mapping[When, float], today: date) -> ZeroCurve:
-    if not isinstance(rate, Mapping):
-        return ZeroCurve.flat(rate)
-    points = {years_until(time, today): zero_rate for time, zero_rate in rate.items()}
-    if len(points) < len(rate) or min(points) < 0:
-        raise InputError("the points of the zero curve must differ, and none may be before the valuation date")
-    if len(set(points.values())) == 1:
-        return ZeroCurve.flat(points[min(points)])
-    times = sorted(time for time in points if time > 0)  # rate × time is 0 at time 0, whatever the rate there
-    return ZeroCurve(tuple(times), tuple(points[time] for time in times))
-
-
-def _keyed(value: object, key: Callable[[Any], T]) -> dict[T, Any]:
-    result: dict[T, Any] = {}
-    for given, item in values.table(value).items():
-        checked = key(given)
-        if checked in result:
-            raise InputError(f"{checked} is given twice")
-        result[checked] = item
-    return result
-
-
-def _rate(value: object) -> float | dict[When, float]:
-    if not isinstance(value, Mapping) and not hasattr(value, "to_dict"):
-        return values.yearly_rate(value)
-    points = {time: values.yearly_rate(rate) for time, rate in _keyed(value, values.when).items()}
-    if not points:
-        raise InputError('a zero curve needs at least one point, such as { "1y" = 0.04 }')
-    return points
-
-
 def _holidays(value: object) -> tuple[date, ...]:
     days = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     return tuple(sorted(set(map(values.day, days))))
 
 
-ASSET_CHECKS = {"spot": values.positive, "dividend_yield": values.yearly_rate}
+ASSET_CHECKS = {"spot": values.positive, "dividend_yield": checked_rate, "currency": values.currency}
 
 
-def _asset(value: object) -> dict[str, float]:
+def _asset(value: object) -> dict[str, Any]:
     given = value if isinstance(value, Mapping) else {"spot": value}
-    problems = [] if "spot" in given else ["spot is missing"]
-    asset = {"dividend_yield": 0.0}
-    for key, item in given.items():
-        if key not in ASSET_CHECKS:
-            problems.append(f"unknown key {shown(key)}; {suggestion(str(key), ASSET_CHECKS)}")
-        elif isinstance(checked := kept(ASSET_CHECKS[key], item), InputError):
-            problems.append(f"{key}: {checked}")
-        else:
-            asset[key] = checked
-    if problems:
-        raise InputError(", and ".join(problems))
-    return asset
+    return {"dividend_yield": 0.0} | values.record(given, ASSET_CHECKS, required=("spot",))
 
 
-def _assets(value: object) -> dict[str, dict[str, float] | InputError]:
+def _assets(value: object) -> dict[str, dict[str, Any] | InputError]:
     if hasattr(value, "columns"):
         raise InputError("give a DataFrame that is indexed by name as frame.to_dict('index')")
-    assets = _keyed(value, values.name)
+    assets = values.keyed(value, values.name)
     if not 0 < len(assets) <= limits.ASSETS:
         raise InputError(f"there are {len(assets):,} assets, and there must be between 1 and {limits.ASSETS:,}")
     return {name: kept(_asset, asset) for name, asset in assets.items()}
@@ -155,15 +112,15 @@ def _assets(value: object) -> dict[str, dict[str, float] | InputError]:
 
 def _fixings(value: object) -> dict[str, dict[date, float | InputError]]:
     return {
-        asset: {day: kept(values.positive, price) for day, price in _keyed(prices, values.day).items()}
-        for asset, prices in _keyed({} if value is None else value, values.name).items()
+        asset: {day: kept(values.positive, price) for day, price in values.keyed(prices, values.day).items()}
+        for asset, prices in values.keyed({} if value is None else value, values.name).items()
     }
 
 
 def _parameter(value: object) -> object:
     """A copy in plain containers, which the caller's later changes cannot reach."""
     if isinstance(value, Mapping) or hasattr(value, "to_dict"):
-        return {key: _parameter(item) for key, item in _keyed(value, values.name).items()}
+        return {key: _parameter(item) for key, item in values.keyed(value, values.name).items()}
     if isinstance(value, (np.ndarray, np.generic)):
         return value.tolist()
     if isinstance(value, int) and abs(value) > limits.MAGNITUDE:  # it may not even fit a float
@@ -177,18 +134,18 @@ def _correlation(value: object, assets: Names) -> float | CorrelationMatrix | Lo
     if isinstance(value, Mapping) or hasattr(value, "to_dict"):
         rows = {
             name: _parameter(row) if name.casefold() == "loadings" else row
-            for name, row in _keyed(value, values.name).items()
+            for name, row in values.keyed(value, values.name).items()
         }
         if states_loadings(rows, assets):
             return inline_loadings(next(iter(rows.values())), assets)
-        return correlation_table({row: _keyed(cells, values.name) for row, cells in rows.items()})
+        return correlation_table({row: values.keyed(cells, values.name) for row, cells in rows.items()})
     if isinstance(value, Iterable):
         raise InputError("give one number, or a table by asset and asset such as { ACME = { BOLT = 0.3 } }")
     return values.number(value)
 
 
 def _model(value: object, assets: Names) -> dict[str, Any]:
-    given = _keyed(value, values.name)
+    given = values.keyed(value, values.name)
     if not isinstance(given.get("kind"), str):
         raise InputError('kind is missing; add a line such as kind = "black_scholes"')
     model = {key: _parameter(item) for key, item in given.items() if key != "correlation"}
@@ -201,14 +158,14 @@ def _model(value: object, assets: Names) -> dict[str, Any]:
 
 
 def _models(value: object, assets: Names) -> dict[str, dict[str, Any] | InputError]:
-    models = _keyed(value, values.name)
+    models = values.keyed(value, values.name)
     if not models or isinstance(models.get("kind"), str):
         raise InputError("there must be at least one model, each under its own name, such as [models.bs]")
     return {name: kept(partial(_model, assets=assets), model) for name, model in models.items()}
 
 
 def _baskets(value: object) -> dict[str, Constituents | InputError]:
-    baskets = _keyed({} if value is None else value, values.name)
+    baskets = values.keyed({} if value is None else value, values.name)
     return {name: kept(named_basket, basket) for name, basket in baskets.items()}
 
 
@@ -220,10 +177,14 @@ def checked_key(key: str, value: object, earlier: Mapping[str, Any]) -> Any:
 CHECKS: dict[str, Callable[[Any], Any]] = {
     "valuation_date": values.day,
     "currency": values.optional(lambda value: values.name(value).upper()),
-    "rate": _rate,
+    "rate": checked_rate,
     "holidays": _holidays,
     "assets": _assets,
     "fixings": _fixings,
     "baskets": _baskets,
+    "dividends": checked_dividends,
+    "forwards": checked_forwards,
+    "currencies": checked_currencies,
+    "discount_curves": checked_discount_curves,
 }
 """How each key is checked on its own."""

@@ -41,19 +41,23 @@ def build_model(spec: ModelSpec, assets: tuple[str, ...]) -> Model:
         hint = f"did you mean {close[0]}?" if close else f"the kinds are {', '.join(KINDS)}"
         raise InputError(f"unknown kind {spec.kind!r}; {hint}")
     kind = KINDS[spec.kind]
-    table = Parameters(spec.parameters, assets, (*kind.keys, "kind", "correlation"))
+    table = Parameters(spec.parameters, assets, (*kind.keys, "kind", "correlation", "cash_dividends"))
+    is_buehler = table.choice("cash_dividends", ("drop", "buehler")) == "buehler"
+    del table.read["cash_dividends"]  # it reaches the key of a contract that has any
     stated, size = spec.correlation, len(assets)
     is_basket = size == len(set(assets)) > 1
     if is_basket and isinstance(stated, (int, float)):
         law = kind.build(table, _uniform(size, stated))
-        return Model(spec.kind, digest_with_rows(_read(spec, table), (size, size), _uniform_rows(size, stated)), law)
-    if is_basket and isinstance(stated, Loadings):
-        loadings = stated.of(assets)
-        law = kind.build(table, from_loadings(loadings))
-        return Model(spec.kind, digest((_read(spec, table), Spelling.of("Loadings", values=loadings))), law)
-    matrix = correlation_matrix(spec, assets)
-    law = kind.build(table, factorised(matrix))
-    return Model(spec.kind, digest((_read(spec, table), matrix)), law)
+        key = digest_with_rows(_read(spec, table), (size, size), _uniform_rows(size, stated))
+    elif is_basket and isinstance(stated, Loadings):
+        law = kind.build(table, from_loadings(loadings := stated.of(assets)))
+        key = digest((_read(spec, table), Spelling.of("Loadings", values=loadings)))
+    else:
+        law = kind.build(table, factorised(matrix := correlation_matrix(spec, assets)))
+        key = digest((_read(spec, table), matrix))
+    if is_buehler and law.reads_prices:
+        raise InputError("cash_dividends = 'buehler' needs a surface by moneyness, and not by spots")
+    return Model(spec.kind, key, law, is_buehler)
 
 
 def correlation_matrix(spec: ModelSpec, assets: tuple[str, ...]) -> Floats:

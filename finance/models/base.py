@@ -47,6 +47,22 @@ class Law(ABC):
         """If it reads the forwards at every step: the first time at which its parameters change course, or infinity."""
         return None
 
+    @property
+    def steady_volatility(self) -> Floats | None:
+        """What an exchange rate's correlation acts on, if that is constant. A quanto then only has other forwards."""
+        return None
+
+    @property
+    def motion_times(self) -> Floats | None:
+        """Where its steps must be cut, for its scheme to give each price's Brownian motion, which a composite's
+        exchange rate follows. None if the scheme draws no such motion in calendar time."""
+        return None
+
+    @property
+    def reads_prices(self) -> bool:
+        """Whether a price's moves depend on its level. Its scheme then takes cash dividends off by itself."""
+        return False
+
     def aged(self, years: float) -> "Law":
         """The same law a moment later: what is given by date keeps its date."""
         return self
@@ -190,6 +206,8 @@ class Model:
     digest: str
     """Of its parameters for these assets."""
     law: Law = field(metadata={"in_key": False})
+    is_buehler: bool = field(default=False, metadata={"in_key": False})
+    """Whether cash dividends are a certain part of the price, as under a fitted model."""
 
     @property
     def deterministic(self) -> Flags:

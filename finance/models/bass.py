@@ -87,6 +87,10 @@ class Bass(Dynamics):
     def next_date(self) -> float:
         return min(float(periods.times[0]) - periods.age for periods in self.assets)
 
+    @property
+    def motion_times(self) -> Floats:
+        return np.zeros(0)
+
     def aged(self, years: float) -> "Bass":
         return replace(self, assets=tuple(replace(periods, age=periods.age + years) for periods in self.assets))
 

@@ -30,6 +30,10 @@ class CgmyLaw(Law):
     def deterministic(self) -> Flags:
         return np.zeros(self.process.sources, dtype=np.bool_)
 
+    @property
+    def steady_volatility(self) -> Floats:
+        return self.dynamics(np.ones(1), Accuracy(1e-3, 1.0, np.inf)).deviations
+
     def damping(self, frequencies: Floats) -> Floats:
         by_asset = self.process.damping(frequencies[:, None])
         by_asset = -self.clock.exponent(-by_asset) if self.clock else by_asset

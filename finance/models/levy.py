@@ -93,6 +93,15 @@ class Levy(Dynamics):
     def exact_bridge(self) -> bool:
         return not self.clock and all(isinstance(layer.process, Jumps) for layer in self.layers)
 
+    @property
+    def motion_times(self) -> Floats | None:
+        return np.zeros(0) if self.exact_bridge else None
+
+    @property
+    def steady_volatility(self) -> Floats:
+        """Where a price moves by jumps alone, their whole deviation stands in for it."""
+        return self.vol if self.exact_bridge else self.deviations
+
     def damping(self, frequencies: Floats) -> Floats:
         total = 0.5 * (frequencies[:, None] * self.vol) ** 2
         total = -self.clock.process.exponent(-total) if self.clock else total

@@ -98,6 +98,14 @@ class LocalVol(Dynamics):
         dates = (time for surface in self.surfaces for time in surface.times[surface.times > 0][:1].tolist())
         return float(min(dates, default=math.inf)) if self.extrapolates else math.inf
 
+    @property
+    def reads_prices(self) -> bool:
+        return not self.by_moneyness
+
+    @property
+    def motion_times(self) -> Floats:
+        return np.zeros(0)
+
     def aged(self, years: float) -> "LocalVol":
         later = {surface: replace(surface, times=surface.times - years) for surface in self.surfaces}
         return replace(self, surfaces=tuple(map(later.__getitem__, self.surfaces)))

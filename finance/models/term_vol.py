@@ -64,6 +64,10 @@ class TermVol(Dynamics):
     def next_date(self) -> float:
         return min((float(structure.times[0]) for structure in self.assets), default=math.inf)
 
+    @property
+    def motion_times(self) -> Floats:
+        return np.concatenate([structure.times for structure in self.assets])
+
     def aged(self, years: float) -> "TermVol":
         return replace(self, assets=tuple(replace(each, times=each.times - years) for each in self.assets))
 

@@ -9,9 +9,10 @@ import numpy as np
 from .. import limits
 from ..arrays import Floats
 from ..digest import Spelling
-from ..market.curve import ZeroCurve
+from ..market.curve import INSTANT, ZeroCurve
+from ..market.forwards import Forwards
 from ..market.lookup import Lookup, Underlyings
-from ..market.schedule import INSTANT, Schedule
+from ..market.schedule import Schedule
 from ..models.base import Model
 from ..problems import Problem, TermsError
 from ..program.builder import Builder
@@ -28,11 +29,13 @@ class Setting(NamedTuple):
     schedule: Schedule
     underlyings: Underlyings
     model: Model
+    forwards: Forwards
     curve: ZeroCurve
+    """It discounts the payments."""
     spots: Floats
     """Those of `underlyings`, unless a Greek or a scenario has moved them."""
     elapsed: float = 0.0
-    """Years that theta has let pass. The curve and the model have aged by them, and the schedule has not."""
+    """Years that theta has let pass. The curves and the model have aged by them, and the schedule has not."""
 
     def prices(self, times: Floats, column: str = "observations", remedy: str = "") -> Floats:
         """At times up to today, of shape (times, assets). A missing fixing is a problem with this column."""

@@ -20,7 +20,7 @@ def function(trade: Trade, setting: Setting, builder: Builder) -> Summary:
     except InputError as error:
         raise TermsError(Problem("payoff", str(error))) from None
     amount = builder.function(trade.payoff, identity, times)
-    if times[-1] <= 0 or setting.model.deterministic.all():
+    if times[-1] <= 0 or not builder.outlook.reach.any():
         path = np.concatenate([past, builder.outlook.forwards(times[times > 0] - setting.elapsed)])
         try:
             paid = np.asarray(trade.payoff(path[None]), dtype=np.float64)

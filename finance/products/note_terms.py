@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..market.schedule import INSTANT, Calendar
+from ..market.curve import INSTANT
+from ..market.schedule import Calendar
 from ..problems import Problem, TermsError
 from ..trades.note import SCHEDULES
 from ..trades.trade import Trade

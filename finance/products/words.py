@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..market.schedule import INSTANT
+from ..market.curve import INSTANT
 from ..problems import TermsError, listed
 from ..program.builder import Builder
 from ..program.listing import formula

@@ -39,6 +39,8 @@ class Outlook:
     reach: Floats
     """By asset, how far the log price may get from its forward's, for each √year: infinity if random, else 0."""
     limits: tuple[Limit, ...] = ()
+    knows_means: bool = True
+    """Whether the forwards are exactly the means of the random prices."""
     _timeless: dict[Basket, Interval | None] = field(default_factory=dict, init=False)
 
     def assuming(self, limits: list[Limit]) -> "Outlook":

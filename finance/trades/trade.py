@@ -53,6 +53,9 @@ class Trade(Record):
     payment_lag: int = 0
     calendar: tuple[str, ...] | None = None
     roll: Literal["following", "modified_following", "preceding"] | None = None
+    currency: str | None = None
+    fx: Literal["quanto", "composite"] | None = None
+    discount_curve: str | None = None
     quantity: float = 1.0
     notional: float | None = None
     model: str | None = None

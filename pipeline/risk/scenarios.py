@@ -170,7 +170,8 @@ def _has_become_rare(contract: Contract, estimate: Estimate, base: Base) -> bool
 def _distance(old: Design, new: Design) -> float:
     expiry = old.contract.times[-1:]
     before, after = (design.model.deviations * math.sqrt(expiry[0]) + _LEAST_DEVIATION for design in (old, new))
-    forwards = np.abs(new.contract.log_forwards(expiry) - old.contract.log_forwards(expiry)) / before
+    first, second = (design.contract.forwards.log_drawn(design.contract.spots, expiry) for design in (old, new))
+    forwards = np.abs(second - first) / before
     correlations = np.abs(new.model.correlation.matrix - old.model.correlation.matrix)
     return float(max(forwards.max() / _FORWARD_LEEWAY, np.abs(after / before - 1).max(), correlations.max()))
 

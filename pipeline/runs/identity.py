@@ -138,4 +138,14 @@ _spelt = json.JSONEncoder(sort_keys=True, default=str).encode
 
 
 def _hashed(value: object) -> str:
-    return hashlib.sha256(_spelt(value).encode()).hexdigest()
+    try:
+        text = _spelt(value)
+    except TypeError:  # a table by date
+        text = _spelt(_with_text_keys(value))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _with_text_keys(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {str(key): _with_text_keys(item) for key, item in value.items()}
+    return list(map(_with_text_keys, value)) if isinstance(value, list | tuple) else value

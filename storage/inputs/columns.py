@@ -23,10 +23,13 @@ _OF_OPTIONS = ("option", "strike")
 LEVELS = ("weights", "strike", "barrier", "upper_barrier")
 SHARES = (*LEVELS, "cap", "rebate")
 """The terms whose titles may have a unit such as % or bp."""
-LENIENT = ("calendar", "roll")
+LENIENT = ("calendar", "roll", "fx", "discount_curve")
 """Terms whose titles other systems use for other things. Their columns also pass through, and a value that is none of
 ours only draws a warning."""
-RARE = ("upper_barrier", "rebate", "rebate_at", "cap", "payment_date", "payment_lag", "notional", "script", *LENIENT)
+RARE = (
+    *("upper_barrier", "rebate", "rebate_at", "cap", "payment_date", "payment_lag", "notional", "script", "currency"),
+    *LENIENT,
+)
 """A title that only resembles one of these fails the rows that fill it, and not the whole file."""
 _USUAL = {key: term for key, term in TERMS.items() if term not in RARE}
 RESULT_COLUMNS = (
@@ -81,9 +84,9 @@ def classify(
             bare = Title(title)
         if not title:  # an untitled first column is a row number, unless it holds sides
             columns.untitled += [at] if at or side_column(at, title, texts_at(at)) else []
-        elif bare.key in LENIENT:
-            if columns.lenient.setdefault(bare.key, at) != at:
-                columns.problems.append(f"there are two columns for {bare.key}")
+        elif (term := TERMS.get(bare.key)) in LENIENT:
+            if columns.lenient.setdefault(term, at) != at:
+                columns.problems.append(f"there are two columns for {term}")
             columns.tags[title] = at
             if bare.key in extras:
                 columns.extra_terms[extras[bare.key]] = at

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache
 from itertools import takewhile
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from ...finance.values import kept
 from .columns import is_tag, not_read
 from .dates import Dates
 from .grid import Layout, Row, text_of
-from .market_tables import Findings, placed, slip
+from .market_tables import Findings, Listing, placed, slip
 from .numerals import Numerals
 from .table import Table
 from .units import Title, holds_currencies, is_foreign, unit_fault, words
@@ -43,21 +44,23 @@ class _Columns:
     currencies: list[int] = field(default_factory=list)
 
 
-def read_fixings(path: Path, assets: Names, currency: str | None, findings: Findings) -> dict[str, dict[date, object]]:
+def read_fixings(path: Path, listing: Listing, findings: Findings) -> dict[str, dict[date, object]]:
+    assets = listing.assets
+
     def knows(title: str) -> bool:
         return Title.of(title).key in (*_DATES, *_ASSETS, *_PRICES, *_PRICES_TOO) or bool(_asset_of(title, assets))
 
     table = findings.table(path, Layout("fixings", _EXPECTED, knows, limits.TABLE_CELLS))
     rows = list(table.rows())
     columns = _columns(table, rows, assets, path.stem)
-    _judge_other_columns(table, rows, columns, currency, findings)
+    _judge_other_columns(table, rows, columns, listing.currency, findings)
     dates = Dates(row.cells[columns.date] for row in rows)
     cells = [row.cells[at] for row in rows if not row.fault for at in columns.prices]
-    numerals = Numerals(table.origin, cells, currency=currency)
+    numerals = cache(lambda code: Numerals(table.origin, cells, currency=code))
     written = {row.cells[columns.date] for row in rows}
     days = {cell: kept(lambda cell: values.day(dates.date(cell)), cell) for cell in written}
     undated = takewhile(lambda row: isinstance(days[row.cells[columns.date]], InputError), rows)
-    spoilt = dict(_heading_faults([*table.above, *undated], columns, currency))
+    spoilt = dict(_heading_faults([*table.above, *undated], columns, listing))
     fixings: dict[str, dict[date, object]] = {}
     unread = []
     for row in rows:
@@ -68,11 +71,14 @@ def read_fixings(path: Path, assets: Names, currency: str | None, findings: Find
         if isinstance(day, InputError):
             unread.append(f"{table.place(row)}, column date: {day}")
             continue
-        fault = row.fault or slip(table, row, columns.prices, columns.prices) or _foreign(row, columns, currency)
+        fault = row.fault or slip(table, row, columns.prices, columns.prices)
         for at, asset in columns.prices.items():
             if row.cells[at] is not None:
-                why = fault or spoilt.get(at)
-                price = kept(values.positive, InputError(why) if why else kept(numerals.number, row.cells[at]))
+                currency = listing.currency_of(asset or named)
+                why = fault or spoilt.get(at) or _foreign(row, columns, currency)
+                price = kept(
+                    values.positive, InputError(why) if why else kept(numerals(currency).number, row.cells[at])
+                )
                 history = fixings.setdefault(asset or named, {})
                 if not isinstance(price, InputError) and history.get(day, price) != price:
                     price = InputError("an earlier row gives another price for that day; keep one")
@@ -85,12 +91,13 @@ def read_fixings(path: Path, assets: Names, currency: str | None, findings: Find
     return fixings
 
 
-def _heading_faults(headings: list[Row], columns: _Columns, currency: str | None) -> Iterator[tuple[int, str]]:
+def _heading_faults(headings: list[Row], columns: _Columns, listing: Listing) -> Iterator[tuple[int, str]]:
     """A second row of titles may say what stands under each asset's name."""
     for at in filter(columns.prices.get, columns.prices):
+        currency = listing.currency_of(columns.prices[at])
         for text in (text_of(row.cells[at]) for row in headings if at < len(row.cells)):
             if holds_currencies("", [text]) and is_foreign(text, currency):
-                yield at, f"it is in {shown(text)}, and the market in {currency}"
+                yield at, f"it is in {shown(text)}, and the asset in {currency}"
             elif squashed(text) in (*_QUOTES, "adjclose", "adjustedclose"):
                 yield at, f"it stands under {shown(text)}; give the close"
 
@@ -98,7 +105,7 @@ def _heading_faults(headings: list[Row], columns: _Columns, currency: str | None
 def _foreign(row: Row, columns: _Columns, currency: str | None) -> str:
     for at in columns.currencies:
         if is_foreign(text := text_of(row.cells[at]), currency):
-            return f"it is in {shown(text)}, and the market in {currency}"
+            return f"it is in {shown(text)}, and the asset in {currency}"
     return ""
 
 

@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,16 +16,18 @@ from ...finance.market.state import NESTED, Market, Names, checked_key
 from ...finance.problems import shown, suggestion
 from ...finance.values import kept
 from .baskets import read_baskets
+from .by_date import read_dividends, read_forwards
 from .correlations import read_correlation, undotted_correlation
 from .dates import Dates, read_time
 from .delimited import as_utf8
 from .fixings import read_fixings
 from .loadings import read_loadings, undotted_loadings
-from .market_tables import Findings, parameter_name, read_assets
+from .market_tables import Findings, Listing, parameter_name, read_assets
 from .numerals import Numerals
 from .table import read_bytes
 
 _REQUIRED = ("valuation_date", "rate", "assets", "models")
+_CURVES = ("rate", "spread", "dividend_yield")
 _KEY = r"""(?:"[^"]*"|'[^']*'|[\w-]+)"""
 _KEYS = rf"{_KEY}(?:\s*\.\s*{_KEY})*"
 _DEFINITION = re.compile(rf"\s*(?:\[\s*({_KEYS})\s*\]|({_KEYS})\s*=)")
@@ -70,10 +72,14 @@ class _MarketFile:
             "currency": lambda value: value,
             "rate": self._rate,
             "holidays": lambda days: list(map(self._dates.date, days if isinstance(days, list) else [days])),
+            "currencies": partial(self._tables, "[currencies.EUR]"),
+            "discount_curves": partial(self._tables, "[discount_curves.ISSUER]"),
             "assets": self._assets,
             "models": self._models,
             "fixings": self._fixings,
             "baskets": self._baskets,
+            "dividends": partial(self._by_date, read_dividends),
+            "forwards": partial(self._by_date, read_forwards),
         }
         problems = [
             f"{self._place(key)}: unknown key {shown(key)}; {suggestion(key, readers)}"
@@ -85,7 +91,7 @@ class _MarketFile:
         ]
         problems += [
             f"{self._path.name}: {key} has no effect{self._strayed(key)}"
-            for key in ("fixings", "baskets", "holidays", "currency")
+            for key in ("fixings", "baskets", "holidays", "currency", "dividends", "forwards")
             if self._strayed(key) and key not in self._given
         ]
         if isinstance(self._given.get("models"), dict):
@@ -112,7 +118,8 @@ class _MarketFile:
         """In TOML, a line added at the end of the file belongs to the last table."""
         models = self._given.get("models")
         tables = [self._given.get("assets"), *(models.values() if isinstance(models, dict) else ())]
-        tables += baskets.values() if isinstance(baskets := self._given.get("baskets"), dict) else ()
+        for name in ("baskets", "currencies", *["discount_curves"] * (key != "currency")):
+            tables += group.values() if isinstance(group := self._given.get(name), dict) else ()
         if any(isinstance(table, dict) and not isinstance(table.get(key, {}), dict) for table in tables):
             return " where it is written; move it above the first [table]"
         return ""
@@ -141,14 +148,42 @@ class _MarketFile:
             points[time] = self._numerals.number(value)
         return points
 
+    def _terms(self, table: object) -> object:
+        """Of an asset, a currency or a discount curve."""
+        if not isinstance(table, dict):
+            return self._number(table)
+        terms = {}
+        for key, value in _respelt(table).items():
+            if key in _CURVES and isinstance(value, dict):
+                terms[key] = kept(self._rate, value)
+            else:
+                terms[key] = self._number(dict(_undotted(value)) if isinstance(value, dict) else value)
+        return terms
+
+    def _tables(self, example: str, tables: object) -> object:
+        if not isinstance(tables, dict):
+            raise InputError(f"give tables such as {example}")
+        return {name: kept(self._terms, table) for name, table in tables.items()}
+
+    def _listing(self, others: Iterable[str] = ()) -> Listing:
+        return Listing.of(self._checked["assets"], self._checked.get("currency"), others)
+
+    def _by_date(self, read: Callable[[Path, Listing, Findings], object], given: object) -> object:
+        if "assets" not in self._checked:
+            return None
+        if not isinstance(given, str):
+            raise InputError('give the name of a file, such as "dividends.csv"')
+        return read(self._file(given), self._listing(), self.findings)
+
     def _assets(self, assets: object) -> object:
         if isinstance(assets, dict):
             flat = dict(_undotted(assets, lambda table: all(isinstance(item, dict) for item in table.values())))
-            return {name: kept(lambda keys: self._number(_respelt(keys)), asset) for name, asset in flat.items()}
+            return {name: kept(self._terms, asset) for name, asset in flat.items()}
         if not isinstance(assets, str):
             raise InputError('give a table such as ACME = { spot = 100.0 }, or the name of a file such as "assets.csv"')
         models = self._given["models"] if isinstance(self._given.get("models"), dict) else {}
-        table = read_assets(self._file(assets), models, self._checked.get("currency"), self.findings)
+        currencies = self._checked.get("currency"), self._checked.get("currencies", ())
+        table = read_assets(self._file(assets), models, *currencies, self.findings)
         for (model, *keys), column in table.parameters.items():
             if column and isinstance(models[model], dict):
                 _add_column(models[model], keys, column, table.assets)
@@ -207,8 +242,7 @@ class _MarketFile:
             return fixings
         if "assets" not in self._checked:  # the file's layout cannot be told without their names
             return None
-        assets = Names.of(self._checked["assets"])
-        return read_fixings(self._file(fixings), assets, self._checked.get("currency"), self.findings)
+        return read_fixings(self._file(fixings), self._listing(self._checked.get("currencies", ())), self.findings)
 
 
 def _add_column(

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...finance import limits, values
 from ...finance.errors import InputError
@@ -15,7 +16,7 @@ from .columns import is_tag, misspelling_of, not_read
 from .grid import Layout, Row, text_of
 from .numerals import Numerals
 from .table import Table, read_table
-from .units import Title, bare_sizes, holds_currencies, is_foreign, scaled, unit_fault
+from .units import Title, bare_sizes, currency_code, holds_currencies, scaled, unit_fault
 
 ASSET_TITLES = ("asset", "assets", "ticker", "symbol", "underlying", "constituent", "name")
 """Of a column that names assets in another table, in the order of preference."""
@@ -55,6 +56,29 @@ class Findings:
                 return
 
 
+class Listing(NamedTuple):
+    """What a market's other tables need to know of its assets."""
+
+    assets: Names
+    currency: str | None
+    """The market's own."""
+    currencies: Mapping[str, str]
+    """Of the assets that state theirs."""
+
+    @classmethod
+    def of(cls, assets: Mapping[str, object], currency: str | None, others: Iterable[str] = ()) -> "Listing":
+        """`others` are further names, whose prices are in the market's currency."""
+        stated = {
+            name: terms["currency"]
+            for name, terms in assets.items()
+            if isinstance(terms, Mapping) and "currency" in terms
+        }
+        return cls(Names.of([*assets, *others]), currency, stated)
+
+    def currency_of(self, asset: str) -> str | None:
+        return self.currencies.get(self.assets.find(asset), self.currency)
+
+
 @dataclass
 class AssetTable:
     assets: dict[str, object]
@@ -62,19 +86,27 @@ class AssetTable:
     """By model and key, such as ("jumps", "common", "loading"), and then by asset."""
 
 
-def read_assets(path: Path, models: Mapping[str, Any], currency: str | None, findings: Findings) -> AssetTable:
+def read_assets(
+    path: Path, models: Mapping[str, Any], currency: str | None, others: Collection[str], findings: Findings
+) -> AssetTable:
+    """`others` are the market's other currencies."""
     table = findings.table(path, _ASSETS)
     known, rows = _find_columns(table, currency), list(table.rows())
     keys, currencies = _other_asset_columns(table, rows, known.values(), models, findings)
     numeric = [*keys, *(at for key, at in known.items() if key != "name")]
-    numerals = Numerals(table.origin, [row.cells[at] for row in rows for at in numeric], currency=currency)
+    cells = [row.cells[at] for row in rows for at in numeric]
+    numerals = cache(lambda code: Numerals(table.origin, cells, currency=code))
     powers = [Title.of(title).power for title in table.titles]
 
+    def codes_in(row: Row) -> list[str | None]:
+        texts = filter(None, (text_of(row.cells[at]) for at in currencies if currency))
+        return list(dict.fromkeys(currency_code(text, [currency, *others]) for text in texts)) or [currency]
+
     def number(row: Row, at: int) -> object:
-        return scaled(kept(numerals.number, row.cells[at]), powers[at])
+        return scaled(kept(numerals(codes_in(row)[0]).number, row.cells[at]), powers[at])
 
     if "dividend_yield" in known and powers[at := known["dividend_yield"]] == -2:
-        sizes = bare_sizes(kept(numerals.number, row.cells[at]) for row in rows)
+        sizes = bare_sizes(kept(numerals(currency).number, row.cells[at]) for row in rows)
         if sizes and max(sizes) < _SMALLEST_PERCENTAGE:
             findings.warnings.append(
                 f"{table.name}: the largest yield under {shown(table.titles[at])} is {max(sizes):g}%; "
@@ -88,14 +120,18 @@ def read_assets(path: Path, models: Mapping[str, Any], currency: str | None, fin
             findings.problems.append(f"{place}, column name: a value is required")
             continue
         given = {key: at for key, at in known.items() if key in ASSET_CHECKS and row.cells[at] is not None}
-        asset: object = {key: number(row, at) for key, at in given.items()}
-        foreign = [text for at in currencies if is_foreign(text := text_of(row.cells[at]), currency)]
+        own, *more = codes_in(row)
+        asset: object = {key: number(row, at) for key, at in given.items()} | (
+            {"currency": own} if own != currency else {}
+        )
         if name in result.assets:
             asset = InputError(f"it is listed again after {findings.places['assets', name]}; keep one row")
         elif fault := row.fault or slip(table, row, optional, numeric):
             asset = InputError(fault)
-        elif foreign:
-            asset = InputError(f"it is quoted in {shown(foreign[0])}, and the market in {currency}")
+        elif more:
+            asset = InputError(f"one column puts it in {shown(own)}, and another in {shown(more[0])}")
+        elif fault := unit_fault(table.titles[known["spot"]], own, may_be_a_share=False):
+            asset = InputError(fault)
         result.assets[name], findings.places["assets", name] = asset, place
         if row.lacks and not isinstance(asset, InputError):
             findings.warnings.append(f"{place}: {table.shortfall(row)}")

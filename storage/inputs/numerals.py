@@ -72,6 +72,9 @@ class Numerals:
         items = split(cell)
         return tuple([self.number(item, in_list=len(items) > 1) for item in items])
 
+    def names_money(self, text: str) -> bool:
+        return bool(self._money.search(text.translate(_PLAIN_FORMS)))
+
     def years(self, cell: object) -> float | None:
         """The 1.5 of "1.5y", or None for any other cell."""
         match = _YEARS.fullmatch(cell) if isinstance(cell, str) else None

@@ -64,9 +64,8 @@ class Unpriced:
         if self.term in ("currency", "ccy"):
             if currency and not is_foreign(text, currency):
                 return None
-            market = f"is in {currency}" if currency else "states no currency"
-            fault = f"the trade's currency is {shown(text)} and the market {market}; price each currency on its own"
-            return Problem(self.title, fault)
+            priced = f"the trade would be priced in {currency}" if currency else "the market states no currency"
+            return Problem(self.title, f"it says {shown(text)}, and {priced}; a trade's own goes under currency")
         if changes_nothing(self.term, text.casefold()) or changes_nothing(self.term, number):
             return None
         fault = f"{shown(text)} is a term that is not priced, and leaving it out would give a wrong price"

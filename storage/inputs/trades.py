@@ -8,6 +8,8 @@ from typing import Any
 from ...finance import limits
 from ...finance.baskets import Baskets
 from ...finance.errors import InputError
+from ...finance.market.settlement import paid_in
+from ...finance.market.state import Market
 from ...finance.problems import Problem, listed, shown
 from ...finance.script.columns import is_relative, script_of
 from ...finance.trades.rules import conflicts
@@ -23,7 +25,7 @@ from .scripts import Scripts
 from .sides import Sizing
 from .table import Table
 from .totals import totals_among
-from .units import bare_sizes, scaled
+from .units import bare_sizes, currency_code, scaled
 
 LAYOUT = Layout("trades", f"the columns {', '.join(REQUIRED)}", lambda title: bool(term_of(title)), limits.TRADES)
 
@@ -57,10 +59,9 @@ class Entry:
 
 
 class TradeTable:
-    def __init__(
-        self, table: Table, currency: str | None, scripts: Scripts, baskets: Baskets | None, *, strict: bool = False
-    ) -> None:
-        self._baskets = baskets
+    def __init__(self, table: Table, market: Market | None, scripts: Scripts, *, strict: bool = False) -> None:
+        currency = market.currency if market else None
+        self._market, self._baskets = market, Baskets.of(market) if market else None
         self._table, self._currency, self._notes = table, currency, list[str]()
         self._rows = self._without_totals(list(table.rows()))
         place, extra_terms = table.place(table.header), scripts.titles_read(table.titles, self._rows)
@@ -87,6 +88,7 @@ class TradeTable:
             **dict.fromkeys(_NUMBERS, self._numerals.number),
             **dict.fromkeys(("start", "payment_date"), self._dates.date),
             "script": lambda cell: scripts.read(_name(cell)),
+            "currency": lambda cell: currency_code(_name(cell), [currency, *(market.currencies if market else ())]),
             "expiry": self._when,
             "observations": self._observations,
         }
@@ -152,6 +154,7 @@ class TradeTable:
         entry.problems += self._sizing.fold(cells, entry.terms)
         entry.doubts += self._sizing.gaps(cells, entry.terms, self._sizes_in_use)
         self._judge_tags(cells, entry)
+        entry.problems += self._money_in_another_currency(cells, entry.terms)
         for at in columns.untitled:
             if cells[at] is not None:
                 entry.problems.append(Problem(str(at + 1), f"{shown(cells[at])} is under no header; add one"))
@@ -233,11 +236,25 @@ class TradeTable:
                     term, f"{shown(cell)} is ambiguous: put ; between two barriers, or write one with no comma"
                 )
 
+    def _currency_of(self, terms: dict[str, Any]) -> str | None:
+        return paid_in(terms, self._market) if self._market else None
+
+    def _money_in_another_currency(self, cells: list[object], terms: dict[str, Any]) -> Iterator[Problem]:
+        """The sign of the market's currency is dropped from a number, which suits only a trade in it."""
+        if self._market and self._market.currencies and (own := self._currency_of(terms)) != self._currency:
+            for term, at in self.columns.terms.items():
+                if (
+                    term in _NUMERIC
+                    and cells[at]
+                    and self._numerals.names_money(f"{self._table.titles[at]} {cells[at]}")
+                ):
+                    yield Problem(term, f"it is written in {self._currency}, and the trade is in {own}")
+
     def _judge_tags(self, cells: list[object], entry: Entry) -> None:
         for column in self.columns.unpriced:
             if (cell := cells[column.at]) is not None:
                 number = scaled(kept(self._numerals.number, cell), column.power)
-                entry.problems += filter(None, [column.problem(cell, number, self._currency)])
+                entry.problems += filter(None, [column.problem(cell, number, self._currency_of(entry.terms))])
         if self.columns.terms.keys() <= entry.terms.keys():  # or else there is no telling what the trade is
             for remarks in self.columns.remarks:
                 if cells[remarks.at] is not None:

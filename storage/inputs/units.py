@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
+from ...finance import values
 from ...finance.problems import squashed
 from .grid import Percent
 
@@ -75,6 +76,11 @@ def is_foreign(text: str, currency: str | None) -> bool:
     return text not in (currency, currency.lower(), currency.title()) and currency not in SYMBOLS.get(text, "").split()
 
 
+def currency_code(text: str, known: Sequence[str | None]) -> str:
+    """A sign such as $ is the first of the known currencies that it may stand for."""
+    return next((code for code in known if code and not is_foreign(text, code)), values.currency(text))
+
+
 def holds_currencies(title: str, texts: Iterable[str]) -> bool:
     if {"currency", "ccy", "crncy"}.intersection(words(title)) or squashed(title) in ("cur", "curr"):
         return True
@@ -87,5 +93,5 @@ def unit_fault(title: str, currency: str | None, *, may_be_a_share: bool) -> str
     if Title.of(title).power and not may_be_a_share:
         return f"column {title!r} cannot be a percentage; give the values themselves, under {Title.of(title).name!r}"
     if sign := next((sign for sign in SYMBOLS if sign in title and is_foreign(sign, currency)), ""):
-        return f"column {title!r} is in {sign}, and the market in {currency}"
+        return f"column {title!r} is in {sign}, where {currency} is needed"
     return ""

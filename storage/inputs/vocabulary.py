@@ -144,6 +144,14 @@ def _either(*tests: Callable[[Terms], bool]) -> Callable[[Terms], bool]:
     return lambda terms: any(test(terms) for test in tests)
 
 
+def _is_quanto_by_default(terms: Terms) -> bool:
+    return (
+        not terms.get("fx")
+        and bool(terms.get("currency"))
+        and bool(terms.get("initial") or terms.get("product") == "note")
+    )
+
+
 def _never(terms: Terms) -> bool:
     return False
 
@@ -170,7 +178,9 @@ PRODUCTS: dict[str, Callable[[Terms], bool]] = {
     **_each("worstof", _holds("basket", "worst")),
     **_each("bestof", _holds("basket", "best")),
     **_each("basket rainbow spread outperformance", _has_several),
-    **_each("american amer bermudan bermuda quanto compo composite convertible callable", _never),
+    **_each("quanto", _either(_holds("fx", "quanto"), _is_quanto_by_default)),
+    **_each("compo composite", _holds("fx", "composite")),
+    **_each("american amer bermudan bermuda convertible callable", _never),
     **_each("autocall autocallable autocalls athena snowball", _a_note_with("call_dates")),
     **_each("phoenix", _a_note_with("coupon_barrier")),
     **_each("reverseconvertible", _a_note_with("coupon_dates")),

@@ -195,7 +195,7 @@ def design_for(contract: Contract, choices: Choices) -> Design:
             drift_periods = _GRADED_PERIODS
     bridged = (choices.sobol or bool(preintegration)) and model.builds_bridge and moving and len(steps) > 1
     bridged &= not wide or model.tilts_drift_on_clock  # in calendar time, only the common factors need a bridge
-    bridged &= not (preintegration and preintegration.components)
+    bridged &= not (preintegration and preintegration.components) and not contract.forwards.composite
     grid = Grid(times, steps, cuts_of(len(steps), periods), drift_on_clock, preintegration, bridged, wide)
 
     parts: list[Part] = model.parts(np.add.reduceat(grid.years, grid.cuts[:-1]), drift_on_clock)

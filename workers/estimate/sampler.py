@@ -13,8 +13,8 @@ from ..evaluate.extrapolated import Extrapolated
 from ..evaluate.integrated import Integrated
 from ..kernels.jit import ready
 from ..random.draws import Draws, Layout, stream_key
-from ..schemes import GENERATORS
 from ..schemes.base import Paths
+from ..schemes.prices import generator_of
 from .design import Design
 from .mixture import Mixture
 from .motions import Motions
@@ -49,9 +49,8 @@ class Sampler:
         readout = None if statistics else mixture.tilts[: len(mixture.tilts) * self._tilted, : self._shifted]
         self._by_part = [mixture.tilts[:, span] for span in design.family.slices[shift is not None :]]
         self._motions = Motions.of(design, layout, shift, readout)
-        log_forwards = contract.log_forwards(np.concatenate([[0.0], grid.steps]))
         timed = contract.program.window is not None and not design.on_grid
-        self._generator = GENERATORS[type(design.model)](design.model, log_forwards, grid, layout, timed)
+        self._generator = generator_of(contract, design.model, grid, layout, timed=timed)
         evaluator = _evaluator(design, layout)
         self.evaluator = Extrapolated(evaluator) if design.model.extrapolates else evaluator
         self._surrogate, self._cheap_paths = None, design.choices.surrogate_paths

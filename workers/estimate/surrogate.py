@@ -11,6 +11,7 @@ import numpy as np
 
 from ...finance.arrays import Floats, Ints
 from ...finance.contract import Contract
+from ...finance.market.forwards import Forwards
 from ...finance.models.base import Dynamics
 from ...finance.program.observables import Average, Basket, Extreme, Level, Observable
 from ...finance.program.program import Program
@@ -20,6 +21,8 @@ from .common import CommonFactors
 
 _BUCKETS = 3
 """For the long names, and as many for the short ones. Each is one asset of the surrogate."""
+_LEAST_GROWTH = 1e-3
+"""For a name that its dividends would wipe out."""
 
 
 class Surrogate(NamedTuple):
@@ -56,7 +59,12 @@ def surrogate_of(
         if orientations(program, few, slopes) is None:
             return None
         grid = replace(grid, preintegration=replace(grid.preintegration, motions=motions, slopes=slopes))
-    market = replace(contract.model, law=few), np.ones(len(members)), averaging @ contract.dividend_yields
+    forwards, expiry = contract.forwards, contract.times[-1:]
+    yields = forwards.yields
+    if not forwards.is_plain:  # those that give the forwards at expiry
+        growth = np.log(np.maximum(forwards.at(contract.spots, expiry)[0] / contract.spots, _LEAST_GROWTH))
+        yields = (forwards.rates.growth(expiry) - growth) / expiry
+    market = replace(contract.model, law=few), np.ones(len(members)), Forwards(forwards.rates, averaging @ yields)
     return Surrogate(Contract(program, *market, contract.curve, contract.scale), few, grid)
 
 

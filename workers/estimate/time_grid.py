@@ -11,6 +11,9 @@ from ...finance.models.base import Accuracy, Dynamics
 from ..watching.grids import through, time_to_reach, watch_times
 from ..watching.watch import watch_of
 
+_EVE = 1e-7
+"""Years before an ex-date at which a watched path is drawn too, so that no Brownian bridge spans the drop."""
+
 
 def accuracy_of(contract: Contract, times: Floats, tolerance: float) -> Accuracy:
     if isinstance(contract.model.law, Dynamics):  # it is exact
@@ -28,8 +31,9 @@ def cuts_of(steps: int, periods: int) -> Ints:
 
 def is_on_grid(contract: Contract) -> bool:
     """Whether a continuous path is watched only approximately."""
-    watch = watch_of(contract)
-    return watch is not None and not watch.is_exact(contract.model.law)
+    watch, forwards = watch_of(contract), contract.forwards
+    is_lognormal = not forwards.is_buehler and forwards.composite is None
+    return watch is not None and not (is_lognormal and watch.is_exact(contract.model.law))
 
 
 def _rough_dynamics(contract: Contract) -> Dynamics:
@@ -46,11 +50,14 @@ def reach_of(contract: Contract) -> float:
 
 def times_of(contract: Contract, refinement: int) -> Floats:
     if not contract.program.window:
-        return contract.times
+        return contract.dates
     start, expiry = contract.program.window
+    dates, ex_dates = contract.dates, contract.forwards.ex_dates
+    eves = ex_dates[(ex_dates > start + 2 * _EVE) & (ex_dates < expiry + _EVE / 2)] - _EVE
     if not is_on_grid(contract):
-        return np.union1d(contract.times, [time for time in contract.curve.kinks if start < time < expiry])
+        return np.union1d(dates, [*eves, *(time for time in contract.forwards.kinks if start < time < expiry)])
     model = _rough_dynamics(contract)
     times = watch_times(expiry - start, reach_of(contract), bridged=model.bridged, refinement=refinement)
-    times = through(model.paced(np.append(start + times[:-1], expiry)), contract.times, bridged=model.bridged)
-    return times[0 if start else 1 :]
+    kept = np.union1d(dates, eves) if model.bridged else dates
+    times = through(model.paced(np.append(start + times[:-1], expiry)), kept, bridged=model.bridged)
+    return np.append(dates[dates < start], times) if start else times[1:]

@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
 
 class Evaluator(ABC):
     def __init__(self, contract: Contract) -> None:
-        self.control = control_of(contract.program)
+        self.control = control_of(contract.program) if contract.forwards.are_means else None
         self.control_mean = forward_of(self.control, contract.outlook()) if self.control else 0.0
 
     @abstractmethod

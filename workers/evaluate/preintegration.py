@@ -116,7 +116,9 @@ def _rises(weights: Floats, shares: Floats, constant: float, slopes: Floats, mod
 
 def find_preintegration(contract: Contract, model: Dynamics, steps: Floats) -> Preintegration | None:
     """One along which the program can be integrated, as near as possible to its steepest."""
-    if model.conditional == "none" or (pieces := pieces_of(contract.program)) is None:
+    if model.conditional == "none" or not contract.forwards.are_drawn:
+        return None
+    if (pieces := pieces_of(contract.program)) is None:
         return None
     compared = [item for item, _ in pieces.boundaries if not isinstance(item, Extreme)]
     leading = compared or [item for piece in pieces.pieces for item, _ in piece.terms]

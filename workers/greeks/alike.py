@@ -102,7 +102,7 @@ def design_like(base: Design, contract: Contract) -> Design:
 def _aged(base: Design, contract: Contract) -> Grid:
     """As many steps as before, and the same direction among their normals."""
     grid, years = base.grid, base.contract.expiry - contract.expiry
-    old, new = base.contract.times, contract.times
+    old, new = base.contract.dates, contract.dates
     if contract.program.window and not base.on_grid:
         old, new = grid.times, grid.times - years
     times, steps = (np.interp(points, np.append(0.0, old), np.append(0.0, new)) for points in (grid.times, grid.steps))

@@ -108,7 +108,7 @@ def _spot_stencil(factor: Factor, situation: Situation, base: Contract, steps: F
         return BumpStencil(factor, steps, stencils, [Bumped(contract) for contract in each[0]])
     bumps = [
         Bumped(
-            replace(base, spots=base.spots + counts * steps),
+            replace(base, spots=base.spots + situation.converted(counts * steps)),
             assets > 1,
             tuple(asset_contracts[point] for asset_contracts in each),
         )

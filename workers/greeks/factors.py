@@ -10,7 +10,6 @@ from ...finance.arrays import Floats
 from ...finance.book import Certain
 from ...finance.contract import Contract
 from ...finance.errors import InputError
-from ...finance.market.curve import ZeroCurve
 from ...finance.situation import Situation
 
 _CORRELATION_SCALE = 0.25
@@ -37,7 +36,7 @@ class Factor(NamedTuple):
 
 def factors_of(situation: Situation, spreads: Floats, vols: Floats) -> list[Factor]:
     """Those that have a meaning. `spreads` are the scales of the log spots, and `vols` those of the volatilities."""
-    assets, spots, curve = situation.assets, situation.spots, situation.curve
+    assets, spots = situation.assets, situation.spots
     factors = [Factor(("delta", "gamma"), assets, spots * spreads, lambda moves: situation.moved(spots=spots + moves))]
     if situation.has_volatility and vols.any():
         scales, ones = np.where(vols > 0, vols, vols.max()), np.ones(len(assets))
@@ -47,7 +46,7 @@ def factors_of(situation: Situation, spreads: Floats, vols: Floats) -> list[Fact
         return Factor((name,), ("",), np.array([scale]), lambda moves: move(float(moves[0])))
 
     def with_rates(move: float) -> Contract | Certain:
-        return situation.moved(curve=ZeroCurve(curve.times, tuple(rate + move for rate in curve.rates)))
+        return situation.moved(rates=lambda rate: rate + move)
 
     factors.append(whole("rho", float(np.median(spreads)) / (situation.expiry or 1.0), with_rates))
     if situation.expiry > 0:

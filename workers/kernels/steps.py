@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
-from .elementary import exp
+from .elementary import exp, log
 from .jit import Cube, Indices, Row, Table, kernel
 
 TABLE_REACH = 8.25
 """A quantile table covers normal scores this far either way, and one more node at each end."""
+WIPED_OUT = 1e-12
+"""The share of a price that stands for 0, after a dividend that was larger than it."""
 
 
 @kernel
@@ -84,11 +86,12 @@ def euler(
     rows: Indices,
     years: Row,
     drift: Row,
+    drops: Row,
     spots: Row,
     vols: Table,
 ) -> None:
     """One asset under local volatility. Step t ends in row `rows[t]`; `drift[0]` is the log spot, and `vols` has a
-    row for each step. `spots` has a sentinel at each end."""
+    row for each step. `spots` has a sentinel at each end. The price loses `drops[t]` as the step ends."""
     paths = logs.shape[2]
     x, price, vol = np.full(paths, drift[0]), np.empty(paths), np.empty(paths)
     slopes, widest = np.empty(len(spots) - 1), 1
@@ -117,3 +120,6 @@ def euler(
             x[p] += shift + spread * (z[p] - 0.5 * spread)
             out[p] = x[p]
             variance[p] += spread * spread
+        if drops[t]:
+            for p in range(paths):
+                out[p] = x[p] = log(max(exp(x[p]) - drops[t], WIPED_OUT * drops[t]))

@@ -12,7 +12,8 @@ from .base import COARSER, Generator, Grid, Paths, merged
 class _Euler:
     """On one set of steps."""
 
-    def __init__(self, model: LocalVol, log_forwards: Floats, times: Floats, steps: Floats) -> None:
+    def __init__(self, model: LocalVol, log_forwards: Floats, grid: Grid, steps: Floats) -> None:
+        times = grid.times
         self._count, self._rows = len(times), np.searchsorted(times, steps)
         self._years = np.diff(steps, prepend=0.0)
         self._pushes = np.outer(np.sqrt(self._years), model.rates)[:, :, None] if model.rates.any() else None
@@ -21,6 +22,9 @@ class _Euler:
             self._forwards = log_forwards[1 + steps.searchsorted(times), :, None]
             log_forwards = np.zeros_like(log_forwards)
         self._drift = np.ascontiguousarray(np.diff(log_forwards, axis=0, prepend=0.0).T)
+        self._drops = np.zeros((len(model.surfaces), len(steps)))
+        if grid.drops is not None:
+            self._drops[:, steps.searchsorted(times)] = grid.drops.T
         padded = {}
         for surface in set(model.surfaces):
             vols = surface.rows_over(steps) if model.extrapolates else surface.rows_at(steps - self._years)
@@ -32,8 +36,8 @@ class _Euler:
         logs, variances = np.zeros((2, self._count, *normals.shape[1:]))
         if self._pushes is not None:
             normals = normals + self._pushes
-        for asset, surface in enumerate(self._surfaces):
-            euler(logs, variances, normals, asset, self._rows, self._years, self._drift[asset], *surface)
+        for asset, (drift, drops, surface) in enumerate(zip(self._drift, self._drops, self._surfaces, strict=True)):
+            euler(logs, variances, normals, asset, self._rows, self._years, drift, drops, *surface)
         if self._forwards is not None:
             logs += self._forwards
         return Paths(logs, [], np.sqrt(variances))
@@ -42,9 +46,9 @@ class _Euler:
 class LocalVolPaths(Generator):
     def __init__(self, model: LocalVol, log_forwards: Floats, grid: Grid, layout: Layout, timed: bool) -> None:
         self._years = grid.years
-        self._finest = _Euler(model, log_forwards, grid.times, grid.steps)
+        self._finest = _Euler(model, log_forwards, grid, grid.steps)
         self._coarser = {
-            stride: _Euler(model, log_forwards[::stride], grid.times, grid.steps[stride - 1 :: stride])
+            stride: _Euler(model, log_forwards[::stride], grid, grid.steps[stride - 1 :: stride])
             for stride in COARSER
             if model.extrapolates
         }
