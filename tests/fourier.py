@@ -105,6 +105,34 @@ def _bns(p, u, time):
     return total
 
 
+def _heston(p, u, time):
+    """Albrecher, Mayer, Schoutens and Tistaert (2007)."""
+    xi, rho, kappa = p["xi"], p["rho"], p["kappa"]
+    if xi == 0:
+        lasting = -np.expm1(-kappa * time) / kappa if kappa else time
+        return 0.5 * u * (u - 1) * (p["theta"] * time + (p["v0"] - p["theta"]) * lasting)
+
+    def roots(u):
+        beta = kappa - rho * xi * u
+        return beta, np.sqrt(beta**2 - xi**2 * u * (u - 1) + 0j)
+
+    beta, d = roots(u)
+    g, decay = (beta - d) / (beta + d), np.exp(-d * time)
+    constant = kappa * p["theta"] * ((beta - d) * time - 2 * np.log((1 - g * decay) / (1 - g)))
+    value = (constant + p["v0"] * (beta - d) * (1 - decay) / (1 - g * decay)) / xi**2
+    # The moment is finite until cosh(d t / 2) + beta sinh(d t / 2) / d first reaches 0.
+    beta, d = roots(u.real)
+    scaled = (1 + np.exp(-d * time) + beta * (1 - np.exp(-d * time)) / d) * np.exp(0.5j * d.imag * time)
+    return _where((np.abs(d.imag) * time < 2 * np.pi) & (scaled.real > 0), value)
+
+
+def _bates(p, u, time):
+    return _heston(p, u, time) + _levy("merton", p, u, time)
+
+
+_NOT_LEVY = {"bns": _bns, "heston": _heston, "bates": _bates}
+
+
 def _of_asset(table, asset):
     """One asset's parameters."""
     return {
@@ -121,7 +149,7 @@ def log_moment(model, power, time, asset=None):
     """log E[(price / forward)^power], for complex powers; NaN where that is infinite."""
     p, u = _of_asset(model, asset), np.asarray(power, complex)
     with np.errstate(all="ignore"):
-        return _bns(p, u, time) if p["kind"] == "bns" else _levy(p["kind"], p, u, time)
+        return _NOT_LEVY[p["kind"]](p, u, time) if p["kind"] in _NOT_LEVY else _levy(p["kind"], p, u, time)
 
 
 def characteristic_function(model, frequency, time, asset=None):

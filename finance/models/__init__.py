@@ -10,37 +10,48 @@ import numpy as np
 from ..arrays import Floats
 from ..digest import Spelling, digest, digest_with_rows
 from ..errors import InputError
-from . import bns, cgmy, diffusions, local_vol, meixner, subordinated
+from . import bns, cgmy, diffusions, heston, local_vol, meixner, subordinated, unknowns
 from .base import Law, Model
 from .correlation import Correlation, factorised, from_loadings, stated_matrix
 from .spec import Loadings, ModelSpec, Parameters
+from .unknowns import Given, Unknowns
 
 
 class Kind(NamedTuple):
     build: Callable[[Parameters, Correlation], Law]
     keys: tuple[str, ...]
+    unknowns: Callable[[Given, float], Unknowns] | None = None
+    """What a calibration may fit, if its law has `log_moments`."""
 
 
 KINDS = {
     "black_scholes": Kind(diffusions.black_scholes, ("vol", "times", "vols")),
     "local_vol": Kind(local_vol.local_vol, local_vol.KEYS),
-    "merton": Kind(diffusions.merton, ("vol", *diffusions.MERTON_JUMPS, "common")),
-    "kou": Kind(diffusions.kou, ("vol", *diffusions.KOU_JUMPS, "common")),
-    "bns": Kind(bns.bns, ("v0", *bns.JUMP_KEYS, "common")),
-    "variance_gamma": Kind(subordinated.variance_gamma, (*subordinated.CLOCK_FORM, "clock", "common")),
-    "nig": Kind(subordinated.nig, (*subordinated.TAIL_FORM, *subordinated.CLOCK_FORM, "clock", "common")),
-    "cgmy": Kind(cgmy.cgmy, (*cgmy.KEYS, "time_change", "sampler", "common")),
-    "meixner": Kind(meixner.meixner, (*meixner.KEYS, "common")),
+    "merton": Kind(diffusions.merton, ("vol", *diffusions.MERTON_JUMPS, "common"), unknowns.merton),
+    "kou": Kind(diffusions.kou, ("vol", *diffusions.KOU_JUMPS, "common"), unknowns.kou),
+    "bns": Kind(bns.bns, ("v0", *bns.JUMP_KEYS, "common"), unknowns.bns),
+    "variance_gamma": Kind(
+        subordinated.variance_gamma, (*subordinated.CLOCK_FORM, "clock", "common"), unknowns.variance_gamma
+    ),
+    "nig": Kind(subordinated.nig, (*subordinated.TAIL_FORM, *subordinated.CLOCK_FORM, "clock", "common"), unknowns.nig),
+    "cgmy": Kind(cgmy.cgmy, (*cgmy.KEYS, "time_change", "sampler", "common"), unknowns.cgmy),
+    "meixner": Kind(meixner.meixner, (*meixner.KEYS, "common"), unknowns.meixner),
+    "heston": Kind(heston.heston, heston.KEYS, unknowns.heston),
+    "bates": Kind(heston.bates, (*heston.KEYS, *diffusions.MERTON_JUMPS, "common"), unknowns.bates),
 }
+
+
+def kind_named(name: str) -> Kind:
+    if name not in KINDS:
+        close = difflib.get_close_matches(name, KINDS, n=1)
+        hint = f"did you mean {close[0]}?" if close else f"the kinds are {', '.join(KINDS)}"
+        raise InputError(f"unknown kind {name!r}; {hint}")
+    return KINDS[name]
 
 
 def build_model(spec: ModelSpec, assets: tuple[str, ...]) -> Model:
     """Bind a model to a trade's assets. An InputError names the parameter and its limit, but no file."""
-    if spec.kind not in KINDS:
-        close = difflib.get_close_matches(spec.kind, KINDS, n=1)
-        hint = f"did you mean {close[0]}?" if close else f"the kinds are {', '.join(KINDS)}"
-        raise InputError(f"unknown kind {spec.kind!r}; {hint}")
-    kind = KINDS[spec.kind]
+    kind = kind_named(spec.kind)
     table = Parameters(spec.parameters, assets, (*kind.keys, "kind", "correlation", "cash_dividends"))
     is_buehler = table.choice("cash_dividends", ("drop", "buehler")) == "buehler"
     del table.read["cash_dividends"]  # it reaches the key of a contract that has any

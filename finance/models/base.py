@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Complexes, Flags, Floats, Ints
 from .correlation import Correlation
 from .parts import Part
 
@@ -71,6 +71,11 @@ class Law(ABC):
         """The parameters that gave this law, with each asset's volatility times `scale`, plus `add`. A parameter that
         now differs by asset is a tuple."""
         return dict(parameters)
+
+    def log_moments(self, powers: Complexes, times: Floats) -> Complexes:
+        """For a law of one asset: log E[(price / forward)^power], which at imaginary powers is the log characteristic
+        function. Powers along the last axis share their real part, and give NaN if that moment is infinite."""
+        raise NotImplementedError
 
     def damping(self, frequencies: Floats) -> Floats:
         """Shape (frequencies, assets): roughly −log |characteristic function| over a year, of the part of a log price
@@ -139,8 +144,25 @@ class Dynamics(Law):
 
     @property
     def extrapolates(self) -> bool:
-        """Whether its scheme has a bias of first order in the step, which is to be removed. Its generator then gives
-        the same paths on longer steps too."""
+        """Whether its scheme has a bias in the step, which is to be removed or counted. Its generator then gives the
+        same paths on longer steps too."""
+        return False
+
+    @property
+    def halvings(self) -> int:
+        """If it extrapolates, on how many coarser grids. Two remove a bias of first order and measure what is left.
+        One only measures the bias."""
+        return 2
+
+    @property
+    def has_rough_paths(self) -> bool:
+        """Whether a path may leap when a parameter or a step's length changes a little, so that no bump may be tiny."""
+        return False
+
+    @property
+    def integration_moves_motions(self) -> bool:
+        """Whether its normals drive the paths in another way once one of them is integrated, a way that depends on
+        every asset's parameters. Tilts then do not carry over, and no asset can be bumped apart from the others."""
         return False
 
     def steps(self, times: Floats) -> Floats:
@@ -173,6 +195,15 @@ class Dynamics(Law):
     def has_moment(self, power: float, horizon: float) -> Flags:
         """For which assets E[price^power] is finite."""
         return np.ones(len(self.deterministic), dtype=np.bool_)
+
+    def has_integrated_moment(self, power: float, horizon: float) -> Flags:
+        """The same for the price's mean over the integrated normal, where only that one date is read."""
+        return self.has_moment(power, horizon)
+
+    @property
+    def has_exact_loadings(self) -> bool:
+        """Otherwise they only guide a search, and a tilt along them is no share measure."""
+        return True
 
     def loadings(self, periods: int) -> list[Floats] | None:
         """For each of `parts` (`drift_on_clock`), of shape (assets, statistics): how its statistics enter the log

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Complexes, Flags, Floats
 from ..errors import InputError
 from .base import Conditional, Dynamics, subdivided
 from .correlation import Correlation
@@ -73,6 +73,22 @@ class Bns(Dynamics):
         lasting = -np.expm1(-self.decay * horizon) / self.decay
         tilts = [power * layer.loading + max(0.5 * power * (power - 1), 0.0) * lasting for layer in self.layers]
         return np.isfinite(sum(layer.process.exponent(tilt) for layer, tilt in zip(self.layers, tilts, strict=True)))
+
+    def log_moments(self, powers: Complexes, times: Floats) -> Complexes:
+        """A jump with t years to go adds to the log moment in proportion to its size, at a rate that runs from
+        power × leverage up by growth × (1 − exp(−decay × t)) / decay."""
+        lasting, growth = -np.expm1(-self.decay * times) / self.decay, 0.5 * powers * (powers - 1)
+        total = growth * self.v0 * lasting + powers * self.drift * times
+        for layer in self.layers:
+            jumps = layer.process
+            assert isinstance(jumps, ExponentialJumps)
+            last = jumps.rate - powers * layer.loading
+            first = last - growth * lasting
+            mean = (self.decay * times + np.log(first / last)) / (self.decay * last - growth)
+            total = total + np.where(
+                np.minimum(first.real, last.real) > 0, jumps.intensity * (jumps.rate * mean - times), np.nan
+            )
+        return np.asarray(total)
 
 
 def bns(table: Parameters, correlation: Correlation) -> Bns:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Complexes, Flags, Floats
 from .base import Accuracy, Law
 from .correlation import Correlation, require_independent
 from .diffusions import common_table
-from .levy import Clock, Layer, Levy, loading_of
+from .levy import Clock, Layer, Levy, loading_of, martingale_exponent
 from .processes import Brownian, Gamma
 from .spec import Parameters
 from .tempered import Cgmy
@@ -38,6 +38,14 @@ class CgmyLaw(Law):
         by_asset = self.process.damping(frequencies[:, None])
         by_asset = -self.clock.exponent(-by_asset) if self.clock else by_asset
         return by_asset + self.common.damping(frequencies[:, None] * self.loading) if self.common else by_asset
+
+    def log_moments(self, powers: Complexes, times: Floats) -> Complexes:
+        yearly = martingale_exponent(self.process.exponent, powers)
+        if self.clock:
+            yearly = np.where(yearly.real * self.clock.scale < 1, self.clock.exponent(yearly), np.nan)
+        if self.common:
+            yearly = yearly + martingale_exponent(Layer("", self.common, self.loading).exponent, powers)
+        return times * yearly
 
     def dynamics(self, times: Floats, accuracy: Accuracy) -> Levy:
         assets = self.process.sources

@@ -1,13 +1,14 @@
 """Lévy dynamics: correlated Brownian motions, perhaps on random clocks, plus layers of jumps."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Flags, Floats
+from ..arrays import Complexes, Flags, Floats
 from .base import Conditional, Dynamics
 from .correlation import Correlation
 from .parts import Clocked, Part, Run
@@ -23,7 +24,7 @@ class Layer:
     process: Process
     loading: Floats
 
-    def exponent(self, power: float) -> Floats:
+    def exponent(self, power: float | NDArray[Any]) -> NDArray[Any]:
         """By asset: log E[exp(power × what the layer adds in a year)]."""
         return self.process.exponent(power * self.loading)
 
@@ -42,6 +43,12 @@ class Layer:
 
 def _by_source(loading: Floats, sources: int) -> Floats:
     return np.diag(loading) if sources > 1 else loading[:, None]
+
+
+def martingale_exponent(exponent: Callable[[NDArray[Any]], NDArray[Any]], powers: Complexes) -> Complexes:
+    """A yearly exponent, under the drift that makes the mean the forward, at powers as `Law.log_moments` takes them."""
+    is_finite = np.isfinite(exponent(powers.real[..., :1]))
+    return np.where(is_finite, exponent(powers) - powers * exponent(np.ones(1)), np.nan)
 
 
 def loading_of(table: Parameters) -> Floats:
@@ -68,13 +75,16 @@ class Levy(Dynamics):
     truncation: float = 0.0
     """A bound on the relative bias, if the Brownian motions stand in for small jumps."""
 
-    def exponent(self, power: float) -> Floats:
+    def exponent(self, power: float | NDArray[Any]) -> NDArray[Any]:
         """By asset: log E[exp(power × X)] over a year, before the drift that makes the mean the forward."""
         total = 0.5 * (power * self.vol) ** 2
         if self.clock:
             inner = sum(layer.exponent(power) for layer in self.clock.layers)
             total = self.clock.process.exponent(total + power * self.clock.drift + inner)
         return np.asarray(total + sum(layer.exponent(power) for layer in self.layers))
+
+    def log_moments(self, powers: Complexes, times: Floats) -> Complexes:
+        return times * martingale_exponent(self.exponent, powers)
 
     @cached_property
     def drift(self) -> Floats:

@@ -1,8 +1,10 @@
 """The Meixner process."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats
 from .correlation import Correlation, require_independent
@@ -25,6 +27,13 @@ class Meixner(Tabulated):
         cosine = np.where(np.abs(angle) < 0.5 * np.pi, np.cos(angle), np.nan)
         value = 2 * self.d * np.log(np.cos(0.5 * self.b) / cosine)
         return value, self.a * self.d * np.sin(angle) / cosine, 0.5 * self.a**2 * self.d / cosine**2
+
+    def _exponent(self, power: NDArray[Any]) -> NDArray[Any]:
+        if not np.iscomplexobj(power):
+            return super()._exponent(power)
+        angle = 0.5 * (self.b + self.a * power)
+        turned = 1j * np.where(angle.imag < 0, -angle, angle)  # so that no exponential overflows
+        return np.asarray(2 * self.d * (np.log(2 * np.cos(0.5 * self.b)) + turned - np.log1p(np.exp(2 * turned))))
 
     def damping(self, frequency: Floats) -> Floats:
         half = 0.5 * self.a * np.abs(frequency)

@@ -6,9 +6,10 @@ its domain a cumulant function is NaN or infinite.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats
 
@@ -45,12 +46,13 @@ class Process(ABC):
     def cumulant(self, tilt: Floats) -> Cumulant:
         """Per year and source, for a tilt of shape (..., sources, statistics)."""
 
-    def exponent(self, power: Floats) -> Floats:
-        """log E[exp(power × X)] over one year."""
-        tilt = np.zeros((*np.shape(power), len(self.statistics)))
-        tilt[..., -1] = power
+    def exponent(self, power: NDArray[Any]) -> NDArray[Any]:
+        """log E[exp(power × X)] over one year. A power may be complex, if its real part is inside the domain."""
         with np.errstate(all="ignore"):
-            return self.cumulant(tilt).value
+            return self._exponent(power)
+
+    @abstractmethod
+    def _exponent(self, power: NDArray[Any]) -> NDArray[Any]: ...
 
     def damping(self, frequency: Floats) -> Floats:
         """−log |characteristic function| over a year. Left at 0 where it grows no faster than a logarithm."""
@@ -64,6 +66,9 @@ class Increments(Process):
 
     @abstractmethod
     def derivatives(self, power: Floats) -> Derivatives: ...
+
+    def _exponent(self, power: NDArray[Any]) -> NDArray[Any]:
+        return self.derivatives(power)[0]
 
     def cumulant(self, tilt: Floats) -> Cumulant:
         value, slope, curvature = self.derivatives(tilt[..., 0])
@@ -111,6 +116,9 @@ class Jumps(Process):
     @abstractmethod
     def size_derivatives(self, power: Floats) -> Derivatives:
         """Of log E[exp(power × size)]."""
+
+    def _exponent(self, power: NDArray[Any]) -> NDArray[Any]:
+        return np.where(self.intensity > 0, self.intensity * np.expm1(self.size_derivatives(power)[0]), 0.0)
 
     def tilted_intensity(self, tilt: Floats) -> Floats:
         return self.intensity * np.exp(tilt[..., 0] + self.size_derivatives(tilt[..., 1])[0])

@@ -1,0 +1,153 @@
+"""Fits any kind of model that has a characteristic function to one asset's quotes, by least squares in volatility."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..models import build_model, kind_named
+from ..models.base import Law
+from ..models.spec import ModelSpec
+from ..models.unknowns import Unknowns
+from . import black
+from .fourier import Inversion
+from .smiles import Fit, Smiles
+
+_ROUGH_FLOOR, _FLOOR = 1e-8, 1e-280
+"""The least price that a rough inversion resolves, and that a fine one does."""
+_SEARCH, _POLISH = (1e-4, 40), (1e-12, 60)
+"""A search from each start, and the last ones from the best: their relative tolerance, and their most steps."""
+_MOST_POLISHES, _SETTLED = 3, 1e-6
+"""The last search is repeated until an inversion made for its result gives the same volatilities, to within this."""
+_STEP = 1e-6
+"""Of a parameter or its logarithm, for slopes. Rounding in a price then matters as little as the curvature does."""
+_ON_BOUND = 1e-3
+"""Of the range between a parameter's bounds. Searches stay strictly inside, and slow down as they come near."""
+
+
+def fit_parameters(kind: str, given: Mapping[str, Any], smiles: Smiles, start: Fit | None = None) -> Fit:
+    """Fits what `given`, the model's table for this asset, leaves out. From a `start`, the search is only local."""
+    unknowns_of = kind_named(kind).unknowns
+    if unknowns_of is None:
+        raise InputError(f"{kind} has no parameters to fit")
+    nearest = np.abs(np.log(smiles.moneyness)) / np.sqrt(smiles.times)
+    unknowns = unknowns_of(given, float(np.median(smiles.vols[nearest <= np.quantile(nearest, 0.25)])))
+    space = _Space(kind, given, {name: unknown for name, unknown in unknowns.items() if name not in given})
+    if len(space.names) > len(smiles.vols):
+        raise InputError(
+            f"{len(smiles.vols)} quotes are too few to fit {', '.join(space.names)}; give more quotes, or some of those"
+        )
+    with np.errstate(all="ignore"):
+        point = space.point(start.parameters) if start else _best_start(space, smiles)
+        inversion = Inversion(smiles, space.law(point))
+        vols = _vols(inversion, space.law(point), smiles, _FLOOR)
+        for _ in range(_MOST_POLISHES if space.names else 0):
+            point, misfits = _search(space, point, inversion, smiles, _FLOOR, *_POLISH)
+            inversion = Inversion(smiles, space.law(point))
+            vols = _vols(inversion, space.law(point), smiles, _FLOOR)
+            if np.abs(vols - smiles.vols - misfits).max() < _SETTLED:
+                break
+    return Fit(space.parameters(point), vols, space.warnings(point))
+
+
+class _Space:
+    """The unknown parameters as the coordinates of a point, the positive ones by their logarithms."""
+
+    def __init__(self, kind: str, given: Mapping[str, Any], unknowns: Unknowns) -> None:
+        self._kind, self._given, self._unknowns, self.names = kind, given, unknowns, tuple(unknowns)
+        self._is_positive = np.array([unknown.low > 0 for unknown in unknowns.values()], dtype=np.bool_)
+        self.low = self._coordinates([unknown.low for unknown in unknowns.values()])
+        self.high = self._coordinates([unknown.high for unknown in unknowns.values()])
+
+    def _coordinates(self, values: list[float]) -> Floats:
+        return np.log(values, out=np.array(values, dtype=np.float64), where=self._is_positive)
+
+    def point(self, parameters: Mapping[str, float]) -> Floats:
+        return np.clip(self._coordinates([parameters[name] for name in self.names]), self.low, self.high)
+
+    def parameters(self, point: Floats) -> dict[str, float]:
+        return dict(zip(self.names, np.exp(point, out=point.copy(), where=self._is_positive).tolist(), strict=True))
+
+    def law(self, point: Floats) -> Law:
+        return build_model(ModelSpec(self._kind, {**self._given, **self.parameters(point)}), ("this asset",)).law
+
+    def starts(self) -> list[Floats]:
+        """Those that make a valid model. If none does, the fault lies with what is given."""
+        lists = {name: unknown.starts for name, unknown in self._unknowns.items()}
+        points, errors = [], []
+        for number in range(max(map(len, lists.values()), default=1)):
+            point = self.point({name: starts[number % len(starts)] for name, starts in lists.items()})
+            try:
+                self.law(point)
+                points.append(point)
+            except InputError as error:
+                errors.append(error)
+        if not points:
+            raise errors[0]
+        return points
+
+    def warnings(self, point: Floats) -> tuple[str, ...]:
+        shares = ((point - self.low) / (self.high - self.low)).tolist()
+        return tuple(
+            f"{name} ended on its {'lower' if share < 0.5 else 'upper'} bound, {unknown[share > 0.5]:.4g}"
+            for (name, unknown), share in zip(self._unknowns.items(), shares, strict=True)
+            if min(share, 1 - share) < _ON_BOUND
+        )
+
+
+def _best_start(space: _Space, smiles: Smiles) -> Floats:
+    """Where a rough search from each start ends best. Quotes too cheap for it wait for the fine one."""
+    starts = space.starts()
+    if not space.names:
+        return starts[0]
+    inversion = Inversion(smiles)
+    ends = [_search(space, start, inversion, smiles, _ROUGH_FLOOR, *_SEARCH) for start in starts]
+    return min(ends, key=lambda end: float(end[1] @ end[1]))[0]
+
+
+def _vols(inversion: Inversion, law: Law, smiles: Smiles, floor: float) -> Floats:
+    prices = np.clip(inversion.prices(law), floor, np.minimum(smiles.moneyness, 1.0) * (1 - 1e-9))
+    return black.implied_vols(smiles.moneyness, smiles.times, prices)
+
+
+def _search(
+    space: _Space, start: Floats, inversion: Inversion, smiles: Smiles, floor: float, tolerance: float, steps: int
+) -> tuple[Floats, Floats]:
+    """The nearest minimum, and its misfits."""
+    from scipy.optimize import least_squares
+
+    counts = black.prices(smiles.moneyness, smiles.times, smiles.vols) > floor
+    latest: dict[bytes, Floats] = {}
+
+    def misfits(point: Floats) -> Floats:
+        """NaN outside the model's domain, from where the search steps back."""
+        if (key := point.tobytes()) not in latest:
+            latest.clear()
+            try:
+                latest[key] = (_vols(inversion, space.law(point), smiles, floor) - smiles.vols) * counts
+            except InputError:
+                latest[key] = np.full(len(counts), np.nan)
+        return latest[key]
+
+    found = least_squares(
+        misfits,
+        start,
+        lambda point: _slopes(misfits, point),
+        bounds=(space.low, space.high),
+        ftol=tolerance,
+        xtol=tolerance,
+        gtol=None,
+        max_nfev=steps,
+    )
+    return found.x, found.fun
+
+
+def _slopes(function: Callable[[Floats], Floats], point: Floats) -> Floats:
+    """By a step ahead or, where that leaves the domain, back. SciPy's own would pass the NaN on."""
+    here, columns = function(point), []
+    for step in _STEP * np.eye(len(point)):
+        change = function(point + step) - here
+        columns.append(change if np.isfinite(change).all() else np.nan_to_num(here - function(point - step)))
+    return np.column_stack(columns) / _STEP
