@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from ..arrays import Floats
 from ..models.price_map import PriceMap
+from . import black
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _RESOLUTION = 8
@@ -15,6 +16,10 @@ _REACH, _LEAST_MASS = 13.0, 1e-35
 """How far a law is followed: in standard deviations of one period, and by the mass of a point."""
 _MOST_PIECES = 400
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+_TAIL = np.cumsum(1.3 ** np.arange(1, 9))
+"""Bounds of ever wider bins past a map's last edge, in widths of its last cell."""
+_LEAST_PRICE, _NEARLY_ALL = 1e-250, 1 - 1e-9
+"""Limits on a share of an option's ceiling, within which it has an implied volatility and a vega."""
 _LARGEST_EXPONENT = 600.0
 """Any larger one multiplies a normal tail that is 0."""
 
@@ -25,8 +30,10 @@ class Points(NamedTuple):
     logs: Floats
     masses: Floats
 
-    def thinned(self, bounds: Floats) -> "Points":
-        """Two points between each two bounds, with the same first three moments of the price there."""
+    def thinned(self, edges: Floats) -> "Points":
+        """Two points for each two cells of a map, with the same first three moments of the price there."""
+        below, above = edges[0] - (edges[1] - edges[0]) * _TAIL, edges[-1] + (edges[-1] - edges[-2]) * _TAIL
+        bounds = np.concatenate([below[::-1], edges[::2], above])
         _, bins = np.unique(bounds.searchsorted(self.logs), return_inverse=True)
         masses, prices = np.bincount(bins, self.masses), np.exp(self.logs)
         shares = self.masses / masses[bins]
@@ -48,12 +55,18 @@ class Period:
     """Arrays have a row for each starting point, and a column for each edge or each cell of the map."""
 
     def __init__(self, start: Points, years: float, end: PriceMap) -> None:
-        self._masses, self._years, self._end, self._root = start.masses, years, end, math.sqrt(years)
+        self._start, self._years, self.end = start, years, end
+        self._masses, self._root = start.masses, math.sqrt(years)
         self._motions = end.before(years, _RESOLUTION).inverse(start.logs)
 
-    def options(self) -> Floats:
-        """The price of the one that is out of the money, struck at each edge."""
-        end, motions, strikes = self._end, self._motions[:, None], np.exp(self._end.edges)
+    def cut_at(self, logs: Floats) -> "Period":
+        """The same, with edges at these log prices too."""
+        edges, vols = np.union1d(self.end.edges, logs), self.end.vols
+        return Period(self._start, self._years, PriceMap(edges, np.append(vols[self.end.edges.searchsorted(edges)], vols[-1])))
+
+    def implied_vols(self, time: float) -> Floats:
+        """Of options struck at each edge, if the period ends at this time."""
+        end, motions, strikes = self.end, self._motions[:, None], np.exp(self.end.edges)
         self._scores = (end.knots - motions) / self._root
         bounds = np.pad(self._scores, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
         exponents = end.intercepts + end.vols * (motions + end.vols * self._years / 2)
@@ -64,14 +77,15 @@ class Period:
         below, above = _sums(self._masses @ self._means)
         sides = np.where(strikes < 1, 1.0, -1.0)
         chances = self._masses @ ndtr(sides * self._scores)
-        return np.asarray(np.where(strikes < 1, strikes * chances - below, above - strikes * chances))
+        shares = np.where(strikes < 1, chances - below / strikes, above - strikes * chances)
+        return black.implied_vols(strikes, time, shares.clip(_LEAST_PRICE, _NEARLY_ALL) * np.minimum(strikes, 1.0))
 
     def slopes(self) -> Floats:
-        """After `options`: theirs in the log of each cell's volatility, of shape (edges, cells).
+        """After `implied_vols`: those of the options' prices in the log of each cell's volatility, of shape (edges, cells).
 
         With each start's mean held, a slope is the covariance of two things under the weight g′: whether the motion
         ends above the strike, and how far it has come through the cell. No term of it is negative."""
-        end, motions = self._end, self._motions[:, None]
+        end, motions = self.end, self._motions[:, None]
         weights = end.vols * self._means
         below, above = _sums(weights)
         densities = np.exp(end.edges - 0.5 * self._scores**2) * (self._root / _ROOT_TWO_PI)
@@ -89,7 +103,7 @@ class Period:
 
     def law(self, corners: Floats) -> Points:
         """At its end, for functions that may have corners at these log prices."""
-        end, reach = self._end, self._root * (_REACH + float(self._end.vols[-1]) * self._root)
+        end, reach = self.end, self._root * (_REACH + float(self.end.vols[-1]) * self._root)
         first, last = self._motions.min() - reach, self._motions.max() + reach
         even = np.linspace(first, last, min(math.ceil(1.5 * (last - first) / self._root), _MOST_PIECES))
         bounds = np.unique(np.concatenate([even, end.knots, end.motions_at(corners)]).clip(first, last))

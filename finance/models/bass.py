@@ -20,7 +20,7 @@ from .correlation import Correlation
 from .price_map import PriceMap
 from .spec import LARGEST_VOL, Parameters
 
-GROWTH = 1.5
+GROWTH = 1.2
 """Past the last time, each period ends this many times as late as the one before."""
 LEAST_VOL = 1e-3
 """A price's function must rise, to have an inverse."""
