@@ -23,7 +23,7 @@ def black_scholes(table: Parameters, correlation: Correlation) -> Levy | TermVol
 
 
 def merton(table: Parameters, correlation: Correlation) -> Levy:
-    return Levy(table.volatility("vol"), correlation, with_common(table, MERTON_JUMPS, _normal_jumps))
+    return Levy(table.volatility("vol"), correlation, with_common(table, MERTON_JUMPS, normal_jumps))
 
 
 def kou(table: Parameters, correlation: Correlation) -> Levy:
@@ -42,7 +42,7 @@ def with_common(
     return layers(table) + (layers(common) if common else ())
 
 
-def _normal_jumps(table: Parameters) -> tuple[Layer, ...]:
+def normal_jumps(table: Parameters) -> tuple[Layer, ...]:
     jumps = NormalJumps(
         table.values("jump_intensity", least=0.0, most=MOST_JUMPS),
         table.values("jump_mean", above=-20.0, below=5.0),

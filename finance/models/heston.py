@@ -12,7 +12,7 @@ from ..arrays import Complexes, Flags, Floats
 from ..errors import InputError
 from .base import Conditional, Dynamics, subdivided
 from .correlation import Correlation
-from .diffusions import MERTON_JUMPS, _normal_jumps, with_common
+from .diffusions import MERTON_JUMPS, normal_jumps, with_common
 from .levy import Levy
 from .parts import Part, Run
 from .processes import Brownian
@@ -182,4 +182,4 @@ def heston(table: Parameters, correlation: Correlation) -> Heston:
 
 def bates(table: Parameters, correlation: Correlation) -> Heston:
     model = heston(table, correlation)
-    return replace(model, jumps=replace(model.jumps, layers=with_common(table, MERTON_JUMPS, _normal_jumps)))
+    return replace(model, jumps=replace(model.jumps, layers=with_common(table, MERTON_JUMPS, normal_jumps)))

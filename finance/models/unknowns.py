@@ -32,7 +32,7 @@ def _variance(vol: float) -> Unknown:
     return Unknown(1e-3 * vol**2, 24.0, (vol**2,))
 
 
-def _normal_jumps(vol: float) -> Unknowns:
+def normal_jumps(vol: float) -> Unknowns:
     return {
         "jump_intensity": Unknown(1e-3, 200.0, (0.5, 4.0, 0.1, 1.0)),
         "jump_mean": Unknown(-3.0, 1.0, (-vol, -0.2 * vol, -2 * min(vol, 1.0), 0.3 * min(vol, 1.0))),
@@ -41,7 +41,7 @@ def _normal_jumps(vol: float) -> Unknowns:
 
 
 def merton(given: Given, vol: float) -> Unknowns:
-    return {"vol": _volatility(vol), **_normal_jumps(vol)}
+    return {"vol": _volatility(vol), **normal_jumps(vol)}
 
 
 def kou(given: Given, vol: float) -> Unknowns:
@@ -119,4 +119,4 @@ def heston(given: Given, vol: float) -> Unknowns:
 
 
 def bates(given: Given, vol: float) -> Unknowns:
-    return heston(given, 0.8 * vol) | _normal_jumps(vol)
+    return heston(given, 0.8 * vol) | normal_jumps(vol)

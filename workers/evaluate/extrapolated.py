@@ -7,7 +7,8 @@ from .base import Evaluator, Outcome
 
 
 class Extrapolated(Evaluator):
-    """The control and the plain square are those of the finest paths."""
+    """The control and the plain square are those of the finest paths. So is the value, given only one coarser
+    grid, whose distance from it then measures the bias."""
 
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator, self.control, self.control_mean = evaluator, evaluator.control, evaluator.control_mean
@@ -15,7 +16,7 @@ class Extrapolated(Evaluator):
     def evaluate(self, paths: Paths, draws: Draws, squares: bool) -> Outcome:
         finest = self._evaluator.evaluate(paths, draws, squares)
         coarser = [self._evaluator.evaluate(each, draws, False).value for each in paths.coarser]
-        value, residual = extrapolate([finest.value, *coarser], FIRST_ORDER)
+        value, residual = extrapolate([finest.value, *coarser], FIRST_ORDER[: len(coarser) - 1])
         return finest._replace(
             value=value, residual=residual if finest.residual is None else residual + finest.residual
         )
