@@ -1,0 +1,123 @@
+"""One period's volatilities: those that minimise its misfit in implied volatility, plus a price on their roughness."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..arrays import Flags, Floats
+from ..models.bass import LEAST_VOL
+from ..models.price_map import PriceMap
+from ..models.spec import LARGEST_VOL
+from . import black
+from .period import Period, Points
+
+_LEAST_SHARE = 0.05
+"""Of the volatility at the money, for a local one. Where quotes ask for none, this adds a 400th of the usual variance."""
+_MOST_VOL = 0.98 * LARGEST_VOL
+_BEND, _SLOPE, _WING_SLOPE = 3e-9, 1e-7, 1e-5
+_EXACT = 1e-4
+"""A misfit that counts as none. Above it the cost grows as the misfit, not as its square, so noisy quotes are smoothed
+more than clean ones."""
+_CEILING = 0.5
+"""The weight of a later quote that this period's options already exceed. Part of the fault is that quote's."""
+_TOLERANCE, _MOST_STEPS = 1e-8, 80
+STATS = []
+
+
+class Quotes(NamedTuple):
+    times: Floats
+    logs: Floats
+    """Of the moneyness."""
+    vols: Floats
+    weights: Floats
+
+    def where(self, chosen: Flags) -> "Quotes":
+        return Quotes(*(column[chosen] for column in self))
+
+    @property
+    def level(self) -> float:
+        """One expiry's volatility at the money."""
+        return float(np.interp(0.0, self.logs, self.vols))
+
+    @property
+    def deviation(self) -> float:
+        return self.level * math.sqrt(self.times[0])
+
+
+def scores_of(logs: Floats, deviation: float) -> Floats:
+    """Standard deviations from the forward, which count for less in the wings, where the volatility is higher."""
+    return np.asarray(2 * np.arcsinh(logs / (2 * deviation)))
+
+
+def centres_of(edges: Floats) -> Floats:
+    """Of the cells. The two that have no end are taken to be as wide as their neighbours."""
+    padded = np.concatenate([[2 * edges[0] - edges[1]], edges, [2 * edges[-1] - edges[-2]]])
+    return np.asarray(padded[:-1] + padded[1:]) / 2
+
+
+class LeastRough:
+    """Fits one expiry's quotes. No later period can make an option cheaper, so `later` quotes are ceilings.
+
+    The unknowns are the log volatilities of the cells, stretched so that their limits are never reached.
+    """
+
+    def __init__(self, start: Points, years: float, edges: Floats, own: Quotes, later: Quotes) -> None:
+        self._start, self._years, self._edges, self._time = start.thinned(edges), years, edges, float(own.times[0])
+        later = later.where((later.logs > edges[0]) & (later.logs < edges[-1]))
+        times, logs, self._vols, weights = map(np.concatenate, zip(own, later, strict=True))
+        self._is_own = np.arange(len(times)) < len(own.times)
+        self._weights = weights * np.where(self._is_own, 1.0, _CEILING) / math.sqrt(len(own.times))
+        places = np.interp(logs, edges, np.arange(len(edges)))[:, None]
+        self._reading = np.maximum(1 - np.abs(places - np.arange(len(edges))), 0.0) * (self._time / times[:, None]) ** 0.5
+        """From the implied volatilities at the edges to those of the quotes."""
+        self._least = math.log(max(_LEAST_SHARE * min(own.level, 1.0), 2 * LEAST_VOL))
+        self._span = math.log(_MOST_VOL) - self._least
+        gaps = np.diff(scores_of(centres_of(edges), own.deviation))[:, None]
+        slopes = np.diff(np.eye(len(gaps) + 1), axis=0) / gaps
+        bends = np.diff(slopes, axis=0) / np.sqrt((gaps[:-1] + gaps[1:]) / 2)
+        stiffness = np.where((edges < own.logs[0]) | (edges > own.logs[-1]), _WING_SLOPE, _SLOPE)[:, None]
+        self._roughness = _BEND * bends.T @ bends + slopes.T @ (stiffness * gaps * slopes)
+
+    def solve(self, guess: Floats) -> PriceMap:
+        """By Levenberg and Marquardt's method, on the normal equations."""
+        unknowns = logit(np.clip((np.log(guess) - self._least) / self._span, 1e-9, 1 - 1e-9))
+        cost, derivatives = self._cost(unknowns)
+        gradient, curvature = derivatives()
+        damping = 1e-4
+        for count in range(_MOST_STEPS):
+            step = -np.linalg.solve(curvature + damping * np.eye(len(gradient)), gradient)
+            step /= max(np.abs(step).max(), 1.0)
+            promised = -float(step @ (gradient + 0.5 * curvature @ step))
+            if promised < _TOLERANCE:
+                break
+            new, derivatives = self._cost(unknowns + step)
+            gain = (cost - new) / promised
+            damping *= 0.2 if gain > 0.75 else 1.0 if gain > 0.25 else 5.0
+            if gain > 0:
+                unknowns, cost = unknowns + step, new
+                gradient, curvature = derivatives()
+        STATS.append((count, len(unknowns), len(self._start.logs)))
+        return self._map(unknowns)
+
+    def _map(self, unknowns: Floats) -> PriceMap:
+        return PriceMap(self._edges, np.exp(self._least + self._span * expit(unknowns)))
+
+    def _cost(self, unknowns: Floats) -> tuple[float, Callable[[], tuple[Floats, Floats]]]:
+        """With a function for its gradient and Gauss and Newton's curvature."""
+        period = Period(self._start, self._years, self._map(unknowns))
+        vols = period.implied_vols(self._time)
+        misses = self._reading @ vols - self._vols
+        active = self._is_own | (misses > 0)
+        misses, pull = (self._weights * misses)[active], self._roughness @ unknowns
+        misfit = math.sqrt(misses @ misses + _EXACT**2)
+
+        def derivatives() -> tuple[Floats, Floats]:
+            shares, vegas = expit(unknowns), black.vegas(np.exp(self._edges), self._time, vols)
+            slopes = period.slopes() * (self._span * shares * (1 - shares)) / vegas[:, None]
+            jacobian = (self._weights[active, None] * self._reading[active]) @ slopes
+            return jacobian.T @ misses / misfit + pull, jacobian.T @ jacobian / misfit + self._roughness
+
+        return misfit + 0.5 * float(unknowns @ pull), derivatives
