@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING, Any
 
 from ...finance.errors import InputError, RunError
 from .batch_file import KINDS, BatchFile, read_batch_file
-from .checks import no_workers, worker_patience
 from .closing import close_client
+from .patience import no_workers, worker_patience
 from .quiet import quiet_dask
 
 if TYPE_CHECKING:

@@ -1,89 +1,61 @@
-"""Before any work: the scheduler and the workers run the driver's code, and the workers see its store."""
+"""Before any work: the scheduler runs the driver's code, and has a worker that is fit for the run."""
 
-import asyncio
 import logging
 import time
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-from ...finance.errors import InputError, RunError
-from ...workers.kernels.cache import is_compiled
+from ...finance.errors import RunError
+from ...storage.samples import Samples, SampleStore
 from ..software import software
+from .fitness import Terms, differences
+from .patience import no_workers, worker_patience
+from .watch import announce_unfit, lost_scheduler
 
 if TYPE_CHECKING:
     from distributed import Client
 
-    from ...storage.samples import Samples, SampleStore
-
 log = logging.getLogger("tiltwise")
 
 _ANSWER_SECONDS = 90.0
+_STRAGGLER_SECONDS = 10.0
+"""Once a worker is fit, the run waits no longer than this for the others' examinations. They can still join it."""
 _ON_SCHEDULER = ("Python", "Tiltwise source", "dask", "distributed")
 """What decides whether a task passes through the scheduler unchanged."""
 
 
-class _Answer(NamedTuple):
-    software: dict[str, str]
-    compiled: bool
-
-
-def preflight(client: "Client", samples: "Samples | SampleStore") -> bool:
-    """Raise `RunError` unless the cluster is fit for the run, and say whether the kernels are compiled everywhere."""
-    from ...storage.samples import Samples
+def preflight(client: "Client", samples: Samples | SampleStore) -> bool:
+    """Start the roll of workers, and say whether they have their kernels. Raises `RunError` if none is fit."""
+    from .roll import Roll
 
     _check_scheduler(client)
-    reader = Samples(samples.url)
-    birth = reader.birth()
-    started = time.monotonic()
-    patience = worker_patience(client)
-    announced = False
-    while not (answers := _ask_workers(client, reader, birth)):
-        waited = time.monotonic() - started
-        if waited > patience:
-            raise no_workers(client)
-        if waited > 2 and not announced:
-            log.warning("The cluster has no workers. Waiting up to %g s for one.", patience)
-            announced = True
-        time.sleep(0.2)
-    compiled = True
-    for address, answer in answers.items():
-        if isinstance(answer, RunError | InputError):
-            raise RunError(f"worker {address}: {answer}")
-        if isinstance(answer, BaseException):
-            raise RunError(
-                f"worker {address} cannot run Tiltwise ({type(answer).__name__}: {answer}). "
-                "Install the driver's release of it on every worker."
-            )
-        if difference := differences(answer.software, software()):
-            raise RunError(f"worker {address} {difference}")
-        compiled &= answer.compiled
-    return compiled
+    terms = Terms.of(Samples(samples.url))
+    try:
+        client.register_plugin(Roll(client, terms))
+        return bool(_await_fit_worker(client)["compiled"])
+    except OSError as error:
+        raise lost_scheduler() from error
 
 
-def worker_patience(client: "Client") -> float:
-    """Seconds for which a run goes without any worker: Dask's `no-workers-timeout` if set, and longer for a queue."""
-    import dask.config
-    from dask.utils import parse_timedelta
+def _await_fit_worker(client: "Client") -> dict[str, Any]:
+    from .roll import read_roll, roll_name
 
-    if chosen := dask.config.get("distributed.scheduler.no-workers-timeout", None):
-        return float(parse_timedelta(chosen))
-    return 3600.0 if hasattr(client.cluster, "job_cls") else 120.0
-
-
-def no_workers(client: "Client") -> RunError:
-    return RunError(
-        f"the cluster has had no worker for {worker_patience(client):g} s. Start some, or wait longer with "
-        "DASK_DISTRIBUTED__SCHEDULER__NO_WORKERS_TIMEOUT=2h; the same command then resumes."
-    )
-
-
-def differences(worker: dict[str, str], driver: dict[str, str], restart: str = "the workers") -> str:
-    """What to tell the user of a worker's software, or nothing if it is the driver's."""
-    found = [
-        f"{name} {worker.get(name, 'missing')} (the driver has {ours})"
-        for name, ours in driver.items()
-        if worker.get(name) != ours
-    ]
-    return f"has {', '.join(found)}. Install the same versions everywhere, and restart {restart}." if found else ""
+    started, patience, announced = time.monotonic(), worker_patience(client), False
+    # A batch queue's other jobs may yet start on sound nodes.
+    expected = len(client.cluster.plan) if hasattr(client.cluster, "job_cls") else 1
+    while True:
+        roll, waited = read_roll(client, roll_name(client)), time.monotonic() - started
+        if not (roll["threads"] or roll["unexamined"]):
+            if len(roll["unfit"]) >= max(expected, 1):
+                raise RunError("no worker is fit for the run: worker {} {}".format(*roll["unfit"][0]))
+            if waited > patience:
+                raise no_workers(client, roll["unfit"])
+            if waited > 2 and not announced:
+                log.warning("The cluster has no workers. Waiting up to %g s for one.", patience)
+                announced = True
+        announce_unfit(roll["news"])
+        if roll["threads"] and (not roll["unexamined"] or waited > _STRAGGLER_SECONDS):
+            return roll
+        time.sleep(min(0.005 + waited / 20, 0.2))
 
 
 def _check_scheduler(client: "Client") -> None:
@@ -102,20 +74,3 @@ def _check_scheduler(client: "Client") -> None:
     ours = {name: release for name, release in software().items() if name in _ON_SCHEDULER}
     if difference := differences(theirs, ours, restart="the scheduler"):
         raise RunError(f"the scheduler {difference}")
-
-
-def _ask_workers(client: "Client", samples: "Samples", birth: str | None) -> dict[str, _Answer | BaseException]:
-    try:
-        answers = client.run(_examine, samples, birth, on_error="return", callback_timeout=_ANSWER_SECONDS)
-    except TimeoutError:
-        raise RunError(f"the workers did not all answer within {_ANSWER_SECONDS:g} s; check the cluster") from None
-    except OSError as error:
-        raise RunError(f"lost the scheduler: {error}") from None
-    # A worker that left meanwhile is no obstacle.
-    return {address: answer for address, answer in answers.items() if not isinstance(answer, OSError)}
-
-
-async def _examine(samples: "Samples", birth: str | None) -> _Answer:
-    """Runs on a worker's event loop, which a slow store must not block."""
-    await asyncio.to_thread(samples.probe, birth)
-    return _Answer(software(), is_compiled())

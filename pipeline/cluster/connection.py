@@ -33,7 +33,12 @@ def connect(
     if client is not None:
         if client.status != "running":
             raise RunError(f"the Dask client is {client.status}; pass one that is running")
-        yield client
+        from .roll import dismiss_roll
+
+        try:
+            yield client
+        finally:
+            dismiss_roll(client)
         return
     if scheduler is not None:
         source = _remote(scheduler)

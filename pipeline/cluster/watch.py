@@ -1,19 +1,20 @@
-"""During a run: the scheduler still answers, there are still workers, and those that join late are fit too."""
+"""During a run: the scheduler still answers, there are still fit workers, and tasks still finish."""
 
 import functools
 import logging
 import math
+import socket
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ...finance.errors import RunError
-from ...storage.samples import Samples
 from ..software import software
-from .checks import differences, no_workers, worker_patience
+from .fitness import Terms as Terms
+from .fitness import differences
+from .patience import no_workers, stall_patience, stalled, worker_patience
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -27,12 +28,18 @@ _WORTH_SAYING_SECONDS = 10.0
 
 
 class Watch:
+    """Follows the roll that `preflight` started."""
+
     def __init__(self, client: "Client") -> None:
+        from .roll import read_roll, roll_name
+
         self._client = client
-        self._threads = 0
+        self._read_roll = functools.partial(read_roll, client, roll_name(client))
+        self._threads = self._finished = 0
         self._looked = -math.inf
-        self._manned = time.monotonic()
+        self._manned = self._moved = time.monotonic()
         self._announced = False
+        self._stall_patience = stall_patience()
 
     def threads(self) -> int:
         """How many tasks can run at once, at least 1. Cheap to call often; raises once a wait has gone on too long."""
@@ -41,22 +48,36 @@ class Watch:
         return max(self._threads, 1)
 
     def _look(self) -> None:
-        import dask.config
-        from dask.utils import parse_timedelta
-
-        limit = 2 * parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
         try:
-            self._threads = sum(self._client.nthreads(callback_timeout=limit).values())
+            roll = self._read_roll()
         except OSError as error:
-            raise _lost_scheduler() from error
-        self._looked = time.monotonic()
+            raise lost_scheduler() from error
+        announce_unfit(roll["news"])
+        now = self._looked = time.monotonic()
+        if roll["finished"] != self._finished or not self._threads:
+            self._moved = now
+        self._threads, self._finished = roll["threads"], roll["finished"]
         if self._threads:
-            self._manned, self._announced = self._looked, False
-        elif self._looked - self._manned > (patience := worker_patience(self._client)):
-            raise no_workers(self._client)
-        elif self._looked - self._manned > _WORTH_SAYING_SECONDS and not self._announced:
+            self._manned, self._announced = now, False
+            if now - self._moved > self._stall_patience:
+                raise stalled(roll["holders"])
+        elif now - self._manned > (patience := worker_patience(self._client)):
+            raise no_workers(self._client, roll["unfit"])
+        elif now - self._manned > _WORTH_SAYING_SECONDS and not self._announced:
             log.warning("The cluster has lost all its workers. Waiting up to %g s for another.", patience)
             self._announced = True
+
+
+def announce_unfit(workers: Iterable[tuple[str, str]]) -> None:
+    """From each one's name and problem. A whole node's workers share a line."""
+    from ..display.terminal import visible  # workers import this module too
+
+    names: dict[str, list[str]] = {}
+    for name, problem in workers:
+        names.setdefault(problem, []).append(name)
+    for problem, (first, *others) in names.items():
+        alike = f" Set aside for the same reason: {', '.join(others)}." if others else ""
+        log.warning("Warning: %s", visible(f"Worker {first} is set aside: it {problem}{alike}"))
 
 
 @contextmanager
@@ -68,7 +89,7 @@ def explained(client: "Client") -> Iterator[None]:
         raise
     except Exception as error:
         if client.status != "running":
-            raise _lost_scheduler() from error
+            raise lost_scheduler() from error
         raise
 
 
@@ -79,36 +100,24 @@ def task_failure(error: Exception) -> RunError:
     if isinstance(error, RunError):
         return error
     if isinstance(error, CancelledError):
-        return _lost_scheduler()
+        return lost_scheduler()
     if isinstance(error, NoWorkerError):
         return RunError("the cluster has had no worker for too long. Start some; the same command then resumes.")
     return RunError(f"a task failed on a worker ({type(error).__name__}: {error}). The same command resumes.")
 
 
-def _lost_scheduler() -> RunError:
+def lost_scheduler() -> RunError:
     return RunError("lost the scheduler, or it was restarted. Once it is back, the same command resumes.")
 
 
-@dataclass(frozen=True)
-class Terms:
-    """What the driver asks of a worker. Each task carries it, since workers may join after the preflight."""
-
-    software: tuple[tuple[str, str], ...]
-    samples: Samples
-    birth: str | None
-
-    @classmethod
-    def of(cls, samples: Samples) -> "Terms":
-        return cls(tuple(software().items()), samples, samples.birth())
-
-
 def on_terms(terms: Terms, function: Callable[..., T], *arguments: Any) -> T:
+    """The roll keeps tasks from unfit workers. A wrong price must not hang on that alone, so each task checks too."""
     _accept(terms)
     return function(*arguments)
 
 
 @functools.lru_cache(maxsize=16)
 def _accept(terms: Terms) -> None:
-    if difference := differences(software(), dict(terms.software)):
-        raise RunError(f"a worker {difference}")
+    if difference := differences(software(), dict(terms.software), restart="it"):
+        raise RunError(f"a worker on {socket.gethostname()} {difference}")
     terms.samples.require(terms.birth)

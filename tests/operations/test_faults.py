@@ -66,19 +66,6 @@ def test_a_frozen_scheduler_is_given_up(book, remote):
     assert "lost the scheduler" in run.ends(1)
 
 
-def test_a_worker_that_joins_late_with_other_versions_does_no_work(book, remote, tmp_path):
-    (tmp_path / "numba-0.1.dist-info").mkdir()
-    (tmp_path / "numba-0.1.dist-info" / "METADATA").write_text("Name: numba\nVersion: 0.1\n")
-    cluster = remote(env=book.env)
-    cluster.add_worker()
-    book.hold("pilot")
-    run = book.start("--scheduler", cluster.address)
-    run.reaches("pilot").kill()
-    cluster.add_worker(env={"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])})
-    assert "has numba 0.1 (the driver has" in run.ends(1)
-    assert (book.out / "checkpoint.log").read_bytes() == b""
-
-
 def test_the_driver_stopped_at_one_point_after_another(book, until, alive, tiltwise):
     points = [
         (None, signal.SIGKILL, -signal.SIGKILL, "died"),
