@@ -10,7 +10,9 @@ import os
 import re
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
@@ -23,12 +25,15 @@ if TYPE_CHECKING:
     from obstore.store import S3Store
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 PATIENCE = 120.0
 """Seconds for which a failing store is tried again in mid-run."""
 BRIEF_PATIENCE = 5.0
 """The same where no work is at stake yet, or any more."""
 
+_REQUESTS_AT_ONCE = 16
+"""To S3, from one task. A request for a 256 kB chunk spends nearly all its time waiting for the answer."""
 _PASSING_DISK_ERRORS = {errno.EIO, errno.ESTALE, errno.EAGAIN, errno.EBUSY, errno.ETIMEDOUT}
 
 
@@ -73,6 +78,14 @@ class Objects(ABC):
     @abstractmethod
     def put(self, key: str, data: bytes) -> None: ...
 
+    def get_each(self, keys: Iterable[str]) -> Iterator[bytes | None]:
+        """In the keys' order."""
+        return self._map(self.get, keys)
+
+    def put_each(self, items: Iterable[tuple[str, bytes]]) -> None:
+        """In no particular order."""
+        deque(self._map(lambda item: self.put(*item), items), maxlen=0)
+
     @abstractmethod
     def names(self) -> list[str]:
         """What lies at the top level, files and folders alike."""
@@ -87,6 +100,9 @@ class Objects(ABC):
     @abstractmethod
     def _attempt(self, action: Callable[[], T]) -> T:
         """Run `action`, turning its failure into `_OutageError` or `RunError`."""
+
+    def _map(self, action: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
+        return map(action, items)
 
     def _patiently(self, action: Callable[[], T]) -> T:
         deadline = time.monotonic() + self._patience
@@ -186,6 +202,17 @@ class _Bucket(Objects):
     def delete(self, keys: list[str]) -> None:
         if keys:
             self._patiently(lambda: self._store.delete(keys))
+
+    def _map(self, action: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
+        """Unlike the pool's own `map`, this holds only the requests under way, and starts none after a failure."""
+        pool, under_way = ThreadPoolExecutor(_REQUESTS_AT_ONCE, "tiltwise-s3"), deque[Future[U]]()
+        with pool:
+            for item in items:
+                if len(under_way) == _REQUESTS_AT_ONCE:
+                    yield under_way.popleft().result()
+                under_way.append(pool.submit(action, item))
+            while under_way:
+                yield under_way.popleft().result()
 
     def _attempt(self, action: Callable[[], T]) -> T:
         from obstore.exceptions import BaseError
