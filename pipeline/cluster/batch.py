@@ -18,18 +18,18 @@ from typing import TYPE_CHECKING, Any
 from ...finance.errors import InputError, RunError
 from .batch_file import KINDS, BatchFile, read_batch_file
 from .closing import close_client
+from .lifetime import lifetime
 from .patience import no_workers, worker_patience
 from .quiet import quiet_dask
 
 if TYPE_CHECKING:
     from distributed import Client, Security
 
+    from .keeper import Keeper
+
 log = logging.getLogger("tiltwise")
 
-_FIRST_LOOK_SECONDS = 5.0
-_ROUND_SECONDS = 0.5
-_GONE_SECONDS = 10.0
-"""A job whose workers stay away this long has ended. After a shorter absence, its nanny was restarting them."""
+_WORTH_SAYING_SECONDS = 5.0
 
 
 @contextmanager
@@ -39,6 +39,8 @@ def batch_cluster(file: str | os.PathLike[str]) -> "Iterator[Client]":
     except ImportError:
         raise InputError("--cluster needs dask-jobqueue: install Tiltwise with its `jobqueue` extra") from None
     from distributed import Client
+
+    from .keeper import Keeper
 
     batch = read_batch_file(Path(file))
     kind = getattr(dask_jobqueue, KINDS[batch.kind])
@@ -57,9 +59,9 @@ def batch_cluster(file: str | os.PathLike[str]) -> "Iterator[Client]":
         stack.callback(cluster.close)
         client = Client(cluster, set_as_default=False, name="tiltwise")
         stack.callback(close_client, client)
-        keeper = asyncio.run_coroutine_threadsafe(_keep_jobs(cluster, batch.workers), cluster.loop.asyncio_loop)
-        stack.callback(keeper.cancel)
-        _await_first_worker(client, batch, jobs)
+        keeper = Keeper(cluster, batch)
+        stack.callback(asyncio.run_coroutine_threadsafe(keeper.keep(), cluster.loop.asyncio_loop).cancel)
+        _await_first_worker(client, batch, jobs, keeper)
         yield client
 
 
@@ -89,6 +91,7 @@ class _Jobs:
         self.alive: dict[str, list[str]] = {}
         """The command that cancels each, by job id."""
         self.refusal = ""
+        self._walltime = batch.walltime
         self._reaper = subprocess.Popen(
             [sys.executable, "-I", str(Path(__file__).with_name("reaper.py")), self.keys],
             stdin=subprocess.PIPE,
@@ -98,12 +101,19 @@ class _Jobs:
         )
 
     def watched(self, base: Any) -> type:
-        """A kind of dask-jobqueue job that reports here."""
+        """A kind of dask-jobqueue job that reports here, and retires before its wall time."""
         from distributed.core import Status
 
         jobs = self
 
         class Job(base):  # type: ignore[misc]
+            def __init__(self, *arguments: Any, name: str, worker_extra_args: list[str], **options: Any) -> None:
+                number = name.rpartition("-")[2]  # none for the job by which dask-jobqueue only checks its options
+                if jobs._walltime and number.isdigit():
+                    seconds = lifetime(jobs._walltime, int(number))
+                    worker_extra_args = [*worker_extra_args, "--lifetime", f"{seconds:.1f}s"]
+                super().__init__(*arguments, name=name, worker_extra_args=worker_extra_args, **options)
+
             async def start(self) -> None:
                 try:
                     await super().start()
@@ -112,6 +122,7 @@ class _Jobs:
                     if isinstance(error, FileNotFoundError):
                         jobs.refusal = f"there is no `{self.submit_command}` on the PATH"
                     return
+                jobs.refusal = ""
                 jobs.alive[self.job_id] = [*shlex.split(self.cancel_command), self.job_id]
                 jobs._tell()
 
@@ -132,65 +143,23 @@ class _Jobs:
             self._reaper.stdin.write(json.dumps(list(self.alive.values())).encode() + b"\n")
 
 
-async def _keep_jobs(cluster: Any, workers: int) -> None:
-    """Submit a job in place of each that ends: at its wall time, pre-empted, or with its node."""
-    from distributed import SchedulerPlugin
-
-    joined: list[str] = []
-
-    class Doorman(SchedulerPlugin):
-        """A worker may come and go between two rounds."""
-
-        def add_worker(self, scheduler: Any, worker: str) -> None:
-            joined.append(str(scheduler.workers[worker].name))
-
-    cluster.scheduler.add_plugin(Doorman())
-    cluster.scale(workers)
-    last_seen: dict[str, float] = {}
-    while True:
-        await asyncio.sleep(_ROUND_SECONDS)
-        now = time.monotonic()
-        names = [*joined, *(str(worker.name) for worker in cluster.scheduler.workers.values())]
-        joined.clear()
-        present = {*names, *(name.rpartition("-")[0] for name in names)}  # a job's several workers add -0, -1, …
-        last_seen.update(dict.fromkeys(present & cluster.worker_spec.keys(), now))
-        for name, job in cluster.workers.items():
-            if job.job_id is None:  # the queue refused it: try again later
-                last_seen.setdefault(name, now + 60)
-        if ended := [name for name, seen in last_seen.items() if now - seen > _GONE_SECONDS]:
-            for name in ended:
-                del last_seen[name]
-            await cluster.scale_down(ended)
-            cluster.scale(workers)
-
-
-def _await_first_worker(client: "Client", batch: BatchFile, jobs: _Jobs) -> None:
+def _await_first_worker(client: "Client", batch: BatchFile, jobs: _Jobs, keeper: "Keeper") -> None:
     cluster: Any = client.cluster
-    started = time.monotonic()
+    started, announced = time.monotonic(), False
     advice = (
         " The scheduler listens on loopback, which jobs on other nodes cannot reach: for those, set `interface`."
         if batch.loopback
         else ""
     )
-    next_look = _FIRST_LOOK_SECONDS
     while not cluster.scheduler.running:
         waited = time.monotonic() - started
         if jobs.refusal and cluster.workers and not jobs.alive:
             raise RunError(f"{batch.kind} refused the job: {jobs.refusal}")
+        if keeper.is_hopeless:
+            raise RunError(f"every job has failed, again and again. Last, {keeper.last_failure}.{advice}")
         if waited > worker_patience(client):
             raise RunError(f"{no_workers(client)}{advice}")
-        if waited > next_look and (ids := list(jobs.alive)):
-            if next_look == _FIRST_LOOK_SECONDS:
-                log.warning("Waiting for %s to start job %s.%s", batch.kind, ", ".join(ids[:5]), advice)
-            next_look = waited + min(waited, 60.0)
-            if batch.kind == "slurm" and _left_slurm(ids):
-                raise RunError(f"slurm's job {ids[0]} ended before its worker joined; its log says why.{advice}")
+        if waited > _WORTH_SAYING_SECONDS and not announced and (ids := list(jobs.alive)):
+            log.warning("Waiting for %s to start job %s.%s", batch.kind, ", ".join(ids[:5]), advice)
+            announced = True
         time.sleep(0.05)
-
-
-def _left_slurm(ids: list[str]) -> bool:
-    try:
-        queue = subprocess.run(["squeue", "-h", "-j", ",".join(ids)], capture_output=True, timeout=30, check=False)
-    except (OSError, subprocess.TimeoutExpired):
-        return False
-    return not queue.stdout.strip() and (queue.returncode == 0 or b"Invalid job id" in queue.stderr)

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...finance.errors import InputError
 from .embedded import ALLOWED_FAILURES, DASHBOARD, LOOPBACK
+from .lifetime import walltime_seconds
 
 KINDS = {
     "slurm": "SLURMCluster",
@@ -28,6 +29,8 @@ class BatchFile:
     """Whether only jobs on this machine can reach the scheduler."""
     key_folder: Path
     """Where jobs will look for their TLS keys."""
+    walltime: float | None
+    """Seconds, within which each job retires. None if there is no limit, or the user has set the workers' lifetime."""
     options: dict[str, Any]
     """For dask-jobqueue's cluster class."""
 
@@ -74,4 +77,15 @@ def read_batch_file(path: Path) -> BatchFile:
     options |= {"scheduler_options": scheduler, "worker_extra_args": arguments}
     tls = setting("security", bool, True)
     key_folder = Path(setting("shared_temp_directory", str, "~")).expanduser().absolute()
-    return BatchFile(kind=kind, workers=workers, tls=tls, loopback=loopback, key_folder=key_folder, options=options)
+    walltime = walltime_seconds(kind, options.get("walltime", dask.config.get(f"jobqueue.{kind}.walltime", None)))
+    if any(argument.startswith("--lifetime") for argument in arguments):
+        walltime = None
+    return BatchFile(
+        kind=kind,
+        workers=workers,
+        tls=tls,
+        loopback=loopback,
+        key_folder=key_folder,
+        walltime=walltime,
+        options=options,
+    )

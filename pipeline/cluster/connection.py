@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ...finance.errors import InputError, RunError
 from .closing import close_client
+from .patience import stall_patience
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -28,6 +29,7 @@ def connect(
     given = [name for name, value in options.items() if value is not None]
     if len(given) > 1:
         raise InputError(f"{' and '.join(given)} each say where to run; give only one")
+    stall_patience()  # a bad setting is refused before any job is queued
     if not given:
         scheduler = os.environ.get("DASK_SCHEDULER_ADDRESS") or None
     if client is not None:

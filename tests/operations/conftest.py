@@ -1,12 +1,9 @@
 """Real processes on loopback: the command itself, Dask's scheduler and workers, an S3 store and Slurm."""
 
-import getpass
 import os
-import shutil
 import socket
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 import uuid
@@ -15,6 +12,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from slurm_site import Node, Slurm
 
 BIN = Path(sys.executable).parent
 BOOK = Path(__file__).with_name("book")
@@ -256,75 +254,19 @@ def s3(monkeypatch):
     server.server.server_close()
 
 
-SLURM_CONF = """\
-ClusterName=test
-SlurmctldHost=localhost(127.0.0.1)
-SlurmctldPort={controller_port}
-SlurmdPort={node_port}
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
-SlurmUser={user}
-SlurmdUser={user}
-AuthType=auth/munge
-AuthInfo=socket={folder}/munge.socket
-StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
-SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
-SlurmctldLogFile={folder}/slurmctld.log
-SlurmdLogFile={folder}/slurmd.log
-MailProg=/bin/true
-ProctrackType=proctrack/linuxproc
-TaskPlugin=task/none
-JobAcctGatherType=jobacct_gather/none
-MpiDefault=none
-SelectType=select/cons_tres
-SelectTypeParameters=CR_Core
-SchedulerParameters=batch_sched_delay=0,sched_min_interval=0
-KillWait=2
-ReturnToService=2
-SlurmdParameters=config_overrides
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=64000
-PartitionName=debug Nodes=localhost Default=YES MaxTime=INFINITE State=UP
-"""
-
-
-class Slurm:
-    def __init__(self, folder):
-        self.env = {"SLURM_CONF": str(folder / "slurm.conf")}
-
-    def __call__(self, *command):
-        return subprocess.run(command, env={**os.environ, **self.env}, capture_output=True, text=True).stdout
-
-    def jobs(self, states="all"):
-        """The ids of the jobs that are in the queue."""
-        only = [] if states == "all" else ["--states", states]
-        return self("squeue", "--noheader", "--format", "%i", *only).split()
-
-
 @pytest.fixture(scope="session")
 def _slurm_daemons():
-    """One node of four CPUs, with its own key, ports and folder."""
+    """One node of four CPUs."""
     host = socket.gethostbyname(socket.gethostname())
     assert host.startswith("127."), f"Slurm would listen on {host}, which this machine's name resolves to"
-    folder = Path(tempfile.mkdtemp(prefix="slurm-"))  # short, for the sake of its sockets' names
-    folder.chmod(0o755)
-    for name in ("state", "spool"):
-        (folder / name).mkdir()
-    ports = {"controller_port": _free_port(), "node_port": _free_port()}
-    (folder / "slurm.conf").write_text(SLURM_CONF.format(folder=folder, user=getpass.getuser(), **ports))
-    slurm, daemons = Slurm(folder), Processes()
-    try:
-        assert daemons.start("mungekey", "--create", f"--keyfile={folder}/munge.key").wait() == 0
-        files = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "log", "seed")]
-        daemons.start("munged", "--foreground", f"--socket={folder}/munge.socket", *files)
-        _until((folder / "munge.socket").exists)
-        daemons.start("slurmctld", "-D", "-c", env=slurm.env)
-        daemons.start("slurmd", "-D", "-N", "localhost", env=slurm.env)
-        _until(lambda: slurm("sinfo", "--noheader", "--format", "%T").strip() == "idle")
-        yield slurm
-    finally:
-        daemons.stop()
-        shutil.rmtree(folder, ignore_errors=True)
+    daemons = Processes()
+    here = Node("localhost", "127.0.0.1", daemons.start)
+    with Slurm(here, [here], cpus=4, ports=(_free_port(), _free_port())) as slurm:
+        try:
+            slurm.start(_until)
+            yield slurm
+        finally:
+            daemons.stop()
 
 
 @pytest.fixture
@@ -336,3 +278,20 @@ def slurm(_slurm_daemons, monkeypatch, tmp_path):
     if jobs := _slurm_daemons.jobs():
         _slurm_daemons("scancel", *jobs)
         _until(lambda: not _slurm_daemons.jobs())
+
+
+@pytest.fixture(scope="session")
+def certificates():
+    """Makes a certificate in a new folder, and gives the Dask settings under which every role uses it."""
+    from distributed import Security
+
+    def make(folder):
+        folder.mkdir()
+        security = Security.temporary()
+        (folder / "cert").write_text(security.tls_client_cert)
+        (folder / "key").write_text(security.tls_client_key)
+        files = {f"{role}.{kind}": kind for role in ("client", "scheduler", "worker") for kind in ("cert", "key")}
+        files["ca-file"] = "cert"
+        return {f"distributed.comm.tls.{name}": str(folder / file) for name, file in files.items()}
+
+    return make

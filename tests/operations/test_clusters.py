@@ -4,14 +4,16 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import dask
 import psutil
 import pytest
 import tiltwise.pipeline
-from distributed import Security
+from tiltwise.finance import Trade
 from tiltwise.finance.errors import InputError, RunError
-from tiltwise.pipeline.cluster import connect, preflight
+from tiltwise.pipeline import price
+from tiltwise.pipeline.cluster import connect, preflight, roll, watch
 from tiltwise.storage.samples import Samples, SampleStore
 
 SCRIPT = """
@@ -116,6 +118,100 @@ def test_preflight_names_a_worker_without_tiltwise(remote, store, tmp_path):
         preflight(client, store)
 
 
+def test_unfit_latecomers_get_none_of_the_runs_tasks_and_still_serve_others(remote, store, until, tmp_path, caplog):
+    (tmp_path / "old" / "numba-0.1.dist-info").mkdir(parents=True)
+    (tmp_path / "old" / "numba-0.1.dist-info" / "METADATA").write_text("Name: numba\nVersion: 0.1\n")
+    (tmp_path / "bare").mkdir()
+    (tmp_path / "bare" / "sitecustomize.py").write_text("import sys; sys.modules['tiltwise'] = None")
+
+    def waits(_):
+        while not (tmp_path / "go").exists():
+            time.sleep(0.01)
+        return os.getpid()
+
+    cluster = remote()
+    fit = cluster.add_worker()
+    with connect(scheduler=cluster.address) as ours, connect(scheduler=cluster.address) as theirs:
+        with connect(client=ours):
+            preflight(ours, store)
+            watching, queued = watch.Watch(ours), ours.map(waits, range(20))
+            unfit = [
+                cluster.add_worker(env={"PYTHONPATH": os.pathsep.join([str(tmp_path / folder), *sys.path])})
+                for folder in ("old", "bare")
+            ]
+            until(lambda: watching.threads() == 1 and caplog.text.count("is set aside") == 2)
+            addresses = {pid: address for address, pid in theirs.run(os.getpid).items()}
+            assert f"{addresses[unfit[0].pid]} is set aside: it has numba 0.1 (the driver has" in caplog.text
+            assert f"{addresses[unfit[1].pid]} is set aside: it cannot run Tiltwise" in caplog.text
+            assert theirs.submit(os.getpid).result() in {worker.pid for worker in unfit}
+            (tmp_path / "go").touch()
+            assert set(ours.gather([*queued, *ours.map(waits, range(20, 40))])) == {fit.pid}
+
+            fit.kill()
+            orphan = ours.submit(waits, None)
+            with (
+                dask.config.set({"distributed.scheduler.no-workers-timeout": "0.2s"}),
+                pytest.raises(RunError, match=r"no fit worker for 0.2 s.* is set aside"),
+            ):
+                until(lambda: not watching.threads())
+            successor = cluster.add_worker()
+            assert orphan.result() == successor.pid
+        assert len(set(ours.gather(ours.map(lambda _: time.sleep(0.05) or os.getpid(), range(12))))) > 1
+
+
+def test_a_worker_whose_store_was_away_is_taken_back(store, until, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(roll, "_AGAIN_SECONDS", (0.05, 0.05))
+    with connect(workers=1) as client:
+        preflight(client, store)
+        watching = watch.Watch(client)
+        away = Path(store.url).rename(tmp_path / "away")
+        psutil.Process(client.submit(os.getpid).result()).kill()
+        until(lambda: watching.threads() and "tiltwise-0-1 (tcp://" in caplog.text)
+        assert "cannot see the store" in caplog.text
+        task = client.submit(os.path.exists, store.url)
+        away.rename(store.url)
+        assert task.result()
+
+
+def test_a_run_stalls_when_no_task_finishes_however_long_it_has_run(client, store, until, tmp_path, monkeypatch):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(watch, "time", clock)
+    monkeypatch.setenv("TILTWISE_STALL_TIMEOUT", "1h")
+    with connect(client=client):
+        preflight(client, store)
+        watching = watch.Watch(client)
+        for number in range(5):
+            client.submit(abs, number).result()
+            clock.now += 3000
+            watching.threads()
+        begun = tmp_path / "begun"
+        hung = client.submit(os.system, f"touch {begun}; while [ -e {begun} ]; do sleep 0.01; done")
+        until(begun.exists)
+        clock.now += 3000
+        watching.threads()
+        clock.now += 1000
+        with pytest.raises(RunError, match=r"stalled: no task has finished for 3600 s") as caught:
+            watching.threads()
+        begun.unlink()
+        hung.result()
+        [holder] = client.who_has([hung])[hung.key]
+        assert [address for address in client.nthreads() if address in str(caught.value)] == [holder]
+
+
+def test_a_payoff_that_never_returns_ends_the_run(book, monkeypatch):
+    trade = Trade(id="hangs", underlyings="ACME", expiry="1y", model="plain", payoff=lambda _: time.sleep(3600))
+    monkeypatch.setenv("TILTWISE_STALL_TIMEOUT", "2s")
+    with pytest.raises(RunError, match=r"stalled.* on tiltwise-0-0 "):
+        price(trade, book.folder / "market.toml", workers=1, quiet=True)
+
+
+@pytest.mark.parametrize("setting", ["soon", "0", "-5m", "10 parsecs", "m", "1:00"])
+def test_a_stall_timeout_that_is_no_time(monkeypatch, setting):
+    monkeypatch.setenv("TILTWISE_STALL_TIMEOUT", setting)
+    with pytest.raises(InputError, match=f"TILTWISE_STALL_TIMEOUT must be .* not '{setting}'"), connect(workers=1):
+        pass
+
+
 def test_preflight_names_a_scheduler_without_tiltwise_or_with_other_versions(remote, store, tmp_path):
     (tmp_path / "none").mkdir()
     (tmp_path / "none" / "sitecustomize.py").write_text("import sys; sys.modules['tiltwise'] = None")
@@ -134,17 +230,7 @@ def test_preflight_refuses_a_store_that_workers_do_not_share(client, tmp_path, m
         preflight(client, Samples("private.zarr"))
 
 
-def certificates(folder):
-    folder.mkdir()
-    security = Security.temporary()
-    (folder / "cert").write_text(security.tls_client_cert)
-    (folder / "key").write_text(security.tls_client_key)
-    settings = {f"{role}.{kind}": kind for role in ("client", "scheduler", "worker") for kind in ("cert", "key")}
-    settings["ca-file"] = "cert"
-    return {f"distributed.comm.tls.{name}": str(folder / file) for name, file in settings.items()}
-
-
-def test_a_tls_cluster_prices_for_its_own_certificate_only(remote, tmp_path, book):
+def test_a_tls_cluster_prices_for_its_own_certificate_only(remote, certificates, tmp_path, book):
     ours, strangers = certificates(tmp_path / "ours"), certificates(tmp_path / "strangers")
     env = {"DASK_" + name.upper().replace(".", "__").replace("-", "_"): path for name, path in ours.items()}
     cluster = remote(scheme="tls", env=env)
