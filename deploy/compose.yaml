@@ -1,5 +1,5 @@
 # A scheduler, four workers and one run. DATA is a folder that holds book/trades.csv and book/market.toml, and that
-# user 1000 can write to; the results go to DATA/runs.
+# user 1000 can write to; the results go to DATA/runs. `today` is the containers' date, in UTC.
 #
 #   DATA=$PWD/data docker compose --file deploy/compose.yaml run --rm price
 #   DATA=$PWD/data docker compose --file deploy/compose.yaml down
@@ -12,6 +12,8 @@ x-tiltwise: &tiltwise
     context: ..
     dockerfile: deploy/Dockerfile
   init: true
+  logging:
+    options: {max-size: 10m, max-file: "3"}
   volumes:
     - ${DATA:?name the folder that holds book/}:/data
 
@@ -21,18 +23,29 @@ services:
     command: [dask, scheduler, --port, "8786", --dashboard-address, ":8787"]
     ports:
       - 127.0.0.1:8787:8787
+    restart: unless-stopped
+    mem_limit: 2g
 
   worker:
     <<: *tiltwise
-    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard]
+    # Without --memory-limit, Dask would divide the container's memory among all the cores of the machine.
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, 2GiB, --no-dashboard]
     depends_on: [scheduler]
-    restart: on-failure
+    restart: unless-stopped  # a worker that loses its scheduler exits with 0
+    mem_limit: 2g
     deploy:
       replicas: 4
+
+  prune:
+    <<: *tiltwise
+    command: [sh, -c, "tiltwise prune /data/runs --older-than 7 || true"]  # its failure must not cost the night's run
 
   price:
     <<: *tiltwise
     command:
-      [tiltwise, price, /data/book/trades.csv, --market, /data/book/market.toml, --out, "/data/runs/{date}",
-       --scheduler, "tcp://scheduler:8786"]
-    depends_on: [worker]
+      [retry, 3h, tiltwise, price, /data/book/trades.csv, --market, /data/book/market.toml, --out, "/data/runs/{date}",
+       --expect-date, today, --scheduler, "tcp://scheduler:8786"]
+    depends_on:
+      worker: {condition: service_started}
+      prune: {condition: service_completed_successfully}
+    mem_limit: 4g
