@@ -40,8 +40,8 @@ def _await_fit_worker(client: "Client") -> dict[str, Any]:
     from .roll import read_roll, roll_name
 
     started, patience, announced = time.monotonic(), worker_patience(client), False
-    # A batch queue's other jobs may yet start on sound nodes.
-    expected = len(client.cluster.plan) if hasattr(client.cluster, "job_cls") else 1
+    cluster: Any = client.cluster
+    expected = len(cluster.plan) if hasattr(cluster, "job_cls") else 1  # a queue's other jobs may start on sound nodes
     while True:
         roll, waited = read_roll(client, roll_name(client)), time.monotonic() - started
         if not (roll["threads"] or roll["unexamined"]):
