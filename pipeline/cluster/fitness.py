@@ -30,7 +30,8 @@ async def examine(terms: Terms) -> dict[str, Any]:
     try:
         await asyncio.to_thread(terms.samples.probe, terms.birth)  # a slow store must not block the loop
     except (RunError, InputError) as error:
-        return {"problem": f"fails at the store: {error}"}
+        reason = str(error).removeprefix("a worker ")
+        return {"problem": reason if reason.startswith("cannot") else f"cannot use the store: {reason}"}
     return {"problem": "", "compiled": is_compiled()}
 
 
