@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 
+from .market.fit_remarks import fit_cautions
 from .market.lookup import Lookup
 from .market.state import Market
 from .problems import Problem, TermsError
@@ -16,7 +17,7 @@ _SHORT_STUB = 0.5
 
 
 def cautions(trade: Trade, market: Market) -> list[Problem]:
-    found = []
+    found = list(_quote_cautions(trade, market))
     if trade.roll and trade.start:
         calendar = Lookup.of(market).under(trade.calendar, trade.roll).calendar
         if calendar.date_at(calendar.time_of(trade.start)) != trade.start:
@@ -35,6 +36,13 @@ def cautions(trade: Trade, market: Market) -> list[Problem]:
     if trade.barrier_hit is False and trade.barrier and trade.option and _fixings_show_a_hit(trade, market):
         found.append(Problem("barrier_hit", "it says no, and is followed, but the fixings show a hit"))
     return found
+
+
+def _quote_cautions(trade: Trade, market: Market) -> Iterator[Problem]:
+    lookup = Lookup.of(market)
+    if lookup.quoted(name := lookup.model_name(trade.model)):
+        setting = setting_of(trade, market)
+        yield from fit_cautions(lookup, name, setting.underlyings.names, setting.schedule.expiry)
 
 
 def _note_cautions(trade: Trade) -> Iterator[Problem]:

@@ -10,6 +10,7 @@ from .arrays import Floats
 from .book import Certain
 from .contract import Contract
 from .errors import InputError
+from .market.quoted_model import Move
 from .market.state import Market
 from .models import build_model, correlation_matrix
 from .models.spec import CorrelationMatrix
@@ -27,7 +28,7 @@ class Situation:
         self.assets, self.model_name = underlyings.names, lookup.model_name(trade.model)
         self.spots = (underlyings.conversion.own if underlyings.conversion else underlyings).spots
         """In the assets' own currencies."""
-        self._spec = lookup.spec(self.model_name)
+        self._spec, self._quoted = lookup.fitted(self.model_name, self.assets), lookup.quoted(self.model_name)
         self.expiry = max([schedule.expiry, *(payment.due for payment in self._written.payments)])
         """The last time that matters."""
 
@@ -38,6 +39,10 @@ class Situation:
     @property
     def has_volatility(self) -> bool:
         return self._spec.has_volatility
+
+    @property
+    def has_quotes(self) -> bool:
+        return self._quoted is not None
 
     @property
     def correlations(self) -> Floats:
@@ -78,12 +83,14 @@ class Situation:
         rates: Callable[[float], float] | None = None,
         correlations: Floats | None = None,
     ) -> Contract | Certain:
-        """`vols` scales each asset's volatility and then adds to it. `rates` moves each zero rate of every curve. An
-        invalid model raises `InputError`."""
+        """`vols` scales each asset's volatility, or its quotes, and then adds to it. No other move changes a fit.
+        `rates` moves each zero rate of every curve. An invalid model raises `InputError`."""
         setting, spec = self._setting, self._spec
         if spots is not None:
             setting = setting._replace(spots=self.converted(spots))
-        if vols is not None:
+        if vols is not None and self._quoted:
+            spec = self._quoted.spec(self.assets, list(map(Move, vols[0].tolist(), vols[1].tolist())))
+        elif vols is not None:
             moved = self.model.law.with_volatility(spec.parameters, *vols)
             by_asset = {
                 name: dict(zip(self.assets, item, strict=True)) for name, item in moved.items() if type(item) is tuple
@@ -98,6 +105,13 @@ class Situation:
         if rates is not None:
             setting = setting._replace(forwards=setting.forwards.moved(rates), curve=setting.curve.moved(rates))
         return resolve_in(self._trade, setting)
+
+    def with_vols_bumped(self, adds: Floats) -> Contract | Certain:
+        """For a derivative in the volatilities. Quotes are not fitted again for each bump."""
+        if self._quoted is None:
+            return self.moved(vols=(np.ones(len(adds)), adds))
+        model = build_model(self._quoted.bumped(self.assets, adds), self.assets)
+        return resolve_in(self._trade, self._setting._replace(model=model))
 
     def aged(self, years: float) -> Contract | Certain:
         """A moment later, short of `quiet_years`. Spots stay, and what is given by date keeps its date: the trade's

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from ..finance.errors import InputError, RunError
+from .commands.calibrate import calibrate
 from .commands.check import check
 from .commands.compare import compare
 from .commands.example import example
@@ -28,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (price, solve, check, show, example, compare, status, prune):
+for command in (price, solve, calibrate, check, show, example, compare, status, prune):
     app.command()(command)
 
 

@@ -37,7 +37,7 @@ def _model_problems(name: str, market: Market) -> Iterator[Problem]:
     """A model need not cover every asset, so it is tried on each that it has all its parameters for."""
     lookup, source = Lookup.of(market), ("models", name)
     try:
-        spec = lookup.spec(name)
+        spec, quoted = lookup.spec(name), lookup.quoted(name)
     except InputError as error:
         yield Problem("", f"model {shown(name)}: {error}", source)
         return
@@ -47,6 +47,15 @@ def _model_problems(name: str, market: Market) -> Iterator[Problem]:
         rows = zip(spec.correlation.names, spec.correlation.rows, strict=True)
         if faults := [row for asset, row in rows if isinstance(row, str) and asset in market.assets]:
             yield Problem("", f"model {shown(name)}: {listed(faults, 3)}", source)
+    if quoted:  # its quotes are checked, and nothing is fitted
+        for asset in filter(lookup.is_usable, quoted.quotes):
+            try:
+                quoted.calibration(asset)
+            except TermsError:
+                continue  # its forward, which is audited by itself
+            except InputError as error:
+                yield Problem("", f"model {shown(name)}: {error}", source)
+        return
     tables = list(_by_asset(spec.parameters))
     covered = [asset for asset in market.assets if all(asset in table for table in tables)]
     if not covered:

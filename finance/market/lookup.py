@@ -23,6 +23,9 @@ from .currencies import Currencies
 from .curve import zero_curve
 from .dividends import by_asset, forward_of, require_cover
 from .forward import Carry, Forward
+from .misfit import Misfit
+from .quoted_model import QuotedModel
+from .quotes import IMPLIED_VOLS
 from .schedule import Calendar, Schedule, build_schedule
 from .state import NESTED, Market, Names
 
@@ -89,6 +92,9 @@ class Lookup:
         self._histories: dict[object, Floats] = {}
         self._specs: dict[str, ModelSpec] = {}
         self._bound: dict[tuple[str, tuple[str, ...]], Model | str] = {}
+        self.fits = market._fits
+        self._quoted_models: dict[str, QuotedModel] = {}
+        self._misfits: dict[tuple[str, str], Misfit] = {}
         self._hints: dict[str, str] = {}
         self._roots: set[int] = set()
         self.correlations = 0
@@ -178,7 +184,9 @@ class Lookup:
     def model(self, name: str, assets: tuple[str, ...]) -> Model:
         if (name, assets) not in self._bound:
             try:
-                self._bound[name, assets] = self._bind(self.spec(name), assets)
+                self._bound[name, assets] = self._bind(self.fitted(name, assets), assets)
+            except TermsError:  # of a forward that a fit needs
+                raise
             except InputError as error:
                 self._bound[name, assets] = f"model {shown(name)}: {error}"
         model = self._bound[name, assets]
@@ -186,8 +194,24 @@ class Lookup:
             raise TermsError(Problem("model", model, ("models", name)))
         return model
 
+    def quoted(self, name: str) -> QuotedModel | None:
+        """The model, if it has implied volatilities. This and the next three may raise a plain `InputError`."""
+        if name not in self._quoted_models and IMPLIED_VOLS in self.spec(name).parameters:
+            calendar = self._by_calendar[None, None].calendar
+            self._quoted_models[name] = QuotedModel(self.spec(name), self.forward, calendar, self.fits)
+        return self._quoted_models.get(name)
+
+    def misfit(self, name: str, asset: str) -> Misfit:
+        if (name, asset) not in self._misfits:
+            self._misfits[name, asset] = Misfit(self._quoted_models[name], asset)
+        return self._misfits[name, asset]
+
+    def fitted(self, name: str, assets: tuple[str, ...]) -> ModelSpec:
+        """A model's table, with parameters for these assets in place of any quotes."""
+        return quoted.spec(assets) if (quoted := self.quoted(name)) else self.spec(name)
+
     def spec(self, name: str) -> ModelSpec:
-        """A model's table, with its kind and its assets spelt as elsewhere. Raises a plain `InputError`."""
+        """A model's table, with its kind and its assets spelt as elsewhere."""
         if name not in self._specs:
             table = self._models[name]
             if isinstance(table, InputError):

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, SkipValidation, ValidationInfo, field_validator, model_validator
 
 from .. import limits, values
+from ..calibration.smiles import Fit
 from ..errors import InputError
 from ..models.spec import CorrelationMatrix, Loadings
 from ..values import Record, When, kept
@@ -19,6 +20,7 @@ from .curve import checked_rate, zero_curve
 from .dividends import Dated, checked_dividends, checked_forwards
 from .loading_table import inline_loadings, states_loadings
 from .names import Names as Names
+from .quotes import IMPLIED_VOLS, stated_quotes
 
 T = TypeVar("T")
 NESTED = ("common", "time_change")
@@ -70,11 +72,17 @@ class Market(Record):
         return self
 
     def __getstate__(self) -> dict[str, Any]:
-        """What was derived from the market stays behind."""
-        return super().__getstate__() | {"__dict__": {key: getattr(self, key) for key in Market.model_fields}}
+        """What was derived from the market stays behind, but for its fits, which are slow to make."""
+        state = {key: getattr(self, key) for key in (*Market.model_fields, "_fits")}
+        return super().__getstate__() | {"__dict__": state}
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
         return self.model_copy()
+
+    @cached_property
+    def _fits(self) -> dict[str, Fit | InputError]:
+        """By a digest of their inputs."""
+        return {}
 
     @cached_property
     def _memo(self) -> dict[object, Any]:
@@ -148,7 +156,11 @@ def _model(value: object, assets: Names) -> dict[str, Any]:
     given = values.keyed(value, values.name)
     if not isinstance(given.get("kind"), str):
         raise InputError('kind is missing; add a line such as kind = "black_scholes"')
-    model = {key: _parameter(item) for key, item in given.items() if key != "correlation"}
+    model = {key: _parameter(item) for key, item in given.items() if key not in ("correlation", IMPLIED_VOLS)}
+    if given.get(IMPLIED_VOLS) is not None:
+        if isinstance(quotes := kept(stated_quotes, given[IMPLIED_VOLS]), InputError):
+            raise InputError(f"{IMPLIED_VOLS}: {quotes}")
+        model[IMPLIED_VOLS] = quotes
     if given.get("correlation") is not None:
         correlation = kept(partial(_correlation, assets=assets), given["correlation"])
         if isinstance(correlation, InputError):

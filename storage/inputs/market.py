@@ -12,6 +12,7 @@ from typing import Any
 from ...finance.errors import InputError
 from ...finance.market.constituents import CONSTITUENT_CHECKS, constituents
 from ...finance.market.loading_table import states_loadings
+from ...finance.market.quotes import IMPLIED_VOLS
 from ...finance.market.state import NESTED, Market, Names, checked_key
 from ...finance.problems import shown, suggestion
 from ...finance.values import kept
@@ -24,6 +25,7 @@ from .fixings import read_fixings
 from .loadings import read_loadings, undotted_loadings
 from .market_tables import Findings, Listing, parameter_name, read_assets
 from .numerals import Numerals
+from .quotes import QuoteFiles
 from .table import read_bytes
 
 _REQUIRED = ("valuation_date", "rate", "assets", "models")
@@ -126,7 +128,8 @@ class _MarketFile:
 
     def _file(self, name: str) -> Path:
         """Found relative to the market file, even if it was named on Windows."""
-        return self._path.parent / os.path.expanduser(name.strip().replace("\\", "/"))
+        self.findings.files[name] = self._path.parent / os.path.expanduser(name.strip().replace("\\", "/"))
+        return self.findings.files[name]
 
     def _number(self, value: object) -> object:
         """Text such as "20%" is a number. Other text stays, for whoever expects it or refuses it."""
@@ -205,7 +208,10 @@ class _MarketFile:
         if not isinstance(models, dict) or "assets" not in self._checked:
             return models
         assets = Names.of(self._checked["assets"])
+        quotes = QuoteFiles(self._file, assets, self._checked.get("valuation_date"), self.findings)
         for name, model in models.items():
+            if isinstance(model, dict) and IMPLIED_VOLS in model:
+                model[IMPLIED_VOLS] = kept(partial(quotes.read, name), model[IMPLIED_VOLS])
             if isinstance(model, dict) and "correlation" in model:
                 model["correlation"] = kept(partial(self._correlation, name, assets), model["correlation"])
         return models

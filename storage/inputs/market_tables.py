@@ -36,6 +36,8 @@ class Findings:
     places: dict[tuple[str, ...], str] = field(default_factory=dict)
     """Of parts of the market, such as ("assets", "ACME")."""
     hashes: dict[str, str] = field(default_factory=dict)
+    files: dict[str, Path] = field(default_factory=dict)
+    """Those that the market file names, by what it calls them."""
     warnings: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     strict: bool = False

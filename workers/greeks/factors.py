@@ -39,8 +39,7 @@ def factors_of(situation: Situation, spreads: Floats, vols: Floats) -> list[Fact
     assets, spots = situation.assets, situation.spots
     factors = [Factor(("delta", "gamma"), assets, spots * spreads, lambda moves: situation.moved(spots=spots + moves))]
     if situation.has_volatility and vols.any():
-        scales, ones = np.where(vols > 0, vols, vols.max()), np.ones(len(assets))
-        factors.append(Factor(("vega",), assets, scales, lambda moves: situation.moved(vols=(ones, moves))))
+        factors.append(Factor(("vega",), assets, np.where(vols > 0, vols, vols.max()), situation.with_vols_bumped))
 
     def whole(name: str, scale: float, move: Callable[[float], Contract | Certain]) -> Factor:
         return Factor((name,), ("",), np.array([scale]), lambda moves: move(float(moves[0])))

@@ -1,0 +1,111 @@
+"""From quotes to prices, Greeks and scenarios, against Black's formula."""
+
+import csv
+import math
+import pickle
+
+import pytest
+from playwright.sync_api import expect
+from quoted_market import MARKET, VOLS, black, skew, surface
+from tiltwise.finance.market.fit_remarks import fit_doubts
+from tiltwise.finance.market.lookup import Lookup
+from tiltwise.pipeline import price
+from tiltwise.storage.book import read_book
+from tiltwise.storage.inputs.market import read_market
+from tiltwise.storage.journal import Journal
+
+SMILE = MARKET.replace("black_scholes", "local_vol")
+PUT = "id,option,underlyings,strike,expiry\nput,put,ACME,180,1y\n"
+FORWARD = 200 * math.exp(0.02)
+
+
+def near(row, wanted, allowance, name="price"):
+    return abs(row[name] - wanted) <= 4 * row["std_error"] + allowance
+
+
+def test_a_quoted_option_has_blacks_price_vega_and_shock(write, client):
+    shocks = {"up": {"vol": {"add": 0.05}}, "down": {"vol": {"scale": 0.8}}, "fall": {"spot": {"scale": 0.9}}}
+    files = write(surface(), PUT, SMILE)
+    results = price(*files, client=client, rel_error=2e-3, greeks=True, scenarios=shocks, quiet=True)
+    value, vega = black("put", FORWARD, 180, 1, vol := skew(1, 180))
+    misfit = 2e-4 * vega
+    assert near(results.to_records()[0], value, misfit)
+    [greek] = (row for row in results.to_records("greeks") if row["greek"] == "vega")
+    assert near(greek, vega, 2e-3 * vega, "value") and greek["std_error"] < 0.01 * vega
+    up, down, fall = results.to_records("scenarios")
+    assert near(up, black("put", FORWARD, 180, 1, vol + 0.05)[0] - value, misfit, "change")
+    assert near(down, black("put", FORWARD, 180, 1, vol * 0.8)[0] - value, misfit, "change")
+    assert near(fall, black("put", 0.9 * FORWARD, 180, 1, skew(1, 200))[0] - value, misfit, "change")
+
+
+def test_quotes_are_repriced_across_cash_dividends(write, client):
+    """The second dividend comes after expiry, and is still part of the fitted price."""
+    market = SMILE.replace("rate = 0.03", 'rate = 0.03\ndividends = "paid.csv"')
+    files = write(surface(), PUT, market, paid_csv="asset,date,amount\nACME,0.1y,4\nACME,2.5y,30\n")
+    value, vega = black("put", FORWARD - 4 * math.exp(0.02 * 0.9), 180, 1, skew(1, 180))
+    assert near(price(*files, client=client, rel_error=1e-3, quiet=True).to_records()[0], value, 2e-4 * vega)
+    assert Lookup.of(read_book(*files).market).misfit("quoted", "ACME").worst < 1e-3
+
+
+def test_a_key_comes_from_the_quotes_and_a_fit_travels_with_its_market(read):
+    book = read(VOLS, PUT)
+    copy = Lookup.of(pickle.loads(pickle.dumps(book.market)))
+    [fit] = copy.fits.values()  # no trade uses BOLT
+    fit.parameters["vols"][0] += 0.01
+    ours, theirs = book.positions[0].outcome.model, copy.model("quoted", ("ACME",))
+    assert ours.digest == theirs.digest
+    assert ours.law.volatility != theirs.law.volatility
+
+
+def test_the_quotes_that_hold_an_arbitrage_are_named(read):
+    spike = surface(lambda years, strike: skew(years, strike) + 0.04 * ((years, strike) == (1, 200)))
+    book = read(spike, PUT + "long,put,ACME,180,3y\n", SMILE)
+    [doubt] = fit_doubts(book.market)
+    assert "0.1 points from a lone mid: vols.csv line 12 (" in doubt.text
+    put, long = (" ".join(position.warnings) for position in book.positions)
+    assert "quotes were moved" in put and "past the last quote" not in put
+    assert "well past the last quote of ACME (2y)" in long
+    clean = read(surface(), PUT, SMILE)
+    assert not list(fit_doubts(clean.market)) and not clean.positions[0].warnings
+
+
+def test_parameters_beside_quotes_are_not_dropped(read):
+    assert "has no use for vol" in read(VOLS, market=MARKET + "vol = 0.2\n").positions[0].outcome.message
+
+
+def test_calibrate_writes_a_market_that_stands_alone(write, tiltwise, tmp_path, chromium):
+    market = (
+        'valuation_date = 2027-01-04\nrate = { 0.5y = 0.03 }\nassets = "assets.csv"\n\n'
+        '[models."a smile"]\nkind = "local_vol"\n"Implied Vols" = "vols.csv"\n\n'
+        '[models.jumps]\nkind = "merton"\nimplied_vols = "vols.csv"\njump_std = 0.1\n'
+    )
+    assets = "name,spot,dividend_yield,jumps.jump_intensity\nACME,200,0.01,0.5\nBOLT,50,,\n"
+    _, source = write(surface() + "BOLT,1y,50,30\n", market=market, assets_csv=assets)
+    done = tiltwise("calibrate", "--market", source, "--out", tmp_path / "out")
+    assert done.returncode == 3 and "vols.csv line 23: vol: 30 would be" in done.stderr
+    assert "model 'jumps', asset 'ACME': the fit is poor" in done.stderr
+    rows = list(csv.DictReader((tmp_path / "out/fit.csv").read_text().splitlines()))
+    assert list(rows[0])[:6] == ["model", "asset", "expiry", "strike", "quoted_vol", "model_vol"] and len(rows) == 42
+    for row in rows[:21]:
+        assert float(row["model_vol"]) == pytest.approx(skew(float(row["years"]), float(row["strike"])), abs=1e-3)
+
+    original = Lookup.of(read_market(source)[0])
+    assert "would be replaced" in tiltwise("calibrate", "--market", source, "--out", tmp_path).stderr
+    for name in ("vols.csv", "assets.csv"):
+        (tmp_path / name).unlink()
+    fitted = Lookup.of(read_market(tmp_path / "out/market.toml")[0])
+    for name in ("a smile", "jumps"):
+        assert fitted.model(name, ("ACME",)).law.volatility == pytest.approx(original.model(name, ("ACME",)).law.volatility)
+        assert fitted.spec(name).parameters["cash_dividends"] == "buehler"
+    assert fitted.spec("jumps").parameters["jump_intensity"] == {"ACME": 0.5}
+
+    page, faults = chromium.new_context(offline=True).new_page(), []
+    page.on("pageerror", lambda error: faults.append(error.stack))
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.goto((tmp_path / "out/fit.html").as_uri())
+    page.get_by_role("cell", name="merton").click()
+    expect(page.locator("#remarks")).to_contain_text("the fit is poor")
+    page.wait_for_selector("body[data-drawn]")
+    expect(page.locator("#smiles h3")).to_have_text(["0.5y", "1.0y", "2.0y"])
+    expect(page.locator("#problems")).to_contain_text("vols.csv line 23")
+    assert page.locator("#smiles canvas").count() >= 3 and not faults
