@@ -82,6 +82,8 @@ def keeps_preintegration(base: Design, contract: Contract, *, by_asset: bool = F
     planned = orientations(contract.program, model, old)
     if planned is None or np.array_equal(old, new):
         return planned is not None
+    if by_asset and len(old) > 1 and model.integration_moves_motions:
+        return False
     mixes = np.where(np.eye(len(old), dtype=np.bool_), new, old) if by_asset else new[None]
     return bool(np.abs(new).max() > 1e-6) and all(
         orientations(contract.program, model, mix) == planned for mix in mixes

@@ -47,10 +47,11 @@ def bump_stencil_of(factor: Factor, situation: Situation, design: Design, steps:
     if factor.greeks[0] == "delta":
         return _spot_stencil(factor, situation, design.contract, steps)
     # Less time moves jumps past dates and changes tables of quantiles, neither of which is smooth.
-    tabled = not design.is_gaussian and factor.greeks[0] == "theta"
+    leaps = not design.is_gaussian and factor.greeks[0] == "theta"
+    leaps |= design.model.has_rough_paths and factor.greeks[0] not in ("delta", "rho")
     narrow = (
         smoothness_of(design) in (Smoothness.SMOOTH, Smoothness.KINKED) or has_steady_slopes(design)
-    ) and not tabled
+    ) and not leaps
     choices = [(NARROW, _NARROW_STEP * factor.scales)] * narrow + list(_choices(steps))
     if factor.greeks[0] == "theta" and design.model.has_dated_parameters:
         choices = [(NARROW_UP, _NARROW_STEP * factor.scales) if narrow else (UP, steps / 2)]
