@@ -95,7 +95,9 @@ def _quote(entry: Entry) -> Quote | None:
         return value
 
     expiry = checked("expiry", values.when, entry.expiry)
-    level = checked("strike" if entry.basis == "strike" else "moneyness", lambda cell: float(values.positive(cell)), entry.level)
+    level = checked(
+        "strike" if entry.basis == "strike" else "moneyness", lambda cell: float(values.positive(cell)), entry.level
+    )
     option = None if entry.option is None else checked("option", _side, entry.option)
     vol = None if entry.vol is None else checked("vol", _volatility, entry.vol)
     bid, ask = (  # a side of 0 is how vendors write that there is none

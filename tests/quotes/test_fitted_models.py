@@ -12,7 +12,6 @@ from tiltwise.finance.market.lookup import Lookup
 from tiltwise.pipeline import price
 from tiltwise.storage.book import read_book
 from tiltwise.storage.inputs.market import read_market
-from tiltwise.storage.journal import Journal
 
 SMILE = MARKET.replace("black_scholes", "local_vol")
 PUT = "id,option,underlyings,strike,expiry\nput,put,ACME,180,1y\n"
@@ -51,7 +50,7 @@ def test_a_key_comes_from_the_quotes_and_a_fit_travels_with_its_market(read):
     book = read(VOLS, PUT)
     copy = Lookup.of(pickle.loads(pickle.dumps(book.market)))
     [fit] = copy.fits.values()  # no trade uses BOLT
-    fit.parameters["vols"][0] += 0.01
+    fit.parameters["vols"][-1] += 0.01
     ours, theirs = book.positions[0].outcome.model, copy.model("quoted", ("ACME",))
     assert ours.digest == theirs.digest
     assert ours.law.volatility != theirs.law.volatility
@@ -95,7 +94,9 @@ def test_calibrate_writes_a_market_that_stands_alone(write, tiltwise, tmp_path, 
         (tmp_path / name).unlink()
     fitted = Lookup.of(read_market(tmp_path / "out/market.toml")[0])
     for name in ("a smile", "jumps"):
-        assert fitted.model(name, ("ACME",)).law.volatility == pytest.approx(original.model(name, ("ACME",)).law.volatility)
+        assert fitted.model(name, ("ACME",)).law.volatility == pytest.approx(
+            original.model(name, ("ACME",)).law.volatility
+        )
         assert fitted.spec(name).parameters["cash_dividends"] == "buehler"
     assert fitted.spec("jumps").parameters["jump_intensity"] == {"ACME": 0.5}
 

@@ -20,7 +20,7 @@ HALF = 181 / 365
 EXPECTED = [(HALF, 180, 0.26), (HALF, 200, 0.22), (HALF, 220, 0.2), (1, 180, 0.25), (1, 200, 0.23)]
 LAYOUTS = {
     "long": VOLS,
-    "vendor": "Implied volatilities\n\nTicker;Maturity;Strike Price;Implied Vol (%);Volume\nacme;04.01.2028;200;23,0;7\n"
+    "vendor": "Closing vols\n\nTicker;Maturity;Strike Price;Implied Vol (%);Volume\nacme;04.01.2028;200;23,0;7\n"
     "acme;04.01.2028;180;25;1\nacme;04.07.2027;180;26;\nacme;04.07.2027;200;22;\nacme;04.07.2027;220;20;\n"
     "acme;31.12.2027;220;#N/A;\nSource: the desk",
     "spreads": "tenor,strike,bid_vol,ask_vol\n6M,180,.25,.27\n6M,200,.21,.23\n6M,220,.2,.2\n1y,180,24%,26%\n"

@@ -17,7 +17,6 @@ from .base import Generator, Grid, Paths
 from .bridge import Bridge
 
 
-
 def generator_of(contract: Contract, model: Dynamics, grid: Grid, layout: Layout, *, timed: bool) -> Generator:
     forwards = contract.forwards
     log_forwards = forwards.log_drawn(contract.spots, np.append(0.0, grid.steps))
