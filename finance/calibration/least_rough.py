@@ -1,10 +1,10 @@
 """One period's volatilities: those that minimise its misfit in implied volatility, plus a price on their roughness."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 from scipy.special import expit, logit
 
 from ..arrays import Flags, Floats
@@ -24,6 +24,7 @@ more than clean ones."""
 _CEILING = 0.5
 """The weight of a later quote that this period's options already exceed. Part of the fault is that quote's."""
 _TOLERANCE, _MOST_STEPS = 1e-8, 80
+_FIRST_DAMPING = 1e-4
 STATS = []
 
 
@@ -58,6 +59,18 @@ def centres_of(edges: Floats) -> Floats:
     return np.asarray(padded[:-1] + padded[1:]) / 2
 
 
+class _Trial(NamedTuple):
+    unknowns: Floats
+    period: Period
+    vols: Floats
+    """Implied, at the edges."""
+    misses: Floats
+    active: Flags
+    """The misses that count: of the period's own quotes, and of ceilings that are exceeded."""
+    misfit: float
+    cost: float
+
+
 class LeastRough:
     """Fits one expiry's quotes. No later period can make an option cheaper, so `later` quotes are ceilings.
 
@@ -82,42 +95,44 @@ class LeastRough:
         self._roughness = _BEND * bends.T @ bends + slopes.T @ (stiffness * gaps * slopes)
 
     def solve(self, guess: Floats) -> PriceMap:
-        """By Levenberg and Marquardt's method, on the normal equations."""
-        unknowns = logit(np.clip((np.log(guess) - self._least) / self._span, 1e-9, 1 - 1e-9))
-        cost, derivatives = self._cost(unknowns)
-        gradient, curvature = derivatives()
-        damping = 1e-4
+        """By Levenberg and Marquardt's method. Near an arbitrage the cost has a narrow, curved valley, so a step that
+        disappoints is bent back by what it missed (the geodesic acceleration of Transtrum and Sethna)."""
+        here = self._trial(logit(np.clip((np.log(guess) - self._least) / self._span, 1e-9, 1 - 1e-9)))
+        jacobian, damping = self._jacobian(here), _FIRST_DAMPING
         for count in range(_MOST_STEPS):
-            step = -np.linalg.solve(curvature + damping * np.eye(len(gradient)), gradient)
+            gradient = jacobian.T @ here.misses[here.active] / here.misfit + self._roughness @ here.unknowns
+            curvature = jacobian.T @ jacobian / here.misfit + self._roughness
+            factor = cho_factor(curvature + damping * np.eye(len(gradient)), check_finite=False)
+            step = -cho_solve(factor, gradient, check_finite=False)
             step /= max(np.abs(step).max(), 1.0)
             promised = -float(step @ (gradient + 0.5 * curvature @ step))
             if promised < _TOLERANCE:
                 break
-            new, derivatives = self._cost(unknowns + step)
-            gain = (cost - new) / promised
-            damping *= 0.2 if gain > 0.75 else 1.0 if gain > 0.25 else 5.0
+            there = self._trial(here.unknowns + step)
+            if here.cost - there.cost < 0.75 * promised:
+                surprise = (there.misses - here.misses)[here.active] - jacobian @ step
+                bend = -cho_solve(factor, jacobian.T @ surprise / here.misfit, check_finite=False)
+                bent = self._trial(there.unknowns + bend / max(np.abs(bend).max(), 1.0))
+                there = bent if bent.cost < there.cost else there
+            gain = (here.cost - there.cost) / promised
+            damping *= 0.3 if gain > 0.75 else 1.0 if gain > 0.25 else 4.0
             if gain > 0:
-                unknowns, cost = unknowns + step, new
-                gradient, curvature = derivatives()
-        STATS.append((count, len(unknowns), len(self._start.logs)))
-        return self._map(unknowns)
+                here, jacobian = there, self._jacobian(there)
+        STATS.append((count, len(guess), len(self._start.logs)))
+        return here.period.end
 
-    def _map(self, unknowns: Floats) -> PriceMap:
-        return PriceMap(self._edges, np.exp(self._least + self._span * expit(unknowns)))
-
-    def _cost(self, unknowns: Floats) -> tuple[float, Callable[[], tuple[Floats, Floats]]]:
-        """With a function for its gradient and Gauss and Newton's curvature."""
-        period = Period(self._start, self._years, self._map(unknowns))
+    def _trial(self, unknowns: Floats) -> _Trial:
+        end = PriceMap(self._edges, np.exp(self._least + self._span * expit(unknowns)))
+        period = Period(self._start, self._years, end)
         vols = period.implied_vols(self._time)
-        misses = self._reading @ vols - self._vols
+        misses = self._weights * (self._reading @ vols - self._vols)
         active = self._is_own | (misses > 0)
-        misses, pull = (self._weights * misses)[active], self._roughness @ unknowns
-        misfit = math.sqrt(misses @ misses + _EXACT**2)
+        misfit = math.sqrt(misses[active] @ misses[active] + _EXACT**2)
+        cost = misfit + 0.5 * float(unknowns @ self._roughness @ unknowns)
+        return _Trial(unknowns, period, vols, misses, active, misfit, cost)
 
-        def derivatives() -> tuple[Floats, Floats]:
-            shares, vegas = expit(unknowns), black.vegas(np.exp(self._edges), self._time, vols)
-            slopes = period.slopes() * (self._span * shares * (1 - shares)) / vegas[:, None]
-            jacobian = (self._weights[active, None] * self._reading[active]) @ slopes
-            return jacobian.T @ misses / misfit + pull, jacobian.T @ jacobian / misfit + self._roughness
-
-        return misfit + 0.5 * float(unknowns @ pull), derivatives
+    def _jacobian(self, trial: _Trial) -> Floats:
+        """Of the active misses."""
+        shares, vegas = expit(trial.unknowns), black.vegas(np.exp(self._edges), self._time, trial.vols)
+        slopes = trial.period.slopes() * (self._span * shares * (1 - shares)) / vegas[:, None]
+        return np.asarray((self._weights[trial.active, None] * self._reading[trial.active]) @ slopes)

@@ -27,11 +27,14 @@ _BETWEEN_SPACING = 0.15
 _BETWEEN = 0.03
 """The weight of an interpolated smile, which is therefore smoothed more than quotes are."""
 _LEEWAY = 0.5
+"""An interpolated smile leaves each side at least this share of the variance that even time would give it."""
+_WIDE = 0.03
+"""Half a spread past which a quote counts for less and less. Narrower ones all count alike, as they do in a misfit."""
 
 
 def fit_surface(smiles: Smiles, start: Mapping[str, Any] | None = None) -> Fit:
     """`start` is the parameters of a fit to nearly the same quotes, whose grid is then kept."""
-    quotes = Quotes(smiles.times, np.log(smiles.moneyness), smiles.vols, np.ones(len(smiles.vols)))
+    quotes = Quotes(smiles.times, np.log(smiles.moneyness), smiles.vols, 1 / np.hypot(1, smiles.half_spreads / _WIDE))
     chain, vols = _Chain(quotes, start), []
     for expiry in np.unique(quotes.times).tolist():
         own = quotes.where(quotes.times == expiry)
