@@ -10,6 +10,7 @@ from .errors import InputError
 from .market.constituents import Constituents
 from .market.lookup import Lookup
 from .market.names import Names
+from .market.settlement import Settlements
 from .market.state import Market
 from .problems import Problem, TermsError, listed, shown
 from .script.columns import script_of
@@ -175,7 +176,7 @@ def _misuses(row: Mapping[str, Any], basket: str) -> Iterator[Problem]:
 
 def at_spots(trade: Trade, market: Market) -> Trade:
     """The same level with today's prices as `initial`, for judging the scale of a strike. Raises `TermsError`."""
-    spots = Lookup.of(market).underlyings(trade.underlyings).spots
+    spots = Settlements.of(market).settlement(trade).underlyings.spots
     weights = np.array(trade.weights or 1 / len(spots)) * spots / np.array(trade.initial or 1.0)
     terms: dict[str, Any] = vars(trade) | {"weights": tuple(weights.tolist()), "initial": tuple(spots.tolist())}
     return Trade.model_construct(**terms)

@@ -18,6 +18,10 @@ _SHORT_STUB = 0.5
 
 def cautions(trade: Trade, market: Market) -> list[Problem]:
     found = list(_quote_cautions(trade, market))
+    found = []
+    if trade.discount_curve and not market.discount_curves:
+        text = "it only passes through, since the market has no [discount_curves]; its currency's curve is used"
+        found.append(Problem("discount_curve", text))
     if trade.roll and trade.start:
         calendar = Lookup.of(market).under(trade.calendar, trade.roll).calendar
         if calendar.date_at(calendar.time_of(trade.start)) != trade.start:

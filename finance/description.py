@@ -11,6 +11,7 @@ import numpy as np
 from .arrays import Floats
 from .book import Certain
 from .market.lookup import Lookup
+from .market.settlement import paid_in
 from .market.state import Market
 from .problems import TermsError, listed
 from .products import wording_of
@@ -72,6 +73,15 @@ class _Teller:
         side = "Short" if trade.quantity < 0 else "Long"
         yield f"{side} {abs(trade.quantity):,.12g}{notional}, under the model {setting.lookup.model_name(trade.model)}."
         yield from self._wording.terms(trade, setting, builder_for(trade, setting))
+        currency, forwards = paid_in(vars(trade), self._market), setting.forwards
+        if forwards.composite:
+            yield f"It pays in {currency}, and every price is converted to that at the day's rate (composite)."
+        elif forwards.pulls is not None:
+            yield f"It pays in {currency}, with prices in other currencies taken as they stand (quanto)."
+        elif currency != self._market.currency:
+            yield f"It pays in {currency}."
+        if trade.discount_curve and self._market.discount_curves:
+            yield f"Its payments are discounted on the curve {trade.discount_curve}."
 
     def dates(self) -> Iterator[str]:
         trade, schedule, lookup = self._trade, self._setting.schedule, self._setting.lookup

@@ -1,12 +1,16 @@
 """Inputs that can be priced, but that are more likely to be in the wrong unit than to be meant."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from datetime import date
 
 import numpy as np
 
 from .errors import InputError
+from .market.curve import Rate
+from .market.forward import Forward
 from .market.lookup import Lookup
+from .market.settlement import Settlements
 from .market.state import Market
 from .problems import Problem, TermsError, listed, shown
 from .script.columns import is_relative, script_of
@@ -40,7 +44,8 @@ _WEIGHTS_ROUNDING = 0.01
 
 def market_doubts(market: Market) -> Iterator[Problem]:
     yield from _rate_doubts(market)
-    yields = {name: asset["dividend_yield"] for name, asset in market.assets.items() if isinstance(asset, Mapping)}
+    usable = {name: asset for name, asset in market.assets.items() if isinstance(asset, Mapping)}
+    yields = {name: _largest(asset["dividend_yield"]) for name, asset in usable.items()}
     if high := [name for name, value in yields.items() if abs(value) > _HIGH_RATE]:
         first = yields[high[0]]
         each = listed(f"{yields[name]:.0%} for {shown(name)}" for name in high)
@@ -50,15 +55,47 @@ def market_doubts(market: Market) -> Iterator[Problem]:
         if isinstance(model, Mapping):
             yield from _vol_doubts(name, model)
     yield from _fixing_doubts(market)
+    yield from _dividend_doubts(market, yields)
+
+
+def _largest(rate: Rate) -> float:
+    return max(rate.values(), key=abs) if isinstance(rate, Mapping) else rate
 
 
 def _rate_doubts(market: Market) -> Iterator[Problem]:
-    rates = list(market.rate.values()) if isinstance(market.rate, Mapping) else [market.rate]
-    if abs(rate := max(rates, key=abs)) > _HIGH_RATE:
-        remedy = f"a rate is a fraction, so write {rate / 100:g} for {rate:g}%"
-        if rate > _LOW_DISCOUNT_FACTOR:
-            remedy += "; for a discount factor, give the zero rate, which is -ln(factor) / years"
-        yield Problem("", f"a rate of {rate:g} is {rate:.0%} a year; {remedy}", ("rate",))
+    rates: dict[tuple[str, ...], Rate] = {("rate",): market.rate}
+    for key, tables in (("currencies", market.currencies), ("discount_curves", market.discount_curves)):
+        usable = {name: table for name, table in tables.items() if isinstance(table, Mapping)}
+        rates |= {(key, name): table.get("rate", table.get("spread", 0.0)) for name, table in usable.items()}
+    for source, rate in zip(rates, map(_largest, rates.values()), strict=True):
+        if abs(rate) > _HIGH_RATE:
+            remedy = f"a rate is a fraction, so write {rate / 100:g} for {rate:g}%"
+            if rate > _LOW_DISCOUNT_FACTOR:
+                remedy += "; for a discount factor, give the zero rate, which is -ln(factor) / years"
+            yield Problem("", f"a rate of {rate:g} is {rate:.0%} a year; {remedy}", source)
+
+
+def _dividend_doubts(market: Market, yields: Mapping[str, float]) -> Iterator[Problem]:
+    lookup = Lookup.of(market)
+    for key, table in (("dividends", market.dividends), ("forwards", market.forwards)):
+        if unknown := [name for name in table if name not in lookup.asset_names]:
+            text = f"the {key} of {listed(map(shown, unknown), 5)} are not used, as the market has no such asset"
+            yield Problem("", text, (key, unknown[0]))
+    paying, quoted = ([*map(lookup.asset_names.find, table)] for table in (market.dividends, market.forwards))
+    if both := [name for name in quoted if yields.get(name)]:
+        text = f"the dividend_yield of {listed(map(shown, both), 5)} is not used, as the forwards imply the yield"
+        yield Problem("", text, ("assets", both[0]))
+    steep = {}
+    for name in filter(yields.__contains__, dict.fromkeys(paying + quoted)):
+        with suppress(TermsError):
+            carry, spot = lookup.carry(name), float(lookup.underlyings((name,)).spots[0])
+            year = np.array([min(carry.yields.times[-1], 1.0) if name in quoted else 1.0])
+            share = float(Forward(spot, carry).at(year)[0]) * carry.rates.discount(float(year[0])) / spot
+            steep |= {name: share} if abs(1 - share) > _HIGH_RATE else {}
+    if steep:
+        each = listed(f"{share:.0%} for {shown(name)}" for name, share in steep.items())
+        text = f"within a year, the discounted forward over the spot is {each}; check the dividends' and forwards' unit"
+        yield Problem("", text, ("assets", next(iter(steep))))
 
 
 def _vol_doubts(name: str, model: Mapping[str, object]) -> Iterator[Problem]:
@@ -111,7 +148,7 @@ def _is_far(first: float, second: float) -> bool:
 def trade_doubts(trade: Trade, market: Market) -> Iterator[Problem]:
     """Strikes, barriers and initial prices that are on another scale than what they are compared with."""
     try:
-        spots: list[float] = Lookup.of(market).underlyings(trade.underlyings).spots.tolist()
+        spots: list[float] = Settlements.of(market).settlement(trade).underlyings.spots.tolist()
     except TermsError:
         return
     if trade.initial and (far := [pair for pair in zip(trade.initial, spots, strict=True) if _is_far(*pair)]):

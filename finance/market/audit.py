@@ -19,8 +19,22 @@ def audit(market: Market) -> Iterator[Problem]:
         for day, price in prices.items():
             if isinstance(price, InputError):
                 yield Problem("", f"the fixing of {shown(name)} on {day} is unusable: {price}")
+    for key, tables in (("currencies", market.currencies), ("discount_curves", market.discount_curves)):
+        for name, table in tables.items():
+            if isinstance(table, InputError):
+                yield Problem("", f"{key}.{name}: {table}", (key, name))
+    yield from dict.fromkeys(_forward_problems(market))
     for name in market.models:
         yield from dict.fromkeys(_model_problems(name, market))
+
+
+def _forward_problems(market: Market) -> Iterator[Problem]:
+    lookup = Lookup.of(market)
+    for name in filter(lookup.is_usable, market.assets):
+        try:
+            lookup.carry(name)
+        except TermsError as error:
+            yield from error.problems
 
 
 def unused_loadings(market: Market) -> Iterator[Problem]:

@@ -195,7 +195,7 @@ def test_a_small_percentage_of_a_spread_is_ambiguous(read):
 
 @pytest.mark.parametrize(("term", "title"), [("quantity", "Quantity %"), ("strike", "Strike (€)")])
 def test_a_unit_that_cannot_be_applied_is_refused(term, title, read):
-    with pytest.raises(InputError, match=r"cannot be a percentage|the market in USD"):
+    with pytest.raises(InputError, match=r"cannot be a percentage|where USD is needed"):
         read(blotter({term: None, title: "10"}))
 
 

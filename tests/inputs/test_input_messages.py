@@ -63,8 +63,8 @@ def failures(book):
         ({"option_type": "American call"}, "option_type", "not priced"),
         ({"KO level": "80"}, "KO level", "not priced"),
         ({"digital": "yes"}, "digital", "not priced"),
-        ({"crncy": "EUR"}, "crncy", "market is in USD"),
-        ({"ccy": "EUR"}, "ccy", "market is in USD"),
+        ({"crncy": "EUR"}, "crncy", "would be priced in USD"),
+        ({"ccy": "EUR"}, "ccy", "would be priced in USD"),
     ],
 )
 def test_a_bad_cell_fails_its_row_alone(cells, column, cause, read):
@@ -102,7 +102,7 @@ def test_other_columns_pass_through(read):
     assert failures(read(rows(mapped="yes", **notes))) == {}
     book = read(rows(id="007", **tags))
     assert failures(book) == {}
-    assert book.tag_columns == ("desk", "tag.status", "tag.rebate", "trade_id", "currency", "coupon")
+    assert book.tag_columns == ("desk", "tag.status", "tag.rebate", "trade_id", "coupon")
     assert (book.positions[1].id, list(book.positions[1].tags.values())) == ("007", list(tags.values()))
 
 

@@ -49,7 +49,7 @@ def test_a_vendors_file_for_one_asset_is_named_after_it(read, market_text):
     [
         ("Date,Ticker,Adj Close", "adjusted close is not a fixing"),
         ("date,asset,Price (%)", "cannot be a percentage"),
-        ("date,asset,Price €", "the market in USD"),
+        ("date,asset,Price €", "where USD is needed"),
         ("date,ACME,acme", "two columns for ACME"),
     ],
 )
