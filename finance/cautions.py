@@ -18,7 +18,6 @@ _SHORT_STUB = 0.5
 
 def cautions(trade: Trade, market: Market) -> list[Problem]:
     found = list(_quote_cautions(trade, market))
-    found = []
     if trade.discount_curve and not market.discount_curves:
         text = "it only passes through, since the market has no [discount_curves]; its currency's curve is used"
         found.append(Problem("discount_curve", text))

@@ -84,7 +84,9 @@ class LeastRough:
         self._is_own = np.arange(len(times)) < len(own.times)
         self._weights = weights * np.where(self._is_own, 1.0, _CEILING) / math.sqrt(len(own.times))
         places = np.interp(logs, edges, np.arange(len(edges)))[:, None]
-        self._reading = np.maximum(1 - np.abs(places - np.arange(len(edges))), 0.0) * (self._time / times[:, None]) ** 0.5
+        self._reading = (
+            np.maximum(1 - np.abs(places - np.arange(len(edges))), 0.0) * (self._time / times[:, None]) ** 0.5
+        )
         """From the implied volatilities at the edges to those of the quotes."""
         self._least = math.log(max(_LEAST_SHARE * min(own.level, 1.0), 2 * LEAST_VOL))
         self._span = math.log(_MOST_VOL) - self._least

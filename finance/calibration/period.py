@@ -62,7 +62,9 @@ class Period:
     def cut_at(self, logs: Floats) -> "Period":
         """The same, with edges at these log prices too."""
         edges, vols = np.union1d(self.end.edges, logs), self.end.vols
-        return Period(self._start, self._years, PriceMap(edges, np.append(vols[self.end.edges.searchsorted(edges)], vols[-1])))
+        return Period(
+            self._start, self._years, PriceMap(edges, np.append(vols[self.end.edges.searchsorted(edges)], vols[-1]))
+        )
 
     def implied_vols(self, time: float) -> Floats:
         """Of options struck at each edge, if the period ends at this time."""

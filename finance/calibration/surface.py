@@ -88,7 +88,9 @@ class _Chain:
         time, edges = float(target.times[0]), guess.edges
         law = self._last.law(edges) if self._last else TODAY
         later = self._quotes.where(self._quotes.times > time)
-        period = Period(law, time - self.time, LeastRough(law, time - self.time, edges, target, later).solve(guess.vols))
+        period = Period(
+            law, time - self.time, LeastRough(law, time - self.time, edges, target, later).solve(guess.vols)
+        )
         return period, Quotes(np.full(len(edges), time), edges, period.implied_vols(time), np.ones(len(edges)))
 
     def _guess(self, target: Quotes, row: int, *, quoted: bool) -> PriceMap:
@@ -127,7 +129,10 @@ def _interpolated(before: Quotes | None, after: Quotes, time: float) -> Quotes:
     def variances(smile: Quotes | None, logs: Floats, deviation: float = 0.0) -> Floats:
         if smile is None:
             return np.zeros(len(logs))
-        return np.interp(logs * (smile.deviation / deviation if deviation else 1.0), smile.logs, smile.vols) ** 2 * smile.times[0]
+        return (
+            np.interp(logs * (smile.deviation / deviation if deviation else 1.0), smile.logs, smile.vols) ** 2
+            * smile.times[0]
+        )
 
     deviation = math.sqrt(share * after.deviation**2 + (1 - share) * (before.deviation**2 if before else 0.0))
     logs = after.logs * (deviation / after.deviation)

@@ -119,7 +119,8 @@ def in_trade_currency(model: Model, forwards: Forwards, *, continuous: bool) -> 
             _check_composite(model, forwards.composite, continuous)
         except InputError as error:
             raise TermsError(Problem("fx", str(error))) from None
-    if (volatility := law.steady_volatility) is not None or not forwards.pulls.any():
+    is_tied = forwards.pulls.any() or (forwards.composite and forwards.composite.is_tied)
+    if (volatility := law.steady_volatility) is not None or not is_tied:
         return model, replace(forwards, quanto=forwards.pulls * (0.0 if volatility is None else volatility))
     assert isinstance(law, Dynamics)
     return replace(model, law=law.drifted(forwards.pulls)), forwards

@@ -44,7 +44,8 @@ def failures(book):
     "files",
     [
         {
-            "dividends_csv": "Ticker;Pay Date;Ex-Date;Dividend;Share (%);Ccy\nsie.de;20.02.2027;14.02.2027;5,00 €;;EUR\n"
+            "dividends_csv": "Ticker;Pay Date;Ex-Date;Dividend;Share (%);Ccy\n"
+            "sie.de;20.02.2027;14.02.2027;5,00 €;;EUR\n"
             "ACME;01.04.2027;15.03.2027;1,25;;$\nACME;;0,75;;2;\nACME;;15.09.2026;400;;USD\n"
         },
         {"forwards_csv": "Maturity\tFwd\tUnderlying\n2y\t$52.00\tBOLT\n6M\t50.5\tbolt\n6M\t50.5\tBOLT\n"},

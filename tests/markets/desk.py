@@ -10,8 +10,8 @@ BOUND = 5.0
 """Standard errors. Student's t with 31 degrees of freedom passes it once in 50,000 times."""
 RATES = {"USD": 0.04, "EUR": 0.015, "JPY": 0.002}
 CURRENCIES = {
-    "EUR": {"spot": 1.1, "rate": 0.015, "vol": 0.12, "correlation": {"A": 0.3, "E": -0.4, "J": 0.2, "JPY": 0.35}},
-    "JPY": {"spot": 0.007, "rate": 0.002, "vol": 0.15, "correlation": {"A": -0.1, "E": 0.1, "J": -0.45}},
+    "EUR": {"spot": 1.1, "rate": 0.015, "vol": 0.12, "correlation": {"A": 0.3, "E": -0.4, "J": -0.1, "JPY": 0.35}},
+    "JPY": {"spot": 0.007, "rate": 0.002, "vol": 0.15, "correlation": {"A": -0.1, "E": -0.2, "J": -0.45}},
 }
 ASSETS = {
     "A": {"spot": 100.0, "dividend_yield": 0.01},

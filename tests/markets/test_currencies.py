@@ -30,7 +30,7 @@ def test_closed_forms(client):
         "still composite": COMPOSITE | {"model": "still"},
     }
     usd, eur = math.exp(-0.04), math.exp(-0.015)
-    covariance, variance = VOL * (-0.45 * 0.15 - 0.2 * 0.12), 0.15**2 + 0.12**2 - 2 * 0.35 * 0.15 * 0.12
+    covariance, variance = VOL * (-0.45 * 0.15 + 0.1 * 0.12), 0.15**2 + 0.12**2 - 2 * 0.35 * 0.15 * 0.12
     wanted = {
         "foreign": eur * black(180 * math.exp(0.015 - 0.02), 190, VOL),
         "quanto": quanto_call(),
@@ -90,7 +90,7 @@ def test_against_a_simulation_in_the_assets_own_currency(client, model):
 def test_a_composite_basket_in_three_currencies(client):
     """The order is A, E, J, EUR, JPY."""
     matrix = np.full((5, 5), 0.5)
-    matrix[3], matrix[4] = [0.3, -0.4, 0.2, 1, 0.35], [-0.1, 0.1, -0.45, 0.35, 1]
+    matrix[3], matrix[4] = [0.3, -0.4, -0.1, 1, 0.35], [-0.1, -0.2, -0.45, 0.35, 1]
     matrix[:, 3:] = matrix[3:].T
     np.fill_diagonal(matrix, 1.0)
     exposures = np.hstack([VOL * np.eye(3), [[0, 0], [0.12, 0], [0, 0.15]]])

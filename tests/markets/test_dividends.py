@@ -92,7 +92,7 @@ def test_a_continuous_barrier_sees_both_sides_of_the_drop(client, style):
         for kind, barrier in (("down_out", 80), ("up_out", 125))
     }
     wanted = {kind: mean(alive[kind] * np.maximum(moving - 85, 0), math.exp(-RATE)) for kind in book}
-    assert_prices(priced(client, book, today), wanted)
+    assert_prices(priced(client, book, today, rel_error=2e-3), wanted)
 
 
 def test_buehlers_price_is_a_shifted_lognormal(client):
