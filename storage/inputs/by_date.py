@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ...finance import limits, values
 from ...finance.errors import InputError
 from ...finance.market.dividends import DIVIDEND_CHECKS, spelt
-from ...finance.problems import listed, shown
+from ...finance.problems import listed, shown, squashed
 from ...finance.values import When, kept
 from .columns import is_tag, not_read
 from .dates import Dates, read_time
@@ -78,6 +78,13 @@ class _Reader:
         times = [row.cells[self._columns[kind.time]] for row in self._rows]
         self._numerals = cache(lambda currency: Numerals(table.origin, cells, times, currency))
         self._dates = Dates(times)
+        is_titled = "year" in table.titles[self._columns[kind.time]].casefold()
+        self._has_bare_years = is_titled or any((self._bare_years(cell) or 0) % 1 for cell in set(times))
+        """Whole numbers alone might as well be days or months."""
+
+    def _bare_years(self, cell: object) -> float | None:
+        number = kept(self._numerals(None).number, cell)
+        return float(number) if isinstance(number, (int, float)) and abs(number) <= limits.YEARS else None
 
     def _other_columns(self) -> list[int]:
         """Gives those of currencies."""
@@ -97,10 +104,13 @@ class _Reader:
         """A row whose date is in doubt spoils its asset, and one with no asset spoils that of the row above."""
         kind, places, asset = self._kind, self._findings.places, ""
         found: dict[str, dict[When, Any] | InputError] = {}
+        lookalikes = {squashed(name): name for name in self._listing.assets.exact}
         for row in self._rows:
             place, name = self._table.place(row), text_of(row.cells[self._columns["asset"]])
             asset = self._listing.assets.find(name) or asset
             time = kept(self._time, row) if name else InputError("column asset: a value is required")
+            if asset not in self._listing.assets and (meant := lookalikes.get(squashed(asset))):
+                asset, time = meant, InputError(f"column asset: {shown(name)} is unknown; did you mean {meant}?")
             if not asset:
                 raise InputError(f"{place}, {time}")
             if isinstance(entries := found.setdefault(asset, {}), InputError):
@@ -121,9 +131,9 @@ class _Reader:
         try:
             if row.fault or row.cells[at] is None:
                 raise InputError(row.fault or "a value is required")
-            years = kept(self._numerals(None).number, row.cells[at])
-            is_years = isinstance(years, (int, float)) and abs(years) <= limits.YEARS
-            return values.when(years if is_years else read_time(row.cells[at], self._numerals(None), self._dates))
+            if self._has_bare_years and (years := self._bare_years(row.cells[at])) is not None:
+                return values.when(years)
+            return values.when(read_time(row.cells[at], self._numerals(None), self._dates))
         except InputError as error:
             raise InputError(f"column {self._table.titles[at]}: {error}") from None
 

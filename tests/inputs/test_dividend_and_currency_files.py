@@ -70,6 +70,8 @@ def test_other_spellings_give_the_same_contracts(book, bets, files):
         ("dividends", ",2027-08-14,5,", "s", "column asset: a value is required"),
         ("dividends", "SIE.DE,2027-08-14,$5,", "s", "'$5' is not a finite number"),
         ("forwards", "BOLT,2026-12-18,50", "b", "it has expired"),
+        ("forwards", "BOLT,90,50.2", "b", "'90' is not a date"),
+        ("forwards", "BOLT.,3y,53", "b", "did you mean BOLT?"),
         ("forwards", "BOLT,3y,5200", "b", "too far from the spot"),
         ("forwards", "BOLT,2y,53", "b", "an earlier row"),
     ],
