@@ -1,5 +1,6 @@
 """What the tilt adds to Sobol' points, preintegration and controls: `auto` against `--tilt none`, on one core."""
 
+import math
 import statistics
 
 import books
@@ -7,7 +8,7 @@ import harness
 import numpy as np
 import numpy_peer
 
-RARE, TRADES, MOST_PATHS = 0.05, 40, 2**23
+RARE, RAREST, TRADES, MOST_PATHS = 0.05, 1e-4, 40, 2**23
 
 
 def paying_share(row):
@@ -22,6 +23,25 @@ def made_rare(row):
             return row
         row = row | {"strike": round(row["strike"] * outward, 3)}
     return None
+
+
+def paying_on(row, share):
+    """With the strike at which it pays on this share of paths, as some 30 paying ones place it."""
+    call, deep = row["option"].endswith("call"), 1e4
+    pricer = numpy_peer.Pricer(row | {"option": "call" if call else "put", "strike": 0.0 if call else deep})
+    paid = np.concatenate([pricer.payoffs() for _ in range(math.ceil(30 / share / pricer.chunk))])
+    beyond = float(np.quantile(paid, 1 - share))
+    return row | {"strike": round(beyond if call else deep - beyond, 3)}
+
+
+def rare_books():
+    """The same trades twice: at the edge of the class, and with their chances of paying spread evenly over its decades."""
+    rows = books.mixed(TRADES)
+    shares = np.random.default_rng(4).permutation(np.geomspace(RARE, RAREST, TRADES))
+    return {
+        f"just under {RARE:.0%}": [moved for moved in map(made_rare, rows) if moved],
+        f"{RARE:.0%} to {RAREST:.2%}": list(map(paying_on, rows, shares)),
+    }
 
 
 def seconds(row, client, **options):

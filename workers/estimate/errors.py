@@ -146,8 +146,11 @@ def central_weight(family: Family, mixture: Mixture) -> float:
 
 
 def _plain_payoff(design: Design, mixture: Mixture, accumulator: Accumulator, price: float, unit: float) -> float:
-    """The size of the payoffs that carry the price: E[payoff²] / price, where that exists."""
+    """The size of the payoffs that carry the price: E[payoff²] / price, where that exists. A pilot may not have
+    drawn the squares, and then its own values stand in."""
     payoff, scale = accumulator.plain_square(mixture.shares) / abs(price), design.contract.scale / unit
+    if math.isnan(payoff):
+        return accumulator.typical_value(mixture.shares)
     return scale if payoff > scale and heavy_assets(design, VARIANCE) else payoff
 
 

@@ -131,7 +131,8 @@ def _choose(case: Case, found: Found) -> Work[Recipe]:
     checked: sums.Check = yield from found.pilot.total(sums.check, list(candidates.values()))
     log_price = float(checked.logs[0, 1]) - math.log(checked.paths)
     if log_price < _LEAST_LOG_PRICE:
-        return replace(plain, mixture=found.pilot.mixture, name="tilt", hopeless=not has_paid)
+        searched = bool(design.family.free.any())
+        return replace(plain, mixture=found.pilot.mixture, name="tilt" * searched, hopeless=searched and not has_paid)
     variances = checked.variances()
     sizes = yield from _ess_per_path(found.pilot, list(candidates.values()))
     recipes = [
