@@ -8,9 +8,11 @@ import math
 from collections import defaultdict
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ...finance.analysis.option import control_of
 from ...finance.analysis.pieces import Boundary, Pieces, pieces_of
 from ...finance.arrays import Floats, Ints
 from ...finance.contract import Contract
@@ -28,7 +30,7 @@ from ..kernels.integrals import (
     merge_edges,
     normal_mass,
 )
-from ..random.draws import Draws, Layout
+from ..random.draws import Claim, Draws, Layout
 from ..schemes.base import Grid, Paths
 from .base import Evaluator, Outcome, as_slice
 from .dated import Dated
@@ -38,6 +40,8 @@ from .preintegration import orientations, side_of
 
 _FEW_STEPS = 8
 """An option has no more, and keeps its precision in a far tail. A rare payoff with more is not integrated."""
+_SPARE_DELAY = 64
+"""The uniform behind the plain variance has no part in the price, so it leaves the best Sobol' dimensions to others."""
 
 
 class _Root(NamedTuple):
@@ -82,10 +86,12 @@ def _times(item: Level | Average | Extreme) -> list[float]:
     return [item.time] if isinstance(item, Level) else list(item.times.tolist())
 
 
-class Integrated(Evaluator):
-    def __init__(self, contract: Contract, model: Dynamics, grid: Grid, layout: Layout) -> None:
-        super().__init__(contract)
-        program, self._plain = contract.program, (contract, grid.times)
+class _Integrand:
+    """A program laid out for integration. That takes as long as some thousands of its paths, so it is done once."""
+
+    def __init__(self, contract: Contract, model: Dynamics, grid: Grid) -> None:
+        self.contract, self.control, self._times = contract, control_of(contract.program), grid.times
+        program = contract.program
         pieces = pieces_of(program)
         assert pieces and grid.preintegration
         found = orientations(program, model, grid.preintegration.slopes)
@@ -109,7 +115,6 @@ class Integrated(Evaluator):
         self._every_merge, self._merges = (np.array(some, dtype=np.int64).reshape(-1, 4) for some in merges)
         self._height = float(self._heights[0]) if only and not pieces.pieces[0].terms else None
         self._least = 0.0 if all(program.bounds[payment.amount][0] >= 0 for payment in program.payments) else -math.inf
-        self._spare = layout.claim(1, delay=8)
 
     def _share_out(self, pieces: Pieces, led: frozenset[Basket], grid: Floats) -> dict[Basket, _Share]:
         times: dict[Basket, set[float]] = defaultdict(set)
@@ -159,7 +164,8 @@ class Integrated(Evaluator):
             self._shares[self.control.basket].add(self.control, beside, 1.0, control=True)
         return heights, intervals.where(*pieces.pieces[0][1:3]) if pieces.pieces else []
 
-    def evaluate(self, paths: Paths, draws: Draws, squares: bool) -> Outcome:
+    def evaluate(self, paths: Paths, draws: Draws, spare: Claim | None) -> Outcome:
+        """With a `spare` uniform, the plain payoff's square too."""
         count, found = len(draws), len(self._starts)
         edges = np.empty((found + len(self._every_merge), count))
         edges[:found] = np.array(self._starts)[:, None]
@@ -171,7 +177,6 @@ class Integrated(Evaluator):
                 root = root_of(a[dates].reshape(-1, count), b[dates].reshape(-1, count), sizes, constant)
                 pick(edges[edge], root, out=edges[edge])
         value, control = np.zeros((2, count))
-        np.clip(edges[RIGHT + 1 : found], -FAR, FAR, out=edges[RIGHT + 1 : found])
         merge_edges(edges, self._merges)
         if self._is_many:
             integrate_many_steps(value, edges, found, self._every_merge, self._steps, self._heights)
@@ -183,16 +188,16 @@ class Integrated(Evaluator):
             elif share.terms:
                 integrate_terms(value, control, a, b, share.exponents.weights, edges, *share.paid)
         np.maximum(value, self._least, out=value)
-        square = self._square(paths, draws, edges) if squares and self._height is None else None
+        square = self._square(paths, draws, edges, spare) if spare and self._height is None else None
         return Outcome(
             value, control if self.control else None, square if self._height is None else self._height * value
         )
 
     @cached_property
     def _dated(self) -> Dated:
-        return Dated(*self._plain)
+        return Dated(self.contract, self._times)
 
-    def _square(self, paths: Paths, draws: Draws, edges: Floats) -> Floats:
+    def _square(self, paths: Paths, draws: Draws, edges: Floats, spare: Claim) -> Floats:
         """From the plain payoff at one y, drawn from where it may pay."""
         from scipy.special import ndtr, ndtri
 
@@ -200,7 +205,23 @@ class Integrated(Evaluator):
         low, high, mass = edges[self._region[0]], edges[self._region[1]], np.empty(len(draws))
         normal_mass(mass, low, high)
         flip = np.where(low > 0, -1.0, 1.0)
-        below = ndtr(np.minimum(flip * low, flip * high)) + draws.uniform(self._spare)[0] * mass
+        below = ndtr(np.minimum(flip * low, flip * high)) + draws.uniform(spare)[0] * mass
         y = np.where(mass > 0, flip * ndtri(np.clip(below, 1e-320, 1 - 1e-16)), 0.0)
         plain = self._dated.evaluate(paths._replace(logs=paths.logs + paths.slopes * y), draws, False)
         return mass * plain.value**2
+
+
+_integrands: WeakKeyDictionary[Grid, _Integrand] = WeakKeyDictionary()
+"""Every tilt, pilot and round of one design shares its grid."""
+
+
+class Integrated(Evaluator):
+    def __init__(self, contract: Contract, model: Dynamics, grid: Grid, layout: Layout) -> None:
+        super().__init__(contract)
+        integrand = _integrands.get(grid)
+        if integrand is None or integrand.contract is not contract:
+            integrand = _integrands[grid] = _Integrand(contract, model, grid)
+        self._integrand, self._spare = integrand, layout.claim(1, delay=_SPARE_DELAY)
+
+    def evaluate(self, paths: Paths, draws: Draws, squares: bool) -> Outcome:
+        return self._integrand.evaluate(paths, draws, self._spare if squares else None)

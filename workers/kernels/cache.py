@@ -41,13 +41,15 @@ def folder() -> Path:
 
 def _processor() -> tuple[str, ...]:
     """What numba compiles for. Machines of two kinds may share a disk, and must not rewrite each other's indexes."""
+    chosen = tuple(os.environ.get(f"NUMBA_{name}", "") for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX"))
+    if chosen[0] and "NUMBA_CPU_FEATURES" in os.environ:  # the target is pinned, as in the image
+        return chosen
     from llvmlite import binding
 
     try:
         features = binding.get_host_cpu_features().flatten()
     except RuntimeError:  # LLVM cannot list them on every system
         features = ""
-    chosen = (os.environ.get(f"NUMBA_{name}", "") for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX"))
     return (binding.get_host_cpu_name(), features, *chosen)
 
 

@@ -91,8 +91,8 @@ def _narrow(edge: Row, level: Row, slope: Row, limit: float, side: float, lean: 
     """Lower (`sign` 1) or raise (−1) an edge to each root that limits it. A flat term leans ever so slightly."""
     for p in range(len(edge)):
         approach = side * slope[p] + lean
-        root = (side * (limit - level[p]) - 1e-200) / approach
-        edge[p] = sign * min(sign * edge[p], sign * root if sign * approach > 0 else FAR)
+        root = max(sign * (side * (limit - level[p]) - 1e-200) / approach, -FAR)
+        edge[p] = sign * min(sign * edge[p], root if sign * approach > 0 else FAR)
 
 
 @kernel
