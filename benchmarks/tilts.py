@@ -35,7 +35,7 @@ def paying_on(row, share):
 
 
 def rare_books():
-    """The same trades twice: at the edge of the class, and with their chances of paying spread evenly over its decades."""
+    """The same trades twice: at the edge of the class, and with their chances of paying spread over decades."""
     rows = books.mixed(TRADES)
     shares = np.random.default_rng(4).permutation(np.geomspace(RARE, RAREST, TRADES))
     return {

@@ -31,6 +31,8 @@ class Modes:
     """How each asset moves the level that decides; None if no one level does."""
     goals: Floats | None = None
     """If any one asset can make it pay by reaching a price: those prices."""
+    is_a_sum: bool = False
+    """Whether the level that decides adds up assets that are all held long."""
 
     @property
     def count(self) -> int:
@@ -85,4 +87,6 @@ def modes_of(program: Program, spots: Floats) -> Modes:
     holdings, goals = basket.holdings(spots), None
     if race and threshold is not None and len(directions) == 1 and holdings.min() > 0:
         goals = threshold * spots / holdings
-    return Modes(directions, disjoint, multimodal, by_asset, spots, holdings, goals)
+    return Modes(
+        directions, disjoint, multimodal, by_asset, spots, holdings, goals, basket.kind == "sum" and not long_short
+    )

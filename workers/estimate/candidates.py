@@ -5,7 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...finance.analysis.option import option_shape
 from ...finance.arrays import Floats
+from ...finance.models.family import Family
+from .carry import carried
 from .cross_entropy import Mode
 from .design import Design
 from .effort import power_of_two_below
@@ -19,6 +22,11 @@ _MORE_DEFENSIVE = 4
 """A factor on the defensive paths where they alone meet rare jumps or other modes, and every replicate needs some."""
 _MANY_MODES, _DOUBLINGS = 16, 3
 """The heaviest mode gets up to 2³ times the lightest's paths; among many modes only twice, to keep the cycle short."""
+_LEADING = 8
+"""A factor on the fitted tilt's paths, which takes them from a quarter of a rare payoff's mixture to three quarters.
+Sobol' points gain most on one long run."""
+_SHORT_BY, _LEAST_DAMPED = 0.55, 0.75
+"""Standard deviations, which cost pseudo-random paths a third more variance; and the least that is kept of a tilt."""
 _SILENCED = 0.05
 """Of a rare jump's intensity. A tilt that leaves less has all but switched it off."""
 _FLATTENING = 0.7
@@ -26,11 +34,11 @@ _FLATTENING = 0.7
 
 
 def candidates_of(
-    problem: Problem, modes: Sequence[Mode], tilt: Floats, share_tilts: list[Floats]
+    problem: Problem, searched: Design, modes: Sequence[Mode], tilt: Floats, share_tilts: list[Floats]
 ) -> dict[str, Mixture]:
     """No tilt comes first. Unless the model has only normals and the payoff is in one piece, each candidate has a
     defensive component, which is all but untilted: that bounds its weights, so its variance is finite wherever the
-    plain one is."""
+    plain one is. The modes' tilts are in the statistics of the design that was `searched`."""
     design, family = problem.design, problem.design.family
     rare_jumps = bool(family.defensive_tilt.any())
     exposed = not design.is_gaussian or design.contract.modes.multimodal or problem.settings.method == "saa-normalized"
@@ -43,14 +51,34 @@ def candidates_of(
         return Mixture.of(family, [*tilts, *[family.defensive_tilt] * defensive, *share_tilts], counts)
 
     candidates = {"": mixed([np.zeros(len(tilt))], [_SLOTS], rare_jumps)}
+    on_extremes = design.choices.sobol and _pays_on_extremes(design)
     if design.choices.rare and modes and (len(modes) > 1 or not family.gaussian):
-        return candidates | {"mixture": mixed(*_every_route(design, modes, tilt), True)}
+        routes, slots = _every_route(searched, modes)
+        routes, share = [carried(route, searched, design) for route in routes], sum(_slots(modes)) / 2 + 0.5
+        candidates["mixture"] = mixed(*_without_idle([tilt, *routes], [power_of_two_below(share), *slots]), True)
+        if design.choices.sobol and not design.contract.modes.multimodal and tilt.any():
+            lead, count = _damped(family, tilt) if on_extremes else tilt, _LEADING * power_of_two_below(share)
+            candidates["tilt+mixture"] = mixed(*_without_idle([lead, *routes], [count, *slots]), True)
+        return candidates
     if tilt.any():
-        candidates["tilt"] = mixed([tilt], [_SLOTS], exposed)
+        candidates["tilt"] = mixed([_damped(family, tilt) if on_extremes else tilt], [_SLOTS], exposed)
         candidates["half-tilt"] = mixed([0.5 * tilt], [_SLOTS], exposed)
     if len(modes) > 1:
-        candidates["mixture"] = mixed([mode.tilt for mode in modes], _slots(modes), True)
+        tilts = [carried(mode.tilt, searched, design) for mode in modes]
+        candidates["mixture"] = mixed([_damped(family, t) if on_extremes else t for t in tilts], _slots(modes), True)
     return candidates
+
+
+def _pays_on_extremes(design: Design) -> bool:
+    shape = option_shape(design.contract.program)
+    return bool(shape and not (shape.at_expiry or design.grid.preintegration))
+
+
+def _damped(family: Family, tilt: Floats) -> Floats:
+    """A path that pays early and then turns back has a large weight. Sobol' points even out the rest of the variance
+    and leave that, so they do best with a tilt that stops short."""
+    reach = math.sqrt(max(2 * (float(tilt @ family.cumulant(tilt).gradient) - family.value(tilt)), _SHORT_BY**2))
+    return tilt * max(1 - _SHORT_BY / reach, _LEAST_DAMPED)
 
 
 def has_labelled_modes(design: Design) -> bool:
@@ -60,15 +88,19 @@ def has_labelled_modes(design: Design) -> bool:
     return modes.disjoint and modes.by_asset and not (design.choices.rare or design.grid.preintegration)
 
 
-def _every_route(design: Design, modes: Sequence[Mode], fitted: Floats) -> tuple[list[Floats], list[int]]:
+def _every_route(design: Design, modes: Sequence[Mode]) -> tuple[list[Floats], list[int]]:
     """Tilts and their slots. No check could see what a single tilt misses, so every route keeps its paths."""
-    routes = list(zip((mode.tilt for mode in modes), slots := _slots(modes), strict=True))
+    routes = list(zip((mode.tilt for mode in modes), _slots(modes), strict=True))
     twins = [(_esscher_twin(design, tilt), max(count // 2, 1)) for tilt, count in routes]
-    every = [(fitted, power_of_two_below(sum(slots) / 2 + 0.5)), *routes, *twins]
+    every = [*routes, *twins]
     heaviest, most = max(routes, key=lambda route: route[1])
     every.append((_with_silenced_jumps(design, heaviest), max(most // 2, 1)))
-    every = [(tilt, count) for tilt, count in every if tilt.any()] or every
     return [tilt for tilt, _ in every], [count for _, count in every]
+
+
+def _without_idle(tilts: list[Floats], slots: list[int]) -> tuple[list[Floats], list[int]]:
+    kept = [number for number, tilt in enumerate(tilts) if tilt.any()] or range(len(tilts))
+    return [tilts[number] for number in kept], [slots[number] for number in kept]
 
 
 def _with_silenced_jumps(design: Design, tilt: Floats) -> Floats:

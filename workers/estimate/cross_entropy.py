@@ -12,6 +12,7 @@ import numpy as np
 from ...finance.analysis.thresholds import is_digital
 from ...finance.arrays import Floats
 from .accumulator import REPLICATES, Accumulator
+from .carry import can_carry
 from .design import Design
 from .effort import power_of_two_above, wanted_ess
 from .mixture import Mixture
@@ -108,8 +109,7 @@ def is_rare(design: Design, mixture: Mixture, pilot: Accumulator) -> bool:
 
 def can_reintegrate(first: Design, searched: Design) -> bool:
     """Whether tilts that were found without preintegration serve with it."""
-    alike = first.family.names == searched.family.names
-    return bool(first.grid.preintegration) and alike and not first.contract.modes.multimodal
+    return bool(first.grid.preintegration) and can_carry(searched, first) and not first.contract.modes.multimodal
 
 
 class Search:
@@ -120,16 +120,21 @@ class Search:
         self._problem, self._first, self._wanted = problem, iteration, wanted_ess(problem, mixture, pilot)
         self._common = ess >= _ENOUGH_ESS and not design.choices.rare
         self._tilts: dict[int, Floats] = {}
-        self._chance, self._size, self._idle = math.inf, max(_LEAST_PATHS, _PATHS_PER_ESS * self._wanted), 0
+        # Where few paths pay, the untilted ones say nothing of how long the second stage will be.
+        blind = design.choices.sobol and not self._common
+        self._chance, self._idle = math.inf, 0
+        self._size = max(_LEAST_PATHS, 0 if blind else _PATHS_PER_ESS * self._wanted)
         self.is_needed = bool(design.family.free.any()) and (design.choices.rare or not ess >= self._wanted)
         self.modes: list[Mode] = []
         """Once it has ended: those that have arrived."""
         self.centre = np.zeros(len(design.family))
         """Once it has ended: the one tilt that best matches all in-the-money paths."""
 
-    def advance(self, seen: Survey, iteration: int, paths: int) -> tuple[Mixture, int] | None:
-        """From the survey of an iteration's paths: the next one's mixture and points, or None at the end."""
-        design, common, later = self._problem.design, self._common, iteration > self._first
+    def advance(self, seen: Survey, iteration: int, mixture: Mixture, pilot: Accumulator) -> tuple[Mixture, int] | None:
+        """From an iteration's paths and their survey: the next one's mixture and points, or None at the end."""
+        design, common, later, paths = self._problem.design, self._common, iteration > self._first, pilot.paths
+        if later and design.choices.sobol:
+            self._wanted = min(self._wanted, wanted_ess(self._problem, mixture, pilot))
         modes = _next_modes(design, seen, self._tilts, paths)
         ess = math.exp(2 * _total(seen, 0) - _total(seen, 1)) if _total(seen, 0) > -math.inf else 0.0
         reached = max((mode.log_mass for mode in modes.values() if not mode.arrived), default=math.inf)
@@ -138,11 +143,12 @@ class Search:
         enough = later and ess >= self._wanted and (common or reached == math.inf or self._idle > 1)
         if enough or self._idle > _MOST_IDLE or iteration + 1 == _MOST_ITERATIONS:
             self.modes = [mode for mode in modes.values() if mode.arrived]
-            self.centre = _centre(design, seen, self._tilts)
+            alone = design.modes == 1 and self.modes
+            self.centre = self.modes[0].tilt if alone else _centre(design, seen, self._tilts)
             return None
         self._tilts = {number: mode.tilt for number, mode in modes.items()}
         components = list(self._tilts.values())
-        if common and not design.contract.modes.multimodal:
+        if common and design.modes > 1 and not design.contract.modes.multimodal:
             components = [_centre(design, seen, self._tilts if iteration else {})]
         stalled = later and not advancing and 0 < ess < self._wanted  # no tilt will raise the ESS, but more paths will
         return self._draw(components, min(_SPARE * self._wanted / ess, _MOST_GROWTH) if stalled else 1.0)
@@ -163,8 +169,7 @@ def _total(seen: Survey, column: int) -> float:
 
 def _matching(design: Design, total: Floats, evidence: float, start: Floats, within: Floats | None = None) -> Floats:
     """One imagined path at the last tilt's mean keeps every intensity above 0."""
-    family = design.family
-    return matching(family, (total + family.cumulant(start).gradient) / (evidence + 1), start, within)
+    return matching(design.family, total / (evidence or 1.0), start, within, evidence / (evidence + 1))
 
 
 def _centre(design: Design, seen: Survey, tilts: dict[int, Floats]) -> Floats:
@@ -187,8 +192,7 @@ def _leanings_of(design: Design, mode: int) -> Floats | None:
 
 
 def _is_narrow(design: Design) -> bool:
-    contract = design.contract
-    return len(contract.spots) > _MANY_ASSETS and contract.modes.by_asset and bool(len(design.routes))
+    return len(design.contract.spots) > _MANY_ASSETS and design.labels.by_asset and bool(len(design.routes))
 
 
 def _next_modes(design: Design, seen: Survey, tilts: dict[int, Floats], paths: int) -> dict[int, Mode]:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...finance.analysis.modes import Modes
 from ...finance.analysis.thresholds import has_barrier
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
@@ -37,6 +38,8 @@ class Choices:
     drift: bool = True
     jumps: bool = True
     per_step: bool = False
+    periods: int = 1
+    """That have their own tilt of every source, unless each step has."""
     tolerance: float = 1e-4
     """For the relative bias of a model that must be approximated."""
     common: bool = True
@@ -107,6 +110,12 @@ class Design:
             routes = np.concatenate([routes, alone])
         return routes * self.family.varies
 
+    @cached_property
+    def labels(self) -> Modes:
+        """By which a pilot sorts its paths. Only in a far tail do the assets of a plain sum pay one at a time."""
+        modes = self.contract.modes
+        return replace(modes, by_asset=False) if modes.is_a_sum and not self.choices.rare else modes
+
     @property
     def modes(self) -> int:
         """How many modes the pilot tells apart."""
@@ -123,7 +132,7 @@ class Design:
 
     @property
     def modes_in_a_period(self) -> int:
-        by_asset = self.contract.modes.count
+        by_asset = self.labels.count
         routes = len(self.routes) if self.choices.rare and by_asset * len(self.routes) <= _MOST_MODES else 1
         return by_asset * max(routes, 1)
 
@@ -185,12 +194,12 @@ def design_for(contract: Contract, choices: Choices) -> Design:
     drift_on_clock = model.tilts_drift_on_clock and not preintegration and not wide
     assets, moving = common.axes.shape[1] if common else len(contract.spots), bool(model.volatility.any())
 
-    periods = drift_periods = 1
+    periods = drift_periods = choices.periods
     if choices.per_step:
         width = assets + len(Family(model.parts(np.ones(1), False)))
         periods = drift_periods = max(1, _MOST_STATISTICS // width)
     elif choices.sobol and (assets == 1 or has_barrier(contract.program)):
-        drift_periods = _DRIFT_PERIODS if assets <= _FEW_ASSETS else _DRIFT_PERIODS // 2
+        drift_periods = max(periods, _DRIFT_PERIODS if assets <= _FEW_ASSETS else _DRIFT_PERIODS // 2)
         if is_near(reach_of(contract), contract.expiry) and assets <= _FEW_ASSETS:
             drift_periods = _GRADED_PERIODS
     bridged = (choices.sobol or bool(preintegration)) and model.builds_bridge and moving and len(steps) > 1

@@ -8,6 +8,8 @@ from .mixture import Mixture
 from .problem import Problem
 from .recipe import Recipe
 
+SOBOL_ESS = 2 * REPLICATES
+"""The least effective sample size of a Sobol' pilot."""
 _LEAST_SECONDS = 1e-3
 """Modelled time of paths that cost less than a round trip."""
 _LEAST_POINTS, _PLENTY_POINTS = 64, 512
@@ -94,10 +96,12 @@ def wanted_ess(problem: Problem, mixture: Mixture, pilot: Accumulator) -> float:
     if problem.settings.pilot_paths or not design.choices.sobol:
         least, each = _GIVEN_PILOT if problem.settings.pilot_paths else _RANDOM_PILOT
         return min(max(least, each * free), pilot.paths / _PATHS_PER_ESS)
+    if not (design.contract.modes.multimodal or design.common):  # a second pilot follows if a trial calls for one
+        return SOBOL_ESS
     running = estimate_from(design, mixture, pilot, 1.0, (CONTROL,))
     needed = needed_paths(problem, running.price, running.error, pilot.paths, unseen=running.unseen)
     repaid = min(needed / _STAGE_PER_ESS, _MOST_ESS_EACH * free) * (needed * design.cost > _LONG_SECONDS)
-    return max(2 * REPLICATES, repaid)
+    return max(SOBOL_ESS, repaid)
 
 
 def first_round(problem: Problem, recipe: Recipe) -> int:

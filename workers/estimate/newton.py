@@ -15,8 +15,8 @@ _RIDGE, _LEAST_CURVATURE, _RANK = 1e-6, 1e-200, 1e-9
 """Statistics may be collinear, or all but constant. These keep the equations solvable."""
 _MOST_STEPS, _MOST_BACKTRACKS = 60, 20
 """Enough longest steps to reach any event that float64 can hold, and enough backtracks to make one negligible."""
-_MATCHED = 3e-3
-"""A gain in log likelihood for each path that is far below the noise in a pilot's mean."""
+_MATCHED = 0.03
+"""A step that gains less in log likelihood for each path leaves far less than the noise in a pilot's mean."""
 
 
 def newton_step(family: Family, tilt: Floats, gradient: Floats, hessian: Floats) -> tuple[Floats, float]:
@@ -31,10 +31,12 @@ def newton_step(family: Family, tilt: Floats, gradient: Floats, hessian: Floats)
     return family.inside(tilt, step * min(1.0, _LONGEST_STEP / math.sqrt(decrement + 1e-300))), decrement
 
 
-def matching(family: Family, mean: Floats, start: Floats, within: Floats | None = None) -> Floats:
+def matching(family: Family, mean: Floats, start: Floats, within: Floats | None = None, trust: float = 1.0) -> Floats:
     """The tilt under which the statistics have this mean, or come as near as the domain allows. It moves from the
-    start only along the rows of `within`, if those are given."""
-    tilt, here = start, family.cumulant(start)
+    start only along the rows of `within`, if those are given. With less `trust`, the start's own mean makes up the
+    rest."""
+    tilt, here = start, family.cumulant(start) if start.any() else family.untilted
+    mean = trust * mean + (1 - trust) * here.gradient
     for _ in range(_MOST_STEPS):
         if within is None:
             step, _ = newton_step(family, tilt, here.gradient - mean, here.hessian)

@@ -63,7 +63,7 @@ def _score_and_mode(
     """Paying paths rank by their payoff, and the others below them, by their margin. Lower still come those on which
     no asset has reached its goal. Where the modes are not known, unpaid paths rank by how far they went."""
     contract, logs, unpaid = design.contract, block.paths.logs, np.isinf(log_payoff)
-    known, score = contract.modes, log_payoff
+    known, score = design.labels, log_payoff
     modes, reach = (
         known.of_paths(logs, by_step=design.mode_periods > 1)
         if known.count > 1

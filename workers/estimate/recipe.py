@@ -17,6 +17,7 @@ class Recipe:
     rare: bool = False
     reintegrated: bool = False
     """Whether a rare payoff, which is searched for without preintegration, is priced with it."""
+    periods: int = 1
     surrogate_paths: int = 0
     controls: tuple[int, ...] = ()
     unit: float = 1.0

@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...finance.analysis.option import option_shape
 from ...finance.arrays import Floats
 from .accumulator import CONTROL, REPLICATES, VALUE, WEIGHT, Accumulator
+from .design import Design
 from .effort import job_cost, least_paths, needed_paths, power_of_two_below
 from .errors import estimate_from
 from .mixture import Mixture
+from .pilot import COLUMNS
 from .problem import Problem
 from .recipe import Recipe
 from .tails import KURTOSIS
@@ -26,8 +29,8 @@ _CAUTION = 0.5
 _NEAR_BEST, _MODEST_VARIANCE = 3, 4.0
 """A trial is too short to see what a candidate misses, so it only hears those that the pilot vouches for: with a
 variance within this factor of the best, or under this many squared prices."""
-_PLAIN_ENOUGH = 1.5
-"""A variance over the squared price under which Sobol' points tend to do best with no tilt."""
+_PLAIN_ENOUGH, _CLEAR_GAIN = 1.5, 5
+"""A variance over the squared price under which Sobol' points tend to do best with no tilt, unless one gains this."""
 _GUESSED_PATHS, _GUESSED_GAIN = 1024, 8
 """Before any trial, so many Sobol' paths are taken to be worth this many times as many pseudo-random ones."""
 _STAGE_PER_TRIAL = 40
@@ -45,6 +48,11 @@ _CONTROL_MUST_WIN = 0.9
 _SURROGATE_REPAYS, _LEAST_SURROGATE_PATHS, _MOST_SURROGATE_PATHS = 3, 4, 64
 """A surrogate is tried for a second stage of so many times the shortest. Fewer of its paths cannot gain enough, and
 with more the names' own noise is all that is left."""
+_WORTH_A_SECOND_PILOT, _STAGE_PER_PILOT = 0.1, 48
+"""Modelled seconds of a second stage, ten times the fixed cost of a fit; and its paths for each of that pilot's."""
+_MOST_PILOT_VALUES = 2**19
+"""2 MB of samples. With more, noise in the tilt costs less than they do."""
+_PERIODS = 4
 _FURTHER_GAIN = 0.7
 """Of the gain that Sobol' points would repeat as their number is squared. Less than all, since it levels off."""
 
@@ -56,6 +64,8 @@ class Tried(NamedTuple):
     """Per path, as expected at the second stage's size."""
     cost: float
     """Per path."""
+    likely_paths: float
+    """Of the second stage. The recipe's own guess errs low, since it sizes the first round."""
 
 
 def needs_no_tilt(problem: Problem, recipe: Recipe, pilot: Accumulator) -> bool:
@@ -74,8 +84,9 @@ def best_checked(problem: Problem, recipes: list[Recipe], variances: Floats) -> 
     return replace(recipes[best], paths=_CAUTION * paths)
 
 
-def entrants(problem: Problem, recipes: list[Recipe], variances: Floats) -> list[tuple[Recipe, int]]:
-    """The recipes that are worth a trial, each with its points in each replicate."""
+def entrants(problem: Problem, recipes: list[Recipe], variances: Floats, guess: float) -> list[tuple[Recipe, int]]:
+    """The recipes that are worth a trial, each with its points in each replicate. The `guess` at the second stage's
+    paths is 0 before any trial."""
     design = problem.design
     if design.choices.rare and design.grid.preintegration and len(recipes) > 1:
         # Untilted, such paths agree on the price of the integrated route alone, and no check sees the others.
@@ -83,14 +94,37 @@ def entrants(problem: Problem, recipes: list[Recipe], variances: Floats) -> list
     least = float(variances.min())
     bound = max(_NEAR_BEST * least, _MODEST_VARIANCE)
     sound = [number for number in np.argsort(variances) if variances[number] <= bound]
-    sound.sort(key=lambda number: number > 0 or variances[0] > _PLAIN_ENOUGH)
+    sound.sort(key=lambda number: number > 0 or variances[0] > min(_PLAIN_ENOUGH, _CLEAR_GAIN * least))
     recipes = [recipes[number] for number in sound]
     error = math.sqrt(max(least, 0.0) / (_GUESSED_PATHS * _GUESSED_GAIN))
-    guess = needed_paths(problem, 1.0, error, _GUESSED_PATHS, recipes[0].unit)
+    guess = guess or needed_paths(problem, 1.0, error, _GUESSED_PATHS, recipes[0].unit)
     points = _ROUNDING_UP * min(max(guess / _STAGE_PER_TRIAL / REPLICATES, _LEAST_POINTS), _MOST_POINTS)
     if guess * design.cost < _REPAYS * len(recipes) * (design.set_up_cost + _LEAST_POINTS * REPLICATES * design.cost):
         recipes = recipes[:1]
     return [(recipe, recipe.mixture.cycle * power_of_two_below(points / recipe.mixture.cycle)) for recipe in recipes]
+
+
+def second_pilot(problem: Problem, best: Tried, pilot_paths: int) -> tuple[int, int]:
+    """The periods and the points of a pilot on which to fit and try the tilts again; no points if the second stage is
+    too short to repay that. A wide basket's length is not known until its surrogate has been tried."""
+    design, cycle = problem.design, best.recipe.mixture.cycle
+    if problem.settings.pilot_paths or design.common or best.likely_paths * design.cost < _WORTH_A_SECOND_PILOT:
+        return 1, 0
+    periods = _periods(design)
+    most = _MOST_PILOT_VALUES / (periods * len(design.family) + len(COLUMNS))
+    paths = min(best.likely_paths / _STAGE_PER_PILOT, most)
+    if paths < (pilot_paths if periods == design.choices.periods else _LEAST_POINTS * REPLICATES):
+        return 1, 0
+    return periods, cycle * power_of_two_below(_ROUNDING_UP * paths / REPLICATES / cycle)
+
+
+def _periods(design: Design) -> int:
+    """An average or an extreme hangs most on the early moves, so the tilt should fade. Jumps that are drawn by period
+    cost more, which only an average repays."""
+    shape = option_shape(design.contract.program)
+    if not shape or shape.at_expiry or design.choices.per_step or design.contract.modes.multimodal:
+        return design.choices.periods
+    return _PERIODS if shape.linear or not design.family.has_jumps else 1
 
 
 def surrogate_paths(problem: Problem, recipe: Recipe) -> int:
@@ -133,7 +167,18 @@ def tried(problem: Problem, recipe: Recipe, accumulator: Accumulator) -> Tried:
     further = math.log(max(paths / accumulator.paths, 1.0)) / math.log(max(accumulator.paths / REPLICATES, 2.0))
     variance = estimates[best].error ** 2 * accumulator.paths / max(gain, 1.0) ** min(_FURTHER_GAIN * further, 1.0)
     recipe = replace(recipe, controls=options[best], paths=paths)
-    return Tried(recipe, variance, _cost_per_path(problem, recipe))
+    noise = max(error**2 - unseen**2, 0.0) * accumulator.paths
+    likely = _likely_paths(problem, noise, gain, accumulator.paths, price, recipe.unit)
+    return Tried(recipe, variance, _cost_per_path(problem, recipe), max(paths, likely))
+
+
+def _likely_paths(problem: Problem, variance: float, gain: float, paths: int, price: float, unit: float) -> float:
+    """From the variance for each of so many Sobol' paths, and their gain over pseudo-random ones."""
+    settings, target = problem.settings, problem.target(price * unit) / unit
+    if settings.paths or not (target**2):
+        return settings.paths or settings.max_paths
+    rate = 1 + min(_FURTHER_GAIN * math.log(max(gain, 1.0)) / math.log(max(paths / REPLICATES, 2.0)), 1.0)
+    return float(min(paths * (variance / paths / target**2) ** (1 / rate), settings.max_paths))
 
 
 def _has_light_weights(mixture: Mixture) -> bool:

@@ -8,21 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...finance.arrays import Floats
 from ..estimate import approximation, sums, trial
 from ..estimate.accumulator import REPLICATES, Shard, accumulate_paths
 from ..estimate.branches import COVERED_STAKE, stake_of, untaken_branch
 from ..estimate.candidates import candidates_of, has_labelled_modes
 from ..estimate.cross_entropy import can_reintegrate, is_rare
 from ..estimate.design import design_for
-from ..estimate.effort import job_cost
+from ..estimate.effort import SOBOL_ESS, job_cost
 from ..estimate.mixture import Mixture
 from ..estimate.recipe import Recipe
 from ..estimate.tails import tails_of
 from ..jobs import Job
 from ..work import Request, Work
 from .case import RECIPES, Case
-from .cross_entropy import Found, explore, first_pilot
+from .cross_entropy import Found, explore, first_pilot, redraw
 from .newton import Fit, minimise
 from .pilot import Pilot
 
@@ -47,24 +46,30 @@ def plan(case: Case) -> Work[Plan]:
     name = f"{case.key} {case.design.choices.refinement}"
     if stored := case.journal.get(RECIPES, name):
         recipe = Recipe.from_json(stored)
-        return _plan_of(_redesigned(case, rare=True, integrate=recipe.reintegrated) if recipe.rare else case, recipe)
-    if case.settings.method == "plain":
-        recipe = _untilted(case, tails_of(case.design, tilted=False).doubt)
     else:
-        case.progress.stage(case.key, "pilot")
-        pilot = yield from first_pilot(case)
-        if is_rare(case.design, pilot.mixture, pilot.accumulator):
-            case, found = yield from _search(pilot)
-        else:
-            found = yield from explore(pilot)
-        recipe = yield from _choose(case, found)
-    recipe = yield from _with_stake(case, recipe)
-    case.journal.put(RECIPES, name, recipe.to_json())
-    return _plan_of(case, recipe)
+        case, recipe = yield from _recipe(case)
+        recipe = yield from _with_stake(case, recipe)
+        case.journal.put(RECIPES, name, recipe.to_json())
+    return Plan(_suited(case, recipe), recipe)
 
 
-def _plan_of(case: Case, recipe: Recipe) -> Plan:
-    return Plan(_redesigned(case, surrogate_paths=recipe.surrogate_paths) if recipe.surrogate_paths else case, recipe)
+def _suited(case: Case, recipe: Recipe) -> Case:
+    """With the design that a recipe is for."""
+    rare = {"rare": True, "integrate": recipe.reintegrated} if recipe.rare else {}
+    return _redesigned(case, periods=recipe.periods, surrogate_paths=recipe.surrogate_paths, **rare)
+
+
+def _recipe(case: Case) -> Work[Plan]:
+    if case.settings.method == "plain":
+        return Plan(case, _untilted(case, tails_of(case.design, tilted=False).doubt))
+    case.progress.stage(case.key, "pilot")
+    pilot = yield from first_pilot(case)
+    if is_rare(case.design, pilot.mixture, pilot.accumulator):
+        return (yield from _choose((yield from _search(pilot))))
+    enough = SOBOL_ESS if case.design.family.free.any() else 1
+    if pilot.accumulator.effective_sample_size() >= enough and (recipe := _without_a_tilt(pilot)):
+        return Plan(case, recipe)
+    return (yield from _choose((yield from explore(pilot))))
 
 
 def _with_stake(case: Case, recipe: Recipe) -> Work[Recipe]:
@@ -83,66 +88,85 @@ def _with_stake(case: Case, recipe: Recipe) -> Work[Recipe]:
     return replace(recipe, stake=stake / mixture.mild_share(design.family), untaken=untaken)
 
 
-def _search(first: Pilot) -> Work[tuple[Case, Found]]:
+def _search(first: Pilot) -> Work[Found]:
     """Routes to a rare payoff are told apart only without preintegration. Where they all suit one direction, it comes
     back for the second stage, and so the tilt is fitted on one more pilot, of what will really be sampled."""
     design = first.case.design
     if not design.family.free.any():
         case = _redesigned(first.case, rare=True, integrate=design.choices.integrate)
-        return case, (yield from explore(replace(first, case=case)))
+        return (yield from explore(replace(first, case=case)))
     case = _redesigned(first.case, rare=True, integrate=False)
     found = yield from explore((yield from first_pilot(case, 1)))
     if not (found.modes and can_reintegrate(design, case.design)):
-        return case, found
-    case, last = _redesigned(case, rare=True, integrate=True), found.pilot
-    mixture = Mixture.of(case.design.family, list(last.mixture.tilts), last.mixture.slots.tolist())
-    pilot = yield from Pilot.draw(case, last.iteration + 1, mixture, last.points)
-    return case, found._replace(pilot=pilot, pilot_paths=found.pilot_paths + pilot.paths)
+        return found
+    return (yield from redraw(found, _redesigned(case, integrate=True), found.pilot.mixture, found.pilot.points))
 
 
-def _redesigned(case: Case, **choices: Any) -> Case:
-    return replace(case, design=design_for(case.design.contract, replace(case.design.choices, **choices)))
+def _redesigned(case: Case, **changes: Any) -> Case:
+    choices = replace(case.design.choices, **changes)
+    return case if choices == case.design.choices else replace(case, design=design_for(case.design.contract, choices))
 
 
 def _untilted(case: Case, doubt: str) -> Recipe:
-    family, rare = case.design.family, case.design.choices.rare
-    mixture, again = Mixture.of(family, [np.zeros(len(family))]), rare and case.design.choices.integrate
-    return Recipe(mixture=mixture, name="", stream=case.stream("price"), rare=rare, reintegrated=again, doubt=doubt)
+    family, choices = case.design.family, case.design.choices
+    return Recipe(
+        mixture=Mixture.of(family, [np.zeros(len(family))]),
+        name="",
+        stream=case.stream("price"),
+        rare=choices.rare,
+        reintegrated=choices.rare and choices.integrate,
+        periods=choices.periods,
+        doubt=doubt,
+    )
 
 
-def _choose(case: Case, found: Found) -> Work[Recipe]:
-    design, method = case.design, case.settings.method
+def _like_pilot(pilot: Pilot, doubt: str, paths: int) -> Recipe:
+    case, size = pilot.case, pilot.accumulator.mean_size(pilot.mixture.shares)
+    recipe = replace(_untilted(case, doubt), mixture=pilot.mixture, size=size, pilot_paths=paths)
+    reuses = case.settings.method == "saa-reuse"
+    return replace(recipe, stream=case.stream("pilot", pilot.iteration)) if reuses else recipe
+
+
+def _without_a_tilt(first: Pilot) -> Recipe | None:
+    """If the first pilot shows that none could repay its fit."""
+    case = first.case
+    if not case.design.choices.sobol or (tails := tails_of(case.design, tilted=True)).share_tilts:
+        return None
+    recipe = trial.tried(case, _like_pilot(first, tails.doubt, first.paths), first.accumulator).recipe
+    return recipe if trial.needs_no_tilt(case, recipe, first.accumulator) else None
+
+
+def _choose(found: Found, likely_paths: float = 0.0) -> Work[Plan]:
+    """A first trial tells the second stage's `likely_paths`. If they are many, all is done again on more paths."""
+    pilot, case, design = found.pilot, found.pilot.case, found.pilot.case.design
     tails = tails_of(design, tilted=True)
-    plain = _untilted(case, tails.doubt)
-    size = found.pilot.accumulator.mean_size(found.pilot.mixture.shares)
-    plain = replace(plain, size=size, pilot_paths=found.pilot_paths)
-    if method == "saa-reuse":
-        plain = replace(plain, stream=case.stream("pilot", found.pilot.iteration))
-
-    has_paid = found.pilot.accumulator.effective_sample_size() > 0
-    if design.choices.sobol and not found.pilot.iteration and not tails.share_tilts:
-        untilted = trial.tried(case, replace(plain, mixture=found.pilot.mixture), found.pilot.accumulator).recipe
-        if trial.needs_no_tilt(case, untilted, found.pilot.accumulator) and has_paid:
-            return untilted
     case.progress.stage(case.key, "newton")
     fit = yield from _fit(case, found)
-    plain = replace(plain, newton=fit.decrements)
-    candidates = candidates_of(case, found.modes, fit.tilt, tails.share_tilts)
-    checked: sums.Check = yield from found.pilot.total(sums.check, list(candidates.values()))
+    plain = replace(_like_pilot(pilot, tails.doubt, found.pilot_paths), newton=fit.decrements)
+    candidates = candidates_of(case, found.searched, found.modes, fit.tilt, tails.share_tilts)
+    checked: sums.Check = yield from pilot.total(sums.check, list(candidates.values()))
     log_price = float(checked.logs[0, 1]) - math.log(checked.paths)
     if log_price < _LEAST_LOG_PRICE:
-        searched = bool(design.family.free.any())
-        return replace(plain, mixture=found.pilot.mixture, name="tilt" * searched, hopeless=searched and not has_paid)
+        searched, has_paid = bool(design.family.free.any()), pilot.accumulator.effective_sample_size() > 0
+        return Plan(case, replace(plain, name="tilt" * searched, hopeless=searched and not has_paid))
     variances = checked.variances()
-    sizes = yield from _ess_per_path(found.pilot, list(candidates.values()))
+    sizes = yield from _ess_per_path(pilot, list(candidates.values()))
     recipes = [
         replace(plain, mixture=mixture, name=name, unit=math.exp(log_price), ess_per_path=ess, tilt_gain=gain)
         for (name, mixture), ess, gain in zip(candidates.items(), sizes, checked.gains(), strict=True)
     ]
-    if design.choices.sobol:
-        case.progress.stage(case.key, "trial")
-        return (yield from _trial(case, recipes, variances))
-    return trial.best_checked(case, recipes, variances)
+    if not design.choices.sobol:
+        return Plan(case, trial.best_checked(case, recipes, variances))
+    case.progress.stage(case.key, "trial")
+    entrants = dict(trial.entrants(case, recipes, variances, likely_paths))
+    best = yield from _contest(case, entrants)
+    periods, points = trial.second_pilot(case, best, pilot.paths)
+    if points and fit.tilt.any() and not likely_paths:
+        larger = redraw(
+            found._replace(centre=fit.tilt), _redesigned(case, periods=periods), best.recipe.mixture, points
+        )
+        return (yield from _choose((yield from larger), best.likely_paths))
+    return Plan(case, (yield from _with_surrogate(case, best, entrants)))
 
 
 def _ess_per_path(pilot: Pilot, candidates: list[Mixture]) -> Work[list[float]]:
@@ -173,10 +197,8 @@ def _fit(case: Case, found: Found) -> Work[Fit]:
     )
 
 
-def _trial(case: Case, recipes: list[Recipe], variances: Floats) -> Work[Recipe]:
-    """The best mixture then goes against itself with a surrogate, if the basket has one."""
-    entrants = dict(trial.entrants(case, recipes, variances))
-    best = yield from _contest(case, entrants)
+def _with_surrogate(case: Case, best: trial.Tried, entrants: dict[Recipe, int]) -> Work[Recipe]:
+    """The best mixture goes against itself with a surrogate, if the basket has one."""
     if paths := trial.surrogate_paths(case, best.recipe):
         rival = replace(best.recipe, surrogate_paths=paths)
         points = next(count for recipe, count in entrants.items() if recipe.mixture is rival.mixture)
