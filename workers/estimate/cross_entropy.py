@@ -109,7 +109,8 @@ def is_rare(design: Design, mixture: Mixture, pilot: Accumulator) -> bool:
 
 def can_reintegrate(first: Design, searched: Design) -> bool:
     """Whether tilts that were found without preintegration serve with it."""
-    return bool(first.grid.preintegration) and can_carry(searched, first) and not first.contract.modes.multimodal
+    alike = can_carry(searched, first) and not first.model.integration_moves_motions
+    return bool(first.grid.preintegration) and alike and not first.contract.modes.multimodal
 
 
 class Search:

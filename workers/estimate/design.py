@@ -13,7 +13,7 @@ from ...finance.models.base import Dynamics
 from ...finance.models.family import Family
 from ...finance.models.parts import Part, Run, Shift
 from ..evaluate.preintegration import find_preintegration
-from ..schemes.base import COARSER, Grid
+from ..schemes.base import Grid
 from ..watching.grids import is_near
 from .common import CommonFactors, common_factors, is_wide
 from .cost import Cost, cost_of
@@ -184,7 +184,7 @@ def design_for(contract: Contract, choices: Choices) -> Design:
     model = contract.model.law.dynamics(times, accuracy_of(contract, times, choices.tolerance))
     steps = model.steps(times)
     if model.extrapolates:  # where a path is watched on a grid, its times are refined already
-        steps = model.refined(steps, COARSER[-1] * (1 if is_on_grid(contract) else choices.refinement))
+        steps = model.refined(steps, 2**model.halvings * (1 if is_on_grid(contract) else choices.refinement))
     wide = choices.common and not choices.per_step and is_wide(contract, model, sobol=choices.sobol)
     possible = find_preintegration(contract, model, steps) if choices.integrate or wide else None
     preintegration, common = (

@@ -58,9 +58,14 @@ def tails_of(design: Design, *, tilted: bool) -> Tails:
     heavy = heavy_assets(design, KURTOSIS)
     if not heavy:
         return Tails([])
-    tilts = {asset: _share_tilt(design, asset) for asset in heavy[:_LOOK_AT] if tilted}
+    tilts = {
+        asset: _share_tilt(design, asset) for asset in heavy[:_LOOK_AT] if tilted and design.model.has_exact_loadings
+    }
     share_tilts = {asset: tilt for asset, tilt in tilts.items() if tilt is not None}
     infinite = heavy_assets(design, VARIANCE)
+    if design.grid.preintegration and len(design.grid.times) == 1:
+        light = design.model.has_integrated_moment(VARIANCE * growth.degree, contract.expiry)
+        infinite = [asset for asset in infinite if growth.inverse_degree or not light[asset]]
     # An earlier price over the last one needs the lower tail to be light as well.
     cured = (at_expiry | design.model.has_moment(-growth.degree, contract.expiry)) & ~_too_heavy(design, -VARIANCE)
     if all(asset in share_tilts and cured[asset] for asset in infinite):
