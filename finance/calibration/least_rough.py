@@ -21,9 +21,11 @@ _BEND, _SLOPE, _WING_SLOPE = 3e-9, 1e-7, 1e-5
 _EXACT = 1e-4
 """A misfit that counts as none. Above it the cost grows as the misfit, not as its square, so noisy quotes are smoothed
 more than clean ones."""
+_OUTLIER = 0.03
+"""A miss past which a quote pulls no harder, so that a slip of the finger does not drag its neighbours far."""
 _CEILING = 0.5
 """The weight of a later quote that this period's options already exceed. Part of the fault is that quote's."""
-_TOLERANCE, _MOST_STEPS = 1e-8, 80
+_TOLERANCE, _MOST_STEPS = 1e-5, 60
 _FIRST_DAMPING = 1e-4
 STATS = []
 
@@ -108,7 +110,7 @@ class LeastRough:
             step = -cho_solve(factor, gradient, check_finite=False)
             step /= max(np.abs(step).max(), 1.0)
             promised = -float(step @ (gradient + 0.5 * curvature @ step))
-            if promised < _TOLERANCE:
+            if promised < _TOLERANCE * max(here.misfit, 10 * _EXACT):
                 break
             there = self._trial(here.unknowns + step)
             if here.cost - there.cost < 0.75 * promised:
@@ -127,7 +129,8 @@ class LeastRough:
         end = PriceMap(self._edges, np.exp(self._least + self._span * expit(unknowns)))
         period = Period(self._start, self._years, end)
         vols = period.implied_vols(self._time)
-        misses = self._weights * (self._reading @ vols - self._vols)
+        gaps = self._reading @ vols - self._vols
+        misses = self._weights * gaps * np.sqrt(2 / (1 + np.hypot(1, gaps / _OUTLIER)))
         active = self._is_own | (misses > 0)
         misfit = math.sqrt(misses[active] @ misses[active] + _EXACT**2)
         cost = misfit + 0.5 * float(unknowns @ self._roughness @ unknowns)
@@ -137,4 +140,6 @@ class LeastRough:
         """Of the active misses."""
         shares, vegas = expit(trial.unknowns), black.vegas(np.exp(self._edges), self._time, trial.vols)
         slopes = trial.period.slopes() * (self._span * shares * (1 - shares)) / vegas[:, None]
-        return np.asarray((self._weights[trial.active, None] * self._reading[trial.active]) @ slopes)
+        reading = self._reading[trial.active]
+        sizes = np.hypot(1, (reading @ trial.vols - self._vols[trial.active]) / _OUTLIER)
+        return np.asarray((self._weights[trial.active] * np.sqrt((1 + sizes) / 2) / sizes)[:, None] * (reading @ slopes))

@@ -14,7 +14,7 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _RESOLUTION = 8
 _REACH, _LEAST_MASS = 13.0, 1e-35
 """How far a law is followed: in standard deviations of one period, and by the mass of a point."""
-_MOST_PIECES = 400
+_MOST_PIECES, _STRETCHES = 400, 16
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 _TAIL = np.cumsum(1.3 ** np.arange(1, 9))
 """Bounds of ever wider bins past a map's last edge, in widths of its last cell."""
@@ -111,10 +111,17 @@ class Period:
         bounds = np.unique(np.concatenate([even, end.knots, end.motions_at(corners)]).clip(first, last))
         halves = np.diff(bounds)[:, None] / 2
         motions = (bounds[:-1, None] + halves * (1 + _NODES)).ravel()
-        densities = np.exp(-0.5 * ((motions[:, None] - self._motions) / self._root) ** 2) @ self._masses
+        densities = np.concatenate([self._densities(some) for some in np.array_split(motions, _STRETCHES)])
         masses, logs = densities * (halves * _WEIGHTS).ravel() / (self._root * _ROOT_TWO_PI), end.logs_at(motions)
         kept = masses * np.exp(np.clip(logs, 0.0, 50.0)) > _LEAST_MASS
         return Points(logs[kept], masses[kept] / masses.sum())
+
+    def _densities(self, motions: Floats) -> Floats:
+        """Of the motion at the end, up to a factor, from the starts that are within reach of these rising ones."""
+        reach = self._root * (_REACH + float(self.end.vols[-1]) * self._root)
+        near = (self._motions > motions[0] - reach) & (self._motions < motions[-1] + reach)
+        exponents = np.subtract.outer(motions, self._motions[near]) ** 2 * (-0.5 / self._years)
+        return np.asarray(np.exp(exponents.clip(-_LARGEST_EXPONENT)) @ self._masses[near])
 
 
 def _mass_between(lower: Floats, upper: Floats) -> Floats:

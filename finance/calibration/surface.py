@@ -21,7 +21,7 @@ _SOON = 0.1
 """Years. A period's end is at most `GROWTH` times its start, with both counted from this long ago."""
 _WINGS = -3.3, 2.9
 """Scores that a map covers at least: five standard deviations down, and four up."""
-_SPACING, _CLOSEST, _MOST_STRIKES = 0.1, 0.02, 120
+_SPACING, _CLOSEST, _MOST_STRIKES = 0.12, 0.02, 120
 """In scores, the widest cell, and the narrowest between two strikes. Past so many, strikes share their cells."""
 _BETWEEN_SPACING = 0.15
 _BETWEEN = 0.03
