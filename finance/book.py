@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from .contract import Contract
+from .problems import Problem
 
 if TYPE_CHECKING:
     from .market.state import Market
@@ -32,25 +33,37 @@ class Failure:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Position:
+class Booking:
+    """One input row, apart from what it pays."""
+
     id: str
     """As the user wrote it. Only in a failed row can it be empty or repeated."""
     quantity: float | None
     """None only in a failed row whose quantity could not be read."""
     notional: float = 1.0
-    outcome: Contract | Certain | Failure
+    currency: str | None = None
+    """Of its price. None if the market names none."""
+    fx_rate: float = 1.0
+    """Units of the market's currency for one of those."""
     place: str = ""
     """Such as "trades.csv line 7"."""
-    trade: "Trade | None" = None
-    """None where the row's own terms are unusable."""
     tags: Mapping[str, str] = field(default_factory=dict)
     """The pass-through columns, under their names in the results."""
     warnings: tuple[str, ...] = ()
+    doubts: tuple[Problem, ...] = ()
+    """The warnings that its price may be far out, which the book's own warnings repeat."""
 
     @property
     def size(self) -> float:
-        """What its price is multiplied by."""
-        return (self.quantity or 0.0) * self.notional
+        """What its price is multiplied by, for its value in the market's currency."""
+        return (self.quantity or 0.0) * self.notional * self.fx_rate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Position(Booking):
+    outcome: Contract | Certain | Failure
+    trade: "Trade | None" = None
+    """None where the row's own terms are unusable."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,83 +1,118 @@
-"""Prices contracts on a Dask cluster: contract → pilot shards → zarr → partial sums → tilt → pricing shards."""
+"""Prices a book in two passes. The first resolves each row, which tells the distinct contracts and their sizes. The
+second prices each contract once."""
 
 import dataclasses
 import functools
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..finance.book import Certain, Failure
 from ..finance.contract import Contract
-from ..storage.journal import Journal
-from ..storage.samples import SampleStore
-from ..workers.estimate.problem import design_of
+from ..storage.inputs.trades import Entry
 from ..workers.estimate.result import Estimate
-from ..workers.estimate.settings import Settings
-from ..workers.jobs import JobError, one_blas_thread
-from ..workers.stages.case import Case
-from ..workers.stages.planner import plan
-from ..workers.stages.rounds import price_in_rounds
-from ..workers.work import Work
-from .dispatch.runner import Runner
-from .display.tracker import Tracker
-from .progress import Progress
+from ..workers.outline import Effort, Outline, Resolved, Simulated
+from .driver import Driver
 from .runs.recall import keep, recall
 
 if TYPE_CHECKING:
-    from distributed import Client
-
-REFINEMENTS = (1, 4, 16)
+    from ..workers.jobs import JobError
 
 
-class Valuation(NamedTuple):
-    estimates: dict[str, Estimate]
+@dataclasses.dataclass(slots=True)
+class _Bet:
+    """A contract, the first row that is that contract, and the summed size of all that are."""
+
+    entry: Entry
+    outcome: Contract | Simulated
+    weight: float = 0.0
+
+
+class Priced(NamedTuple):
+    rows: Sequence[Resolved]
+    estimates: Mapping[str, Estimate]
     """By contract key."""
-    seconds: dict[str, float]
-    """Worker time by stage."""
+    allowances: Mapping[str, float]
+    """The error that a target for the book leaves to each contract."""
 
 
-def value_contracts(
-    contracts: Iterable[Contract],
-    settings: Settings,
-    *,
-    client: "Client",
-    samples: SampleStore,
-    journal: Journal,
-    progress: Progress,
-) -> Valuation:
-    estimates: dict[str, Estimate] = {}
+def resolve_rows(driver: Driver) -> Sequence[Resolved]:
+    entries = driver.rows.entries
+    if driver.resolves_itself(len(entries)):
+        return driver.rows.resolved().positions
+    driver.start()
+    from ..workers.rows import outline_of
 
-    def finish(key: str, outcome: Estimate | JobError, seconds: float) -> None:
-        if isinstance(outcome, JobError):  # not kept, so a resumed run tries again
-            estimates[key] = Estimate(status="failed", message=str(outcome), seconds=seconds)
+    driver.progress.unresolved = len(entries)
+    outlines = driver.inspect(outline_of, [(entry,) for entry in entries])
+    return [
+        found if isinstance(found, Outline) else _failed(entry, found)
+        for entry, found in zip(entries, outlines, strict=True)
+    ]
+
+
+def _failed(entry: Entry, error: Exception) -> Outline:
+    return Outline(**entry.booking(), outcome=Failure((f"{entry.place}: {error}",)))
+
+
+def price_rows(driver: Driver, rows: Sequence[Resolved]) -> Priced:
+    bets, estimates = _bets(driver, rows), dict[str, Estimate]()
+    for key in bets:
+        if known := recall(driver.journal, key):
+            estimates[key] = known
+            driver.progress.finish(key, known, reused=True)
+    allowances: dict[str, float] = {}
+    if unpriced := {key: bet for key, bet in bets.items() if key not in estimates}:
+        estimates |= _price(driver, unpriced, allowances)
+    return Priced(rows, estimates, allowances)
+
+
+def _bets(driver: Driver, rows: Sequence[Resolved]) -> dict[str, _Bet]:
+    """By contract key. The store's index and the progress are told of them."""
+    bets, keys, certain_value = dict[str, _Bet](), dict[str, str](), 0.0
+    for entry, row in zip(driver.rows.entries, rows, strict=True):
+        if isinstance(outcome := row.outcome, Failure):
+            driver.progress.refused(row.id, outcome.message)
+        elif isinstance(outcome, Certain):
+            certain_value += row.size * outcome.price
         else:
+            keys[row.id] = outcome.key
+            bets.setdefault(outcome.key, _Bet(entry, outcome)).weight += row.size
+    driver.samples.name_trades(keys)
+    weights, names = {key: bet.weight for key, bet in bets.items()}, {key: bet.entry.id for key, bet in bets.items()}
+    driver.progress.expect(weights, names, certain_value)
+    return bets
+
+
+def _price(driver: Driver, bets: Mapping[str, _Bet], allowances: Mapping[str, float]) -> dict[str, Estimate]:
+    driver.start()
+    from ..workers.rows import price_row
+    from .dispatch.bundles import Errand
+
+    def finish(key: str, outcome: "Estimate | JobError", seconds: float) -> None:
+        if isinstance(outcome, Estimate):
             estimates[key] = dataclasses.replace(outcome, seconds=seconds)
-            keep(journal, "estimate", key, vars(estimates[key]))
-        progress.finish(key, estimates[key])
+            keep(driver.journal, "estimate", key, vars(estimates[key]))
+        else:  # not kept, so a resumed run tries again
+            estimates[key] = Estimate(status="failed", message=str(outcome), seconds=seconds)
+        driver.progress.finish(key, estimates[key])
 
-    unpriced = []
-    for contract in contracts:
-        if known := recall(journal, contract.key):
-            estimates[contract.key] = known
-            progress.finish(contract.key, known)
-        else:
-            unpriced.append(contract)
-    runner = Runner(client, samples, progress.tick)
-    with one_blas_thread():
-        runner.run(
-            (value(contract, settings, samples, journal, progress), functools.partial(finish, contract.key))
-            for contract in unpriced
+    estimates: dict[str, Estimate] = {}
+    errands = [
+        Errand(
+            price_row, (_source(bet), allowances.get(key)), _effort(driver, bet), functools.partial(finish, key), key
         )
-    return Valuation(estimates, runner.seconds)
+        for key, bet in bets.items()
+    ]
+    driver.perform(errands)
+    return estimates
 
 
-def value(
-    contract: Contract, settings: Settings, samples: SampleStore, journal: Journal, progress: Tracker
-) -> Work[Estimate]:
-    """One contract's way to its price. Only one whose grid of time steps proves too coarse goes round again."""
-    for refinement in REFINEMENTS:
-        case, recipe = yield from plan(
-            Case(design_of(contract, settings, refinement), settings, samples, journal, progress)
-        )
-        priced = yield from price_in_rounds(case, recipe, may_refine=refinement < REFINEMENTS[-1])
-        if not priced.too_coarse:
-            break
-    return priced.estimate
+def _source(bet: _Bet) -> Contract | Entry:
+    """A row is smaller than its contract, but a contract that is at hand need not be resolved again."""
+    return bet.outcome if isinstance(bet.outcome, Contract) else bet.entry
+
+
+def _effort(driver: Driver, bet: _Bet) -> Effort:
+    from ..workers.rows import effort_of
+
+    return effort_of(bet.outcome, driver.settings) if isinstance(bet.outcome, Contract) else bet.outcome.effort

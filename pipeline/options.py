@@ -6,10 +6,12 @@ import math
 import numbers
 import os
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 from ..finance.errors import InputError
 from ..workers.estimate.settings import Method, Settings, Tilt
+
+Pilots = Literal["all", "large"]
 
 MOST_PATHS = 2**44
 MOST_PILOT_PATHS = 2**28
@@ -62,6 +64,10 @@ def checked_cluster(*, client: object, workers: object, scheduler: object, clust
     if client is not None and not hasattr(client, "submit"):
         raise InputError(f"client must be a distributed.Client, not {client!r}. An address goes in `scheduler`.")
     return {**where, "workers": _whole_number("--workers", workers, 1, MOST_WORKERS)}
+
+
+def keeps_all_pilots(choice: object) -> bool:
+    return _choice("--keep-pilots", choice, get_args(Pilots)) == "all"
 
 
 def _whole_number(option: str, value: object, least: int, most: int) -> int | None:

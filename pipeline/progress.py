@@ -4,10 +4,10 @@ import json
 import os
 import sys
 import time
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 from ..storage.disk import write_whole
 from ..storage.run import PROGRESS_FILE
@@ -25,36 +25,36 @@ _LOG_SECONDS = 10.0
 class Progress(Tracker):
     """The engine's calls only note a number or two. `tick` shows them, a few times a second at most.
 
-    `weights` gives each contract's summed size, `names` a trade id to call it by, and `certain_value` the value
-    of the trades that need no simulation. Nothing here can change a price or fail a run.
+    Nothing here can change a price or fail a run.
     """
 
-    def __init__(
-        self,
-        client: "Client",
-        weights: Mapping[str, float],
-        names: Mapping[str, str],
-        *,
-        folder: str | os.PathLike[str] | None,
-        certain_value: float = 0.0,
-        quiet: bool = False,
-    ) -> None:
-        super().__init__(weights, names, certain_value)
-        self._folder = None if folder is None else Path(folder)
-        self._feed = Feed(client, title=self._folder.name if self._folder else "")
-        self._display = None if quiet else _Bar() if sys.stderr.isatty() else _Log()
+    def __init__(self, *, folder: str | os.PathLike[str] | None, quiet: bool = False) -> None:
+        super().__init__()
+        self._folder, self._quiet = None if folder is None else Path(folder), quiet
         self._notice = ""
         self._due = 0.0
 
-    def __enter__(self) -> Self:
+    @contextmanager
+    def shown(self, client: "Client") -> Iterator[None]:
+        """A run that needs no cluster shows no progress."""
+        self._began = time.monotonic()
+        self._feed = Feed(client, title=self._folder.name if self._folder else "")
+        self._display = None if self._quiet else _Bar() if sys.stderr.isatty() else _Log()
         if self._feed.link:
             self._print(f"Dashboard: {self._feed.link}")
         self._refresh("running")
-        return self
+        try:
+            yield
+        except Exception as error:
+            self._close("broke", str(error))
+            raise
+        except BaseException:
+            self._close("interrupted")
+            raise
+        self._close("finished")
 
-    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: object) -> None:
-        state = "finished" if error is None else "broke" if isinstance(error, Exception) else "interrupted"
-        self._notice = str(error) if state == "broke" else ""
+    def _close(self, state: str, notice: str = "") -> None:
+        self._notice, self.bundled = notice, 0
         snapshot = self._refresh(state)
         self._feed.close()
         if self._display:

@@ -26,7 +26,7 @@ class Results:
 
     @property
     def total_value(self) -> float | None:
-        """The sum of quantity × notional × price, or None if any trade failed."""
+        """The sum of quantity × notional × price × fx_rate, or None if any trade failed."""
         return None if self._run.summary["total_value"] is None else self.priced_value
 
     @property

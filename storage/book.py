@@ -4,12 +4,13 @@ import hashlib
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from ..finance import limits
 from ..finance.baskets import Baskets, at_spots
-from ..finance.book import Book, Certain, Failure, Position
+from ..finance.book import Book, Booking, Certain, Failure, Position
 from ..finance.cautions import cautions
 from ..finance.contract import Contract
 from ..finance.errors import InputError
@@ -19,7 +20,7 @@ from ..finance.market.lookup import Lookup
 from ..finance.market.state import Market
 from ..finance.plausibility import market_doubts, trade_doubts
 from ..finance.problems import Problem, TermsError, listed, shown
-from ..finance.resolve import mismatches, resolve
+from ..finance.resolve import currency_of, mismatches, resolve
 from ..finance.trades.rules import conflicts
 from ..finance.trades.trade import DEFAULTS, Trade
 from ..finance.values import kept
@@ -35,13 +36,45 @@ if TYPE_CHECKING:
 
 Trades: TypeAlias = "str | os.PathLike[str] | Trade | Iterable[Trade] | DataFrame"
 MarketSource: TypeAlias = str | os.PathLike[str] | Market
+Places: TypeAlias = Mapping[tuple[str, ...], str]
+"""The file and line of each part of a market."""
 _LATER_TERMS = (*RARE, "script_terms")
 _LATER_KEYS = ("baskets", "dividends", "forwards", "currencies", "discount_curves")
 _MOST_IN_A_COLUMN = 8
 """Of one row's problems. A wide basket may have the same one for each of its assets."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Rows:
+    """A book whose terms are read and checked, but not yet resolved in its market."""
+
+    entries: list[Entry]
+    market: Market
+    places: Places
+    warnings: tuple[str, ...]
+    """About whole files, as far as they are known before any row is resolved."""
+    problems: tuple[str, ...]
+    hashes: dict[str, str]
+    tag_columns: tuple[str, ...]
+
+    def resolved(self) -> Book:
+        found = (position_of(entry, self.market, self.places) for entry in self.entries)
+        positions = tuple(_within_limits(found, self.market))
+        return Book(
+            positions=positions,
+            market=self.market,
+            warnings=(*self.warnings, *first_doubts(positions)),
+            problems=self.problems,
+            hashes=self.hashes,
+            tag_columns=self.tag_columns,
+        )
+
+
 def read_book(trades: Trades, market: MarketSource, *, strict: bool = False) -> Book:
+    return read_rows(trades, market, strict=strict).resolved()
+
+
+def read_rows(trades: Trades, market: MarketSource, *, strict: bool = False) -> Rows:
     """Raises `InputError`, with a line for each problem, if either input is unusable as a whole."""
     try:
         today, findings = _market(market, strict)
@@ -50,25 +83,19 @@ def read_book(trades: Trades, market: MarketSource, *, strict: bool = False) -> 
         raise InputError(f"{error}\n{also}" if isinstance(also, InputError) else str(error)) from None
     entries = _entries(trades, today, findings)
     _refuse_repeated_ids(entries)
-    tag_columns = tuple(dict.fromkeys(name for entry in entries for name in entry.terms["tags"]))
-    positions = tuple(_within_limits((_position(entry, today, findings.places) for entry in entries), today))
 
     def placed(problems: Iterable[Problem]) -> Iterator[str]:
         places = findings.places
         return (f"{places[source]}: {text}" if source in places else text for _, text, source in problems)
 
-    return Book(
-        positions=positions,
+    return Rows(
+        entries=entries,
         market=today,
-        warnings=(
-            *findings.warnings,
-            *placed(market_doubts(today)),
-            *placed(unused_loadings(today)),
-            *_first_doubts(entries),
-        ),
+        places=findings.places,
+        warnings=(*findings.warnings, *placed(market_doubts(today)), *placed(unused_loadings(today))),
         problems=(*findings.problems, *placed(audit(today)), *placed(Baskets.of(today).problems())),
         hashes=findings.hashes,
-        tag_columns=tag_columns,
+        tag_columns=tuple(dict.fromkeys(name for entry in entries for name in entry.terms["tags"])),
     )
 
 
@@ -133,16 +160,22 @@ def _built_in_code(trades: object, scripts: Scripts) -> list[Entry]:
 
 
 def _within_limits(positions: Iterable[Position], market: Market) -> Iterator[Position]:
+    """Of what one process may hold at once."""
     observations = 0
     for position in positions:
         observations += len(position.outcome.times) if isinstance(position.outcome, Contract) else 0
         if observations > limits.BOOK_OBSERVATIONS:
             raise InputError(f"the book has more than {limits.BOOK_OBSERVATIONS:,} observations in all; split it")
-        if Lookup.of(market).correlations > limits.BOOK_CORRELATIONS:
-            raise InputError(
-                f"the book's baskets have more than {limits.BOOK_CORRELATIONS:,} correlations in all; split it"
-            )
+        limit_correlations(market)
         yield position
+
+
+def limit_correlations(market: Market) -> None:
+    """A market keeps the matrix of every basket that has been resolved in it."""
+    if Lookup.of(market).correlations > limits.BOOK_CORRELATIONS:
+        raise InputError(
+            f"the book's baskets have more than {limits.BOOK_CORRELATIONS:,} correlations in all; split it"
+        )
 
 
 def _stated(terms: Mapping[str, object]) -> dict[str, object]:
@@ -166,12 +199,12 @@ def _refuse_repeated_ids(entries: list[Entry]) -> None:
                 entry.problems.append(problem)
 
 
-def _first_doubts(entries: list[Entry]) -> Iterator[str]:
+def first_doubts(bookings: Iterable[Booking]) -> Iterator[str]:
     """One warning for each column, since a slip of units tends to run through the whole file."""
     by_column: dict[str, list[str]] = {}
-    for entry in entries:
-        for column, text, _ in entry.doubts:
-            by_column.setdefault(column, []).append(f"{entry.place}, column {column}: {text}")
+    for booking in bookings:
+        for column, text, _ in booking.doubts:
+            by_column.setdefault(column, []).append(f"{booking.place}, column {column}: {text}")
     for first, *others in by_column.values():
         yield first + f" (and {len(others):,} more in that column)" * bool(others)
 
@@ -187,7 +220,7 @@ def _first_few(problems: Iterable[Problem]) -> Iterator[Problem]:
             yield Problem(column, f"and {count - _MOST_IN_A_COLUMN:,} more problems")
 
 
-def _position(entry: Entry, market: Market, places: Mapping[tuple[str, ...], str]) -> Position:
+def position_of(entry: Entry, market: Market, places: Places) -> Position:
     def spelt(problems: Iterable[Problem]) -> tuple[str, ...]:
         return tuple(
             f"{entry.place}{f', column {column}' if column else ''}: {text}"
@@ -195,26 +228,26 @@ def _position(entry: Entry, market: Market, places: Mapping[tuple[str, ...], str
             for column, text, source in _first_few(problems)
         )
 
-    trade = None
+    trade, warned, doubts = None, list(entry.cautions), list(entry.doubts)
     outcome: Contract | Certain | Failure
     if entry.problems:
         outcome = Failure(spelt(entry.problems + mismatches(entry.terms, market)))
     else:
-        trade = Trade.model_construct(**entry.terms)
+        trade = entry.trade
         try:
             outcome = resolve(trade, market)
             if not (isinstance(outcome, Certain) and outcome.expired):
-                entry.cautions += cautions(trade, market)
-                entry.doubts += trade_doubts(at_spots(trade, market) if entry.has_initial_level else trade, market)
+                warned += cautions(trade, market)
+                doubts += trade_doubts(at_spots(trade, market) if entry.has_initial_level else trade, market)
         except TermsError as error:
             outcome = Failure(spelt(error.problems))
+    currency, fx_rate = currency_of(trade, market) if trade else (market.currency, 1.0)
     return Position(
-        id=entry.id,
-        quantity=entry.terms.get("quantity"),
-        notional=1.0 if entry.terms.get("notional") is None else entry.terms["notional"],
+        **entry.booking(),
+        currency=currency,
+        fx_rate=fx_rate,
         outcome=outcome,
-        place=entry.place,
         trade=trade,
-        tags=entry.terms["tags"],
-        warnings=spelt(entry.cautions + entry.doubts),
+        warnings=spelt(warned + doubts) if warned or doubts else (),
+        doubts=tuple(doubts),
     )

@@ -64,6 +64,8 @@ class RunFolder:
         """The folder is deleted after the run, so nobody will read it."""
         self.resumed = False
         """Whether an earlier run's work is taken up."""
+        self.was_finished = False
+        """Whether that run also wrote its results."""
         text = json.dumps(identity, sort_keys=True, default=str)
         self._identity = json.loads(text)
         self._inputs = hashlib.sha256(text.encode()).hexdigest()
@@ -84,6 +86,7 @@ class RunFolder:
                 if afresh := self._reprice not in (None, self.journal.get(*_REPRICING)):
                     self.journal.clear()
                 self._mark(self._reprice)
+                self.was_finished = not self._reprice and published(self.path).get("inputs") == self._inputs
                 self.samples = stack.enter_context(self._open_samples(owner, afresh=afresh))
             except OSError as error:
                 raise cannot_write(self.path, error) from None

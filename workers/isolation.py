@@ -1,4 +1,4 @@
-"""Runs a pack in a child process, to find out which of its jobs kills workers without losing another worker."""
+"""Runs a task in a child process, to find out which of its trades kills workers without losing another worker."""
 
 import dataclasses
 import functools
@@ -10,35 +10,54 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
-
-import cloudpickle
+from typing import Any, TypeVar
 
 from ..finance.errors import RunError
 from ..storage.samples import Samples
 from .evaluate.base import PayoffError
-from .jobs import Done, JobError, run_pack
+from .jobs import Done, JobError, load_jobs, run_jobs
 from .lifeline import take_standard_input
+
+_Result = TypeVar("_Result")
+_parent = 1
+"""In the child, the pipe to its worker."""
+
+
+class _Crash(JobError):
+    job: int | None = None
+    """The number of the last that the child began."""
 
 
 def run_pack_apart(pickled: bytes, store: Samples, offset: int) -> list[Done]:
     """As `run_pack`, with the same bits, except that a job which ends its process gets a `JobError`."""
     crashes: dict[int, str] = {}
     while True:
-        last, status = _run_child((pickled, store, offset, crashes))
-        if isinstance(last, list):
-            return last
-        if isinstance(last, Exception):
-            raise last
-        how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
-        message = f"it keeps killing its worker ({how}): it runs out of memory, or its payoff function crashes or exits"
-        if last is None or last in crashes:
-            raise JobError(message)
-        crashes[last] = message
+        try:
+            return apart(_run_watched, pickled, store, offset, crashes)
+        except _Crash as crash:
+            if crash.job is None or crash.job in crashes:
+                raise
+            crashes[crash.job] = str(crash)
+
+
+def apart(function: Callable[..., _Result], *arguments: Any) -> _Result:
+    """The same call, except that it raises `JobError` if it ends its process."""
+    last, status = _run_child((function, arguments))
+    if isinstance(last, Exception):
+        raise last
+    if isinstance(last, tuple):
+        result: _Result = last[0]
+        return result
+    how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+    crash = _Crash(
+        f"it keeps killing its worker ({how}): it runs out of memory, or its payoff function crashes or exits"
+    )
+    crash.job = last
+    raise crash
 
 
 def _run_child(request: object) -> tuple[Any, int]:
-    """The child's last word, which is its results, an error, or the number of the job it began; and its status."""
+    """The child's last word, which is (its result,), an error, or the number of the job it began; and its status."""
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
     last = None
@@ -54,30 +73,33 @@ def _run_child(request: object) -> tuple[Any, int]:
 
 def serve() -> None:
     """The child: reads a request on standard input, and answers on standard output."""
-    parent = os.dup(1)
+    global _parent
+    _parent = os.dup(1)
     os.dup2(2, 1)  # a payoff may print
     worker = take_standard_input()
-    pickled, store, offset, crashes = pickle.load(worker)
+    function, arguments = pickle.load(worker)
     threading.Thread(target=lambda: os.read(worker.fileno(), 1) or os._exit(1), daemon=True).start()  # it is gone
     try:
-        jobs = [
-            dataclasses.replace(job, function=functools.partial(_watched, parent, number, crashes, job.function))
-            for number, job in enumerate(pickle.loads(pickled))
-        ]
-        _tell(parent, run_pack(cloudpickle.dumps(jobs), store, offset))
+        _tell((function(*arguments),))
     except (RunError, OSError, JobError) as error:
-        _tell(parent, error)
-    except Exception as error:
-        _tell(parent, JobError(f"a worker cannot load its payoff function ({type(error).__name__}: {error})"))
+        _tell(error)
 
 
-def _watched(parent: int, number: int, crashes: dict[int, str], function: Callable[..., Any], *arguments: Any) -> Any:
+def _run_watched(pickled: bytes, store: Samples, offset: int, crashes: dict[int, str]) -> list[Done]:
+    jobs = [
+        dataclasses.replace(job, function=functools.partial(_watched, number, crashes, job.function))
+        for number, job in enumerate(load_jobs(pickled))
+    ]
+    return run_jobs(jobs, store, offset)
+
+
+def _watched(number: int, crashes: dict[int, str], function: Callable[..., Any], *arguments: Any) -> Any:
     if number in crashes:
         raise PayoffError(crashes[number])
-    _tell(parent, number)
+    _tell(number)
     return function(*arguments)
 
 
-def _tell(parent: int, word: object) -> None:
-    with open(parent, "wb", closefd=False) as pipe:
+def _tell(word: object) -> None:
+    with open(_parent, "wb", closefd=False) as pipe:
         pickle.dump(word, pipe)

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from ..finance.errors import RunError
 from ..finance.models.correlation import blas
 from ..storage.samples import DamagedSamples, Samples
 from .evaluate.base import PayoffError
+
+_FAN_IN = 4
+_Node = TypeVar("_Node")
 
 
 class Stored(NamedTuple):
@@ -73,19 +76,33 @@ class _OneBlasThread:
 one_blas_thread = _OneBlasThread()
 
 
+@contextlib.contextmanager
+def as_a_task() -> Iterator[None]:
+    """Jobs check their own results, so overflow needs no warning."""
+    with one_blas_thread(), np.errstate(over="ignore", invalid="ignore", under="ignore"):
+        yield
+
+
 def run_pack(pickled: bytes, store: Samples, offset: int) -> list[Done]:
-    """What the jobs write goes to the store in one piece, from `offset` on."""
+    return run_jobs(load_jobs(pickled), store, offset)
+
+
+def load_jobs(pickled: bytes) -> list[Job]:
     try:
-        jobs: list[Job] = pickle.loads(pickled)
+        return list(pickle.loads(pickled))
     except Exception as error:
         raise JobError(f"a worker cannot load its payoff function ({type(error).__name__}: {error})") from None
+
+
+def run_jobs(jobs: list[Job], store: Samples, offset: int) -> list[Done]:
+    """What the jobs write goes to the store in one piece, from `offset` on."""
     done: list[Done] = []
     written: list[Any] = []
-    with one_blas_thread(), np.errstate(over="ignore", invalid="ignore", under="ignore"):
+    with as_a_task():
         inputs = _read(store, [job.reads for job in jobs if job.reads])
         for job in jobs:
             began = time.perf_counter()
-            result = _attempt(job, next(inputs) if job.reads else None)
+            result = attempt(job, next(inputs) if job.reads else None)
             if job.writes and not isinstance(result, Exception):
                 result, values = result
                 result = result, Stored(offset + sum(map(len, written)), *values.shape)
@@ -104,6 +121,13 @@ def merge(*packs: list[Done]) -> list[Done]:
     return [Done(errors[0] if errors else functools.reduce(operator.add, results), seconds)]
 
 
+def as_tree(leaves: list[_Node], node: Callable[..., _Node]) -> _Node:
+    """The order in which partial sums are added, which decides their last bits."""
+    while len(leaves) > 1:
+        leaves = [node(*leaves[start : start + _FAN_IN]) for start in range(0, len(leaves), _FAN_IN)]
+    return leaves[0]
+
+
 def _read(store: Samples, shards: list[Stored]) -> Iterator[Any]:
     try:
         arrays = store.read([(shard.offset, shard.columns * shard.paths) for shard in shards]) if shards else []
@@ -112,7 +136,8 @@ def _read(store: Samples, shards: list[Stored]) -> Iterator[Any]:
     return iter([array.reshape(shard.columns, shard.paths) for array, shard in zip(arrays, shards, strict=True)])
 
 
-def _attempt(job: Job, samples: Any) -> Any:
+def attempt(job: Job, samples: Any) -> Any:
+    """Its result, or the error that fails its trade."""
     if isinstance(samples, DamagedSamples):
         return samples
     try:

@@ -1,10 +1,14 @@
-"""What a stage says to the runner: a trade's work is a generator that yields requests and is sent their results."""
+"""A trade's work is a generator that yields requests and is sent their results, by the driver or in a bundle."""
 
+import logging
+import traceback
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from .jobs import Job
+from .jobs import Job, JobError
+
+log = logging.getLogger("tiltwise")
 
 STAGES = ("price", "trial", "newton", "pilot")
 """In the order in which they are served, so that begun trades finish before new ones begin."""
@@ -23,3 +27,14 @@ class Request:
 
 _Result = TypeVar("_Result")
 Work = Generator[Request, Any, _Result]
+
+
+def outcome(end: Exception) -> Any:
+    """What a trade's generator returned or raised. A fault in one trade's arithmetic must not cost the others."""
+    if isinstance(end, StopIteration):
+        return end.value
+    if isinstance(end, JobError):
+        return end
+    log.debug("A trade's valuation raised", exc_info=end)
+    place = traceback.extract_tb(end.__traceback__)[-1]
+    return JobError(f"its valuation raised {type(end).__name__} in {place.name}: {end}")

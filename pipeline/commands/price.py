@@ -8,6 +8,7 @@ import typer
 
 from ...workers.estimate.settings import Method, Tilt
 from ..display.terminal import amount, counted, error_bar, figure, note, say, show_table
+from ..options import Pilots
 from .exits import INCOMPLETE
 
 if TYPE_CHECKING:
@@ -57,6 +58,9 @@ def price(
     store: Annotated[
         str | None, where_option("URL", "Where the samples go: a path or s3://...", "DIR/samples.zarr")
     ] = None,
+    keep_pilots: Annotated[
+        Pilots, where_option("WHICH", "Whose samples the store keeps: all trades', or only the large ones'.", True)
+    ] = "all",
     expect_date: Annotated[
         str | None, typer.Option(metavar="DATE", help="Refuse a market of another date. 'today' is allowed.")
     ] = None,
@@ -97,6 +101,7 @@ def price(
             scheduler=scheduler,
             cluster=cluster,
             store=store,
+            keep_pilots=keep_pilots,
             expect_date=expect_date,
             strict=strict,
             overwrite=overwrite,

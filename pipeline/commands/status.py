@@ -53,7 +53,7 @@ def _show_progress(progress: dict[str, Any]) -> None:
         say("Pricing has not begun.")
         return
     say(describe(progress))
-    say("Stages: " + ", ".join(f"{count:,} {stage}" for stage in STAGES if (count := progress["stages"][stage])))
+    say("Stages: " + ", ".join(f"{count:,} {stage}" for stage in STAGES if (count := progress["stages"].get(stage))))
     if progress["notice"]:
         say(progress["notice"])
 

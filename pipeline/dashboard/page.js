@@ -3,7 +3,7 @@
 
 const STAGES = {
   ok: "Priced", imprecise: "Imprecise", failed: "Failed",
-  price: "Pricing", trial: "Trial", newton: "Newton", pilot: "Pilot", waiting: "Waiting",
+  price: "Pricing", trial: "Trial", newton: "Newton", pilot: "Pilot", bundle: "In a bundle", waiting: "Waiting",
 };
 const POLL_MILLISECONDS = 500;
 const SILENT_SECONDS = 30;

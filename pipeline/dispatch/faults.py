@@ -1,42 +1,47 @@
 """Narrows a fault down to the trade that causes it, so that it costs no other.
 
-Dask repeats the tasks of a lost worker. One that has lost several is a suspect: it runs again with nothing else in
-flight, and in a child of its worker, where a job that kills its process fails its own trade and no other.
+Dask repeats the tasks of a lost worker. One that has lost several is a suspect. It runs again beside the rest of the
+book, but in a child of its worker, where a trade that kills its process takes no worker with it. A suspect that still
+fails is split, and its parts run side by side. Only a single trade that has lost further workers runs on its own.
 """
 
-import logging
-import traceback
+import math
+from dataclasses import replace
 from typing import Any
 
 from ...workers.jobs import JobError
 from ..cluster.watch import task_failure
+from .bundles import Bundle
 from .packing import Task
 
-log = logging.getLogger("tiltwise")
+_PARTS = 4
+"""Each costs the start of a process, and a bundle of a thousand trades comes down to one in five rounds."""
+_ALONE = 2
+"""Times given up by Dask. By then the blame must be sure, so nothing else may be in flight."""
 
 
-def narrowed(task: Task, error: Exception) -> list[Task] | JobError:
-    """The tasks to try in place of one that failed as a whole or, once it is down to one job, that job's error.
+def narrowed(task: Task | Bundle, error: Exception) -> list[Task | Bundle] | JobError:
+    """The tasks to try in place of one that failed as a whole or, once it is down to one trade, that trade's error.
 
     A failure that is no trade's doing ends the run.
     """
     from distributed import KilledWorker
 
-    if not isinstance(error, KilledWorker | JobError):
+    killed = isinstance(error, KilledWorker)
+    if not (killed or isinstance(error, JobError)):
         raise task_failure(error)
-    if isinstance(error, KilledWorker) and not task.suspect:
-        return [Task(task.stage, task.places, suspect=True)]
+    if killed and not task.deaths:
+        return [replace(task, deaths=1)]
     if len(task.places) > 1:
-        return [Task(task.stage, [place], task.suspect) for place in task.places]
-    return error if isinstance(error, JobError) else JobError("its workers keep dying, perhaps for lack of memory")
+        places: list[Any] = task.places
+        size = math.ceil(len(places) / _PARTS)
+        return [replace(task, places=places[start : start + size]) for start in range(0, len(places), size)]
+    if isinstance(error, JobError):
+        return error
+    if task.deaths < _ALONE:
+        return [replace(task, deaths=_ALONE)]
+    return JobError("its workers keep dying, perhaps for lack of memory")
 
 
-def outcome(end: Exception) -> Any:
-    """What a trade's generator returned or raised. A fault in one trade's arithmetic must not cost the others."""
-    if isinstance(end, StopIteration):
-        return end.value
-    if isinstance(end, JobError):
-        return end
-    log.debug("A trade raised on the driver", exc_info=end)
-    place = traceback.extract_tb(end.__traceback__)[-1]
-    return JobError(f"its valuation raised {type(end).__name__} in {place.name}: {end}")
+def runs_alone(task: Task | Bundle) -> bool:
+    return task.deaths >= _ALONE

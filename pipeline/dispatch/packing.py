@@ -50,7 +50,8 @@ class Task:
 
     stage: str
     places: list[Place]
-    suspect: bool = False
+    deaths: int = 0
+    """How often Dask has given up on it for the workers that died with it."""
 
     @property
     def is_wanted(self) -> bool:

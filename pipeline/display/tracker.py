@@ -15,7 +15,7 @@ Stage = Literal["pilot", "newton", "trial", "price"]
 Snapshot = dict[str, Any]
 """Plain JSON, read by the progress bar, `tiltwise status` and the dashboard."""
 
-STAGES = ("waiting", "pilot", "newton", "trial", "price", "ok", "imprecise", "failed")
+STAGES = ("waiting", "bundle", "pilot", "newton", "trial", "price", "ok", "imprecise", "failed")
 
 _WORK_BEFORE = {"pilot": 0.0, "newton": 0.1, "trial": 0.15, "price": 0.2}
 _SHOWN = 8
@@ -38,15 +38,20 @@ class _Active:
 class Tracker:
     """Finished contracts are folded into sums, so a snapshot costs only as much as those in flight."""
 
-    def __init__(self, weights: Mapping[str, float], names: Mapping[str, str], certain_value: float) -> None:
+    def __init__(self) -> None:
         self.risk: float | None = None
         """The share of the trades whose Greeks and scenarios, or cash flows, are done, once those have begun."""
-        self._weights, self._names = weights, names
-        self._total = len(weights)
+        self.unresolved = 0
+        """The book's rows, until its contracts are known."""
+        self.bundled = 0
+        """Contracts that are running whole on workers, which tell nothing of them until they are done."""
+        self._weights: Mapping[str, float] = {}
+        self._names: Mapping[str, str] = {}
+        self._total = 0
         self._began = time.monotonic()
         self._active: dict[str, _Active] = {}
         self._finished = {"ok": 0, "imprecise": 0, "failed": 0}
-        self._value, self._variance = certain_value, 0.0
+        self._value, self._variance = 0.0, 0.0
         self._paths = 0
         self._effortless = 0
         self._slowest: list[tuple[float, str, str, int, int, float]] = []
@@ -55,6 +60,13 @@ class Tracker:
         self._recent: deque[tuple[float, int]] = deque([(0.0, 0)])
         self._history: list[list[float | None]] = []
         self._history_gap = 0.0
+
+    def expect(self, weights: Mapping[str, float], names: Mapping[str, str], certain_value: float) -> None:
+        """`weights` gives each contract's summed size, `names` a trade id to call it by, and `certain_value` the value
+        of the trades that need no simulation."""
+        self._weights, self._names, self.unresolved = weights, names, 0
+        self._total += len(weights)
+        self._value += certain_value
 
     def stage(self, key: str, stage: Stage) -> None:
         trade = self._trade(key)
@@ -67,10 +79,13 @@ class Tracker:
             trade.newton = []
         if 0 < decrement < math.inf:
             trade.newton.append(float(decrement))
-        if len(trade.newton) < 2:  # not yet a curve
+        self._draw(key, trade.newton)
+
+    def _draw(self, key: str, decrements: list[float]) -> None:
+        if len(decrements) < 2:  # not yet a curve
             return
         self._curves.pop(key, None)
-        self._curves[key] = trade.newton
+        self._curves[key] = decrements
         if len(self._curves) > _CURVES:
             del self._curves[next(iter(self._curves))]
 
@@ -83,13 +98,16 @@ class Tracker:
         if math.isfinite(fraction):
             trade.fraction = min(max(fraction, 0.0), 1.0)
 
-    def finish(self, key: str, estimate: Estimate) -> None:
+    def finish(self, key: str, estimate: Estimate, *, reused: bool = False) -> None:
+        """An estimate that is `reused` from the checkpoint says nothing of our speed."""
         trade = self._active.pop(key, None)
         self._count(self._name(key), estimate.status, estimate.message)
-        if trade is None:  # it came from the checkpoint, and says nothing of our speed
+        if reused:
             self._effortless += 1
         else:
-            self._paths += max(int(estimate.paths) - trade.paths, 0)
+            self._paths += max(int(estimate.paths) - (trade.paths if trade else 0), 0)
+        if not (reused or (trade and trade.newton)):
+            self._draw(key, [float(decrement) for decrement in estimate.newton if 0 < decrement < math.inf])
         if estimate.price is not None:
             weight = self._weights.get(key, 0.0)
             error = weight * (estimate.std_error or 0.0)
@@ -108,8 +126,9 @@ class Tracker:
     def snapshot(self) -> Snapshot:
         now = time.monotonic()
         elapsed = now - self._began
-        total, done = self._total, sum(self._finished.values())
-        stages = {**dict.fromkeys(STAGES, 0), **self._finished, "waiting": max(total - done - len(self._active), 0)}
+        total, done = self._total + self.unresolved, sum(self._finished.values())
+        waiting = max(total - done - len(self._active) - self.bundled, 0)
+        stages = {**dict.fromkeys(STAGES, 0), **self._finished, "waiting": waiting, "bundle": self.bundled}
         value, variance, work, counted = self._value, self._variance, float(done), done - self._finished["failed"]
         for key, trade in self._active.items():
             stages[trade.stage] += 1
@@ -134,7 +153,7 @@ class Tracker:
             "counted": counted,
             "risk": self.risk,
             "stages": stages,
-            "fraction": float(work / total) if total else 1.0,
+            "fraction": float(work / total) if total else 0.0,
             "seconds_left": float(elapsed * (total - work) / work_done_here)
             if work_done_here > 0 and self._paths
             else None,

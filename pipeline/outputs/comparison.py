@@ -52,9 +52,17 @@ def exceeds_noise(change: float, std_error: float) -> bool:
 
 
 def _size(row: Row) -> float:
-    """Earlier results have no notional, though they may have passed a column of that name through as text."""
-    notional = row.get("notional")
-    return float(row["quantity"] * (notional if isinstance(notional, float) else 1.0))
+    """In the market's currency."""
+    return _units(row) * _factor(row, "fx_rate")
+
+
+def _units(row: Row) -> float:
+    return float(row["quantity"] * _factor(row, "notional"))
+
+
+def _factor(row: Row, column: str) -> float:
+    """Earlier results lack it, though they may have passed a column of that name through as text."""
+    return factor if isinstance(factor := row.get(column), float) else 1.0
 
 
 def _by_id(rows: Sequence[Row]) -> dict[tuple[str, int], Row]:
@@ -83,8 +91,10 @@ def _move(trade: str, old: Row | None, new: Row | None) -> Move | None:
         error = math.hypot(_size(old) * old["std_error"], _size(new) * new["std_error"])
     if new["status"] == "expired" and old["status"] != "expired":
         return Move(trade, "expired", before, after, error)
-    if _size(old) != _size(new):
+    if _units(old) != _units(new):
         return Move(trade, "resized", before, after, error)
+    if _size(old) != _size(new):  # by its exchange rate
+        return Move(trade, "moved", before, after, error)
     if old["price"] == new["price"]:
         return None
     real = exceeds_noise(new["price"] - old["price"], math.hypot(old["std_error"], new["std_error"]))

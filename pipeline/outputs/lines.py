@@ -1,18 +1,20 @@
 """From a position and its contract's estimate to a line of the results."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
-from ...finance.book import Book, Certain, Failure, Position
-from ...finance.contract import Contract
+from ...finance.book import Certain, Failure
 from ...finance.market.lookup import Lookup
+from ...finance.market.state import Market
 from ...storage.results import Table
 from ...workers.estimate.result import Estimate
+from ...workers.outline import Resolved
 from .revaluation import UPCOMING_COLUMNS, Line
 
 
-def line_of(position: Position, estimates: Mapping[str, Estimate]) -> Line:
+def line_of(position: Resolved, estimates: Mapping[str, Estimate]) -> Line:
     outcome, key = position.outcome, None
     if isinstance(outcome, Failure):
         estimate = Estimate(status="failed")
@@ -31,6 +33,8 @@ def line_of(position: Position, estimates: Mapping[str, Estimate]) -> Line:
         id=position.id,
         quantity=position.quantity,
         notional=position.notional,
+        currency=position.currency,
+        fx_rate=position.fx_rate,
         estimate=estimate,
         key=key,
         expired=expired,
@@ -38,13 +42,14 @@ def line_of(position: Position, estimates: Mapping[str, Estimate]) -> Line:
     )
 
 
-def upcoming_of(book: Book) -> Table:
+def upcoming_of(positions: Iterable[Resolved], market: Market) -> Table:
     """Each trade's next observation of each kind, with its threshold and the trade's level today."""
-    date_at = Lookup.of(book.market).calendar.date_at
+    date_at = Lookup.of(market).calendar.date_at
+    spelt = functools.cache(lambda time: date_at(time).isoformat())
     rows = [
-        (position.id, date_at(time).isoformat(), *rest)
-        for position in book.positions
-        if isinstance(position.outcome, Contract)
+        (position.id, spelt(time), *rest)
+        for position in positions
+        if not isinstance(position.outcome, Certain | Failure)
         for time, *rest in position.outcome.upcoming
     ]
     return Table(UPCOMING_COLUMNS, rows)

@@ -29,6 +29,8 @@ RESULT_COLUMNS: Mapping[str, type] = {
     "recipe": str,
     "notional": float,
     "tilt_gain": float,
+    "currency": str,
+    "fx_rate": float,
 }
 GREEK_COLUMNS: Mapping[str, type] = {"id": str, "greek": str, "factor": str, "value": float, "std_error": float}
 SCENARIO_COLUMNS: Mapping[str, type] = {
@@ -60,6 +62,8 @@ class Line:
     id: str
     quantity: float | None
     notional: float = 1.0
+    currency: str | None = None
+    fx_rate: float = 1.0
     estimate: Estimate
     """Its message is complete, with the trade's place and warnings."""
     key: str | None = None
@@ -69,7 +73,7 @@ class Line:
 
     @property
     def size(self) -> float:
-        return (self.quantity or 0.0) * self.notional
+        return (self.quantity or 0.0) * self.notional * self.fx_rate
 
     @property
     def status(self) -> str:
@@ -113,7 +117,7 @@ def tabulate(
         "format_version": RESULTS_FORMAT,
         **_totals(lines),
         **about,
-        "settings": dataclasses.asdict(settings),
+        "settings": {name: item for name, item in vars(settings).items() if name != "allowance"},
         "versions": dict(versions()),
         "finished": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
     }
@@ -155,7 +159,16 @@ def _cells(line: Line) -> tuple[Any, ...]:
         low, high, value = price - reach, price + reach, line.size * price + 0.0
     effort = (estimate.paths, estimate.variance_ratio, estimate.message, estimate.recipe)
     numbers = (price, estimate.std_error, low, high, quantity, value)
-    return (line.id, line.status, *numbers, *effort, line.notional, estimate.tilt_gain)
+    return (
+        line.id,
+        line.status,
+        *numbers,
+        *effort,
+        line.notional,
+        estimate.tilt_gain,
+        line.currency or "",
+        line.fx_rate,
+    )
 
 
 def _totals(lines: Sequence[Line]) -> dict[str, Any]:

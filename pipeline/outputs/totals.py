@@ -12,7 +12,7 @@ class Holding(NamedTuple):
     """How much of which contract a trade is."""
 
     size: float
-    """Quantity × notional."""
+    """Quantity × notional × fx_rate."""
     key: str | None
     """None where the value is certain."""
 

@@ -36,7 +36,11 @@ def render(run: Revaluation) -> bytes:
         "outcomes": _by_trade(run.outcomes, digits=4),
         "cashflows": _by_trade(run.cashflows if run.cashflows and len(run.cashflows.rows) <= _MOST_CASHFLOWS else None),
     }
-    before, after = _frame()
+    return page_of("template.html", _SCRIPTS, data)
+
+
+def page_of(template: str, scripts: tuple[str, ...], data: object) -> bytes:
+    before, after = _frame(template, scripts)
     return b"".join((before, _script_safe_json(data), after))
 
 
@@ -58,14 +62,14 @@ def _script_safe_json(data: object) -> bytes:
 
 
 @functools.cache
-def _frame() -> tuple[bytes, bytes]:
+def _frame(template: str, scripts: tuple[str, ...]) -> tuple[bytes, bytes]:
     """The page before and after its data."""
     parts = {
         b"style": (_HERE / "report.css").read_bytes(),
         b"bokeh": b"\n".join((_bokeh_folder() / name).read_bytes() for name in _BOKEH_SCRIPTS),
-        b"scripts": b"\n".join((_HERE / name).read_bytes() for name in _SCRIPTS),
+        b"scripts": b"\n".join((_HERE / name).read_bytes() for name in scripts),
     }
-    halves = (_HERE / "template.html").read_bytes().split(b"{{data}}")
+    halves = (_HERE / template).read_bytes().split(b"{{data}}")
     before, after = (re.sub(rb"\{\{(\w+)\}\}", lambda slot: parts[slot[1]], half) for half in halves)
     return before, after
 

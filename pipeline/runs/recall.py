@@ -19,7 +19,8 @@ _FIRST_METHOD = 1
 
 def keep(journal: Journal, kind: str, key: str, figure: Any) -> None:
     """The attribution goes first, and holds the figure's checksum, so that no kill or damage lends it to another."""
-    journal.put(_SOFTWARE, _name(), versions())
+    if not journal.is_new(_SOFTWARE, _name()):
+        journal.put(_SOFTWARE, _name(), versions())
     journal.put(_PRICED_BY, f"{kind} {key}", [_name(), _checksum(figure)])
     journal.put(kind, key, figure)
 

@@ -95,7 +95,7 @@ def solutions(
     freed = [_freed(position, book, term) for position in positions]
     free = {place: item for place, item in enumerate(freed) if isinstance(item, FreeTerm)}
     store = None if store is None else options.dated("--store", store, book.market.valuation_date)
-    roots = _roots(free, float(price), limits, settings, where, store) if free else {}
+    roots = _roots(free, book.market, float(price), limits, settings, where, store) if free else {}
     rows = [
         _row(position, item.name, roots[place]) if isinstance(item, FreeTerm) else _row(position, term, item)
         for place, (position, item) in enumerate(zip(positions, freed, strict=True))
@@ -139,6 +139,7 @@ def _freed(position: Position, book: Book, term: str) -> FreeTerm | JobError:
 
 def _roots(
     free: Mapping[int, FreeTerm],
+    market: "Market",
     price: float,
     limits: tuple[float, float] | None,
     settings: Settings,
@@ -154,13 +155,13 @@ def _roots(
         path = stack.enter_context(tempfile.TemporaryDirectory(prefix="tiltwise-", ignore_cleanup_errors=True))
         run = stack.enter_context(RunFolder(path, identity={"solve": price}, store=store, temporary=True))
         client = stack.enter_context(connect(**where))
+        from ...workers.stages.case import Run
         from ..dispatch.runner import Runner  # slow to import, so the workers get a head start
-        from ..risk.basis import Run
         from .curve import Curve
         from .root import find_root
 
         preflight(client, run.samples)
-        drawn = Run(settings, run.samples, run.journal)
+        drawn = Run(settings, market, {}, run.samples, run.journal)
         with one_blas_thread():
             Runner(client, run.samples, lambda: None).run(
                 (find_root(Curve(term, price, drawn, f"solve {place}"), limits), functools.partial(finish, place))

@@ -10,10 +10,10 @@ from ...finance.free_term import FreeTerm
 from ...workers.estimate.errors import PRECISION
 from ...workers.estimate.problem import design_of
 from ...workers.jobs import JobError
-from ...workers.stages.case import Case
+from ...workers.risk.basis import beside
+from ...workers.risk.scenarios import Base, base_beside, shocked_price
+from ...workers.stages.case import Case, Run
 from ...workers.work import Work
-from ..risk.basis import Run, beside
-from ..risk.scenarios import Base, base_beside, shocked_price
 
 CLEAR = 4.0
 """Standard errors by which a price must miss the target, or another price, to count as above or below it."""

@@ -14,7 +14,7 @@ from ...finance.problems import Problem, listed, shown
 from ...finance.script.columns import is_relative, script_of
 from ...finance.trades.rules import conflicts
 from ...finance.trades.terms import CHECKS
-from ...finance.trades.trade import DEFAULTS
+from ...finance.trades.trade import DEFAULTS, Trade
 from ...finance.values import kept
 from .columns import LEVELS, REQUIRED, classify, term_of
 from .dates import Dates, read_time
@@ -38,7 +38,7 @@ _LARGEST_FRACTION, _HEAVIEST_FRACTIONS = 2.0, 20.0
 _EXCEL_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)")
 
 
-@dataclass
+@dataclass(slots=True)
 class Entry:
     """One input row. A term that could not be read is absent from `terms`."""
 
@@ -51,6 +51,22 @@ class Entry:
     """Cautions that the price may be far out, which the book's own warnings repeat."""
     has_initial_level: bool = False
     """Whether its `initial` is that of a named basket as a whole."""
+
+    @property
+    def trade(self) -> Trade:
+        """Of a row with no problems."""
+        return Trade.model_construct(**self.terms)
+
+    @property
+    def has_function(self) -> bool:
+        """A payoff function stays with the driver: on a worker it may not load, or may have another fingerprint."""
+        return self.terms.get("payoff") is not None
+
+    def booking(self) -> dict[str, Any]:
+        """The fields of its `Booking` that need no market."""
+        quantity, notional, tags = map(self.terms.get, ("quantity", "notional", "tags"))
+        size = {"quantity": quantity, "notional": 1.0 if notional is None else notional}
+        return {"id": self.id, **size, "place": self.place, "tags": tags}
 
     def write_out(self, baskets: Baskets | None) -> None:
         """Put their constituents in place of named baskets, and check the terms together."""

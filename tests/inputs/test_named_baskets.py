@@ -10,7 +10,7 @@ from tiltwise.finance.scenario import Scenario
 from tiltwise.finance.situation import Situation
 from tiltwise.finance.trades.trade import Trade
 from tiltwise.pipeline.runs.identity import Identity
-from tiltwise.storage.book import read_book
+from tiltwise.storage.book import read_book, read_rows
 from tiltwise.workers.estimate.settings import Settings
 
 MARKET = """\
@@ -179,9 +179,10 @@ def test_a_column_that_may_change_the_weights_is_refused(title, cell, book):
     assert book(baskets=f"basket,asset,weight,tag.{title}\nUNITS,ACME,1,{cell}\n").positions[0].outcome.key
 
 
-def test_a_run_is_told_by_the_baskets_that_it_uses(book):
+def test_a_run_is_told_by_the_baskets_that_it_uses(book, tmp_path):
     def identity(*given, **terms):
-        return Identity(book(*given, **terms), Settings(), from_files=True)
+        book(*given, **terms)
+        return Identity(read_rows(tmp_path / "trades.csv", tmp_path / "market.toml"), Settings(), from_files=True)
 
     first = identity()
     assert identity("ACME;BOLT", weights="0.25;1.5").parts == first.parts

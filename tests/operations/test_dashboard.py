@@ -19,8 +19,13 @@ NAMES = {"a": "first", "b": "second", "c": MARKUP}
 expect.set_options(timeout=60_000)
 
 
+def expecting(tracker, weights=WEIGHTS, names=NAMES, certain_value=100.0):
+    tracker.expect(weights, names, certain_value)
+    return tracker
+
+
 def test_the_running_total_and_its_error():
-    tracker = Tracker(WEIGHTS, NAMES, certain_value=100.0)
+    tracker = expecting(Tracker())
     tracker.priced("a", paths=10, price=9.0, std_error=9.0, fraction=0.1)
     tracker.finish("a", Estimate(status="ok", price=5.0, std_error=1.5, paths=30))
     tracker.priced("b", paths=5, price=1.0, std_error=4 / 3, fraction=0.5)
@@ -45,7 +50,7 @@ def test_a_row_that_cannot_be_read_counts_as_failed(client, tmp_path):
 
 
 def test_a_snapshot_is_strict_json_of_bounded_size():
-    tracker = Tracker({str(key): 1e300 for key in range(2000)}, {}, 0.0)
+    tracker = expecting(Tracker(), {str(key): 1e300 for key in range(2000)}, {}, 0.0)
     for key in map(str, range(2000)):
         tracker.newton(key, 0, math.nan)
         tracker.priced(key, paths=1, price=math.nan, std_error=math.inf, fraction=math.nan)
@@ -57,7 +62,7 @@ def test_a_snapshot_is_strict_json_of_bounded_size():
 @pytest.mark.parametrize("terminal", [False, True])
 def test_notices_reach_standard_error_as_text(client, capsys, monkeypatch, terminal):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    with Progress(client, WEIGHTS, NAMES, folder=None) as progress:
+    with (progress := Progress(folder=None)).shown(client):
         progress.say(MARKUP)
     out, err = capsys.readouterr()
     assert not out
@@ -73,7 +78,7 @@ def test_the_page_follows_a_run_on_a_remote_scheduler(remote, chromium, until, m
     page.on("request", lambda request: requests.append(request.url))
     page.on("pageerror", lambda error: errors.append(error))
     with connect(scheduler=cluster.address) as client:
-        with Progress(client, WEIGHTS, NAMES, folder=None, certain_value=100.0, quiet=True) as progress:
+        with (progress := expecting(Progress(folder=None, quiet=True))).shown(client):
             until(lambda: client.get_events("tiltwise"))
             page.goto(f"http://{cluster.dashboard}/status")
             page.get_by_role("link", name="Tiltwise").click()
@@ -98,7 +103,7 @@ def test_the_page_follows_a_run_on_a_remote_scheduler(remote, chromium, until, m
             assert page.locator("main img").count() == 0
         expect(page.locator("#state")).to_have_text("finished")
 
-        with pytest.raises(KeyboardInterrupt), Progress(client, WEIGHTS, NAMES, folder=None, quiet=True):
+        with pytest.raises(KeyboardInterrupt), Progress(folder=None, quiet=True).shown(client):
             raise KeyboardInterrupt
         expect(page.locator("#state")).to_have_text("interrupted")
         page.locator("#runs").select_option(index=0)

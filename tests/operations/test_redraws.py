@@ -8,13 +8,12 @@ import cloudpickle
 import numpy as np
 import pytest
 from tiltwise.finance.errors import RunError
-from tiltwise.pipeline.display.tracker import Tracker
 from tiltwise.storage.book import read_book
 from tiltwise.storage.run import RunFolder
 from tiltwise.workers.estimate.problem import design_of
 from tiltwise.workers.estimate.settings import Settings
 from tiltwise.workers.jobs import run_pack
-from tiltwise.workers.stages.case import Case
+from tiltwise.workers.stages.case import Case, Unobserved
 from tiltwise.workers.stages.cross_entropy import first_pilot
 
 
@@ -27,7 +26,7 @@ def pilot_sum(folder, files, mishaps):
 
     contract, settings = read_book(files / "trades.csv", files / "market.toml").positions[0].outcome, Settings()
     with RunFolder(folder, identity={}) as run:
-        case = Case(design_of(contract, settings), settings, run.samples, run.journal, Tracker({}, {}, 0.0))
+        case = Case(design_of(contract, settings), settings, run.samples, run.journal, Unobserved())
         steps, reads = work(), itertools.count()
         request = next(steps)
         while True:

@@ -13,13 +13,15 @@ from pathlib import Path
 import pytest
 from tiltwise.finance.book import Certain
 from tiltwise.pipeline import InputError, Market, Trade, api, price, software
-from tiltwise.pipeline.risk import greeks
+from tiltwise.pipeline.dispatch import bundles
 from tiltwise.pipeline.runs import first_release, identity, recall
-from tiltwise.storage.book import read_book
+from tiltwise.storage.book import Rows, read_rows
 from tiltwise.storage.journal import Journal
 from tiltwise.storage.results import read_results
 from tiltwise.storage.run import RunFolder
 from tiltwise.workers.estimate.settings import Settings
+from tiltwise.workers.method import partial_kind
+from tiltwise.workers.risk import greeks
 from tiltwise.workers.stages import reduction
 
 PATHS = {"finished": 16384, "killed": 8_000_000}
@@ -58,8 +60,12 @@ def rounded_otherwise(book, units=3):
 
 
 def resumes(files, folder, units=3, **settings):
-    book = rounded_otherwise(read_book(files / "trades.csv", files / "market.toml"), units)
-    found = identity.Identity(book, Settings(paths=PATHS.get(folder), pilot_paths=1024, **settings), from_files=False)
+    class Elsewhere(Rows):
+        def resolved(self):
+            return rounded_otherwise(super().resolved(), units)
+
+    rows = Elsewhere(**vars(read_rows(files / "trades.csv", files / "market.toml")))
+    found = identity.Identity(rows, Settings(paths=PATHS.get(folder), pilot_paths=1024, **settings), from_files=False)
     try:
         with RunFolder(files / folder, identity=found.parts, aliases=found.aliases, recognises=found.recognises) as run:
             run.journal.put("some", "work", 1)
@@ -101,12 +107,13 @@ def test_with_too_many_roundings_to_try_a_killed_run_is_known_by_what_it_began(f
 
 def test_the_same_files_are_the_same_run_even_if_a_later_release_reads_more_from_them(files, monkeypatch):
     def with_sales(*inputs, **options):
-        book = read_book(*inputs, **options)
-        sold = (dataclasses.replace(row, quantity=sign * row.quantity) for row in book.positions)
-        return dataclasses.replace(book, positions=tuple(sold))
+        rows = read_rows(*inputs, **options)
+        for entry in rows.entries:
+            entry.terms["quantity"] *= sign
+        return rows
 
     total = read_results(files / "finished")[1]["total_value"]
-    monkeypatch.setattr(api, "read_book", with_sales)
+    monkeypatch.setattr(api, "read_rows", with_sales)
     for sign in (-1, 1):
         assert rerun(files).total_value == pytest.approx(sign * total, rel=1e-12)
 
@@ -118,10 +125,10 @@ def test_the_identity_holds_what_a_trade_reads_and_no_term_at_its_default(monkey
         market = Market(valuation_date="2027-03-15", rate=0.04, assets=assets, fixings={"ACME": fixings}, models=models)
         dates = ["2027-03-01", "2027-03-08"]
         terms = {"product": "asian", "option": "call", "strike": 90, "expiry": "2027-04-01", "observations": dates}
-        return read_book(Trade(id="fixed", underlyings="ACME", **terms), market)
+        return read_rows(Trade(id="fixed", underlyings="ACME", **terms), market)
 
     def parts(book):
-        assert isinstance(book.positions[0].outcome, Certain)
+        assert isinstance(book.resolved().positions[0].outcome, Certain)
         return identity.Identity(book, Settings(), from_files=False).parts
 
     fixings = {"2027-03-01": 95.0, "2027-03-08": 97.0}
@@ -131,7 +138,7 @@ def test_the_identity_holds_what_a_trade_reads_and_no_term_at_its_default(monkey
     later = book(fixings)
     monkeypatch.setitem(identity.DEFAULTS, "added", 0.0)
     for value in (0.0, 1.0):
-        vars(later.positions[0].trade)["added"] = value
+        later.entries[0].terms["added"] = value
         assert (parts(later) == first) == (value == 0.0)
 
 
@@ -211,6 +218,8 @@ def test_partial_sums_of_the_first_release_are_drawn_again(files, client, monkey
         name = {"recipe": "recipe.1", "accumulator": "tally.1", "changes": "changes"}.get(kind.split(".")[0])
         return name and (name, key, "of another method")
 
+    monkeypatch.setattr(bundles, "_MOST_BUNDLE", 0.0)
+    monkeypatch.setattr(bundles, "_SECONDS_PER_THREAD", 0.0)
     monkeypatch.setattr(reduction, "_WORTH_KEEPING", 0.0)
     monkeypatch.setattr(greeks, "_SHARD_SECONDS", 0.02)
     trade = Trade(id="mean", product="asian", option="call", underlyings="ACME", strike=90, expiry="1y", observations=4)
@@ -218,7 +227,7 @@ def test_partial_sums_of_the_first_release_are_drawn_again(files, client, monkey
     inputs = trade.model_copy(update={"model": "jumps"}), files / "market.toml"
     calm = price(*inputs, **options)
     kinds = rewrite(files / "run" / "checkpoint.log", as_released)
-    assert kinds >= set(map(software.partial_kind, ("recipe", "accumulator", "changes")))
+    assert kinds >= set(map(partial_kind, ("recipe", "accumulator", "changes")))
     resumed = price(*inputs, **options)
     assert (resumed.to_records(), resumed.to_records("greeks")) == (calm.to_records(), calm.to_records("greeks"))
 

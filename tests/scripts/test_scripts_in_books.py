@@ -11,7 +11,7 @@ from tiltwise.finance import InputError, Trade
 from tiltwise.finance.book import Failure
 from tiltwise.pipeline.outputs.comparison import moves
 from tiltwise.pipeline.runs.identity import Identity
-from tiltwise.storage.book import read_book
+from tiltwise.storage.book import read_book, read_rows
 from tiltwise.workers.estimate.settings import Settings
 
 STRIP = "for t in dates:\n    pay(leverage * max(level(t) - strike, 0), t)\n"
@@ -133,7 +133,8 @@ def test_code_and_data_frames_find_scripts_from_the_working_directory(read, tmp_
 
 def test_another_script_or_notional_is_another_run(read, tmp_path):
     def digests(row):
-        identity = Identity(read(row), Settings(), from_files=True)
+        read(row)
+        identity = Identity(read_rows(tmp_path / "trades.csv", MARKET), Settings(), from_files=True)
         return {identity.parts["trades or market"], *identity.aliases}
 
     first = digests(SCRIPTED)

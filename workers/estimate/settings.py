@@ -21,7 +21,12 @@ class Settings:
     seed: int = 0
     method: Method = "auto"
     tilt: Tilt = "all"
+    book_error: float | None = None
+    """The standard error that is wanted of the book's total, in money."""
+    allowance: float | None = None
+    """The largest standard error that this leaves to one contract's price. The run's own settings have none."""
 
     def target(self, price: float, scale: float) -> float:
         """The standard error at which a trade stops."""
-        return max(self.rel_error * abs(price), _NEGLIGIBLE * scale if self.abs_error is None else self.abs_error)
+        own = max(self.rel_error * abs(price), _NEGLIGIBLE * scale if self.abs_error is None else self.abs_error)
+        return own if self.allowance is None else min(own, self.allowance)

@@ -15,7 +15,7 @@ from ..jobs import Job, Stored
 from ..work import Request, Work
 from .case import Case
 
-_SHARD_VALUES = 2**19
+SHARD_VALUES = 2**19
 """2 MB of samples, which a worker reads and sums at once."""
 _REDRAWS = 3
 """In a row, before the store is given up. One mishap spoils at most one draw."""
@@ -46,7 +46,7 @@ class Pilot:
                 None,
                 len(columns) * len(shard),
             )
-            for shard in case.shards(case.stream("pilot", iteration), range(points), _SHARD_VALUES / len(columns))
+            for shard in case.shards(case.stream("pilot", iteration), range(points), SHARD_VALUES / len(columns))
         ]
         accumulators, stored = zip(*(yield Request("pilot", jobs)), strict=True)
         for part, place in enumerate(stored):

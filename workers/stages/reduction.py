@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol, Self, TypeVar
 
-from ...storage.journal import Journal
+from ...storage.journal import Records
 from ..jobs import Job
 from ..method import partial_kind
 from ..work import Request, Work
@@ -29,7 +29,7 @@ _Sum = TypeVar("_Sum", bound=Reduction)
 
 
 def reduce_shards(
-    journal: Journal | None, kind: type[_Sum], jobs: Mapping[str, Job], each: Callable[[_Sum], None] | None = None
+    journal: Records | None, kind: type[_Sum], jobs: Mapping[str, Job], each: Callable[[_Sum], None] | None = None
 ) -> Work[_Sum]:
     """Each job's name must tell it from every other job of the run. The sum is taken in the jobs' order, so its bits
     do not depend on which came first, or from the checkpoint. `each` is told of every part."""

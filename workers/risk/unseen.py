@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from ...workers.estimate.errors import UNSEEN_PATHS, central_weight
-from ...workers.estimate.result import Estimate
-from ...workers.greeks.smoothness import Smoothness, smoothness_of
+from ..estimate.errors import UNSEEN_PATHS, central_weight
+from ..estimate.result import Estimate
+from ..greeks.smoothness import Smoothness, smoothness_of
 from .basis import Basis
 
 _STEEPEST = 0.5

@@ -5,17 +5,18 @@ from dataclasses import replace
 
 from ...finance.contract import Contract
 from ...finance.ledger import Ledger
-from ...workers.estimate.accumulator import REPLICATES
-from ...workers.estimate.design import design_for
-from ...workers.estimate.effort import job_cost
-from ...workers.estimate.problem import design_of
-from ...workers.estimate.result import Estimate
-from ...workers.flows.figures import Figure, Figures, Means, figures_of
-from ...workers.flows.sums import Flows, draws_ledger, sum_flows
-from ...workers.jobs import Job, JobError
-from ...workers.stages.reduction import reduce_shards
-from ...workers.work import Work
-from .basis import Basis, Run, basis_of_price, beside, planned
+from ..estimate.accumulator import REPLICATES
+from ..estimate.design import design_for
+from ..estimate.effort import job_cost
+from ..estimate.problem import design_of
+from ..estimate.result import Estimate
+from ..flows.figures import Figure, Figures, Means, figures_of
+from ..flows.sums import Flows, draws_ledger, sum_flows
+from ..jobs import Job, JobError
+from ..stages.case import Run
+from ..stages.reduction import reduce_shards
+from ..work import Work
+from .basis import Basis, basis_of_price, beside, planned
 
 _LEAST_PATHS = 2**14
 """Beside a price that was integrated, and so may have needed very few. They give any chance to within 0.4%."""

@@ -10,22 +10,23 @@ import numpy as np
 from ...finance.contract import Contract
 from ...finance.digest import digest
 from ...finance.situation import Situation
-from ...workers.estimate.accumulator import REPLICATES
-from ...workers.estimate.design import design_for
-from ...workers.estimate.effort import job_cost
-from ...workers.estimate.errors import grid_bias
-from ...workers.estimate.mixture import Mixture
-from ...workers.estimate.result import Estimate
-from ...workers.greeks.alike import as_correlated, needs_independence
-from ...workers.greeks.bumps import BumpStencil, bump_stencil_of, first_step
-from ...workers.greeks.changes import Bumped, Changes, sum_changes
-from ...workers.greeks.factors import Factor, factors_of
-from ...workers.greeks.smoothness import Smoothness, smoothness_of, spreads_of
-from ...workers.greeks.stencils import NARROW, Greek, weights
-from ...workers.jobs import Job
-from ...workers.stages.reduction import reduce_shards
-from ...workers.work import Work
-from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
+from ..estimate.accumulator import REPLICATES
+from ..estimate.design import design_for
+from ..estimate.effort import job_cost
+from ..estimate.errors import grid_bias
+from ..estimate.mixture import Mixture
+from ..estimate.result import Estimate
+from ..greeks.alike import as_correlated, needs_independence
+from ..greeks.bumps import BumpStencil, bump_stencil_of, first_step
+from ..greeks.changes import Bumped, Changes, sum_changes
+from ..greeks.factors import Factor, factors_of
+from ..greeks.smoothness import Smoothness, smoothness_of, spreads_of
+from ..greeks.stencils import NARROW, Greek, weights
+from ..jobs import Job
+from ..stages.case import Run
+from ..stages.reduction import reduce_shards
+from ..work import Work
+from .basis import Basis, basis_of_price, beside, mean_of, planned
 from .unseen import unseen_of
 
 _LEAST_PATHS, _LEAST_SECONDS = (2**12, 2**16), 0.005

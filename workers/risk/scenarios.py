@@ -12,21 +12,20 @@ import numpy as np
 
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
-from ...workers.estimate.accumulator import RESIDUAL, VALUE, WEIGHT, Accumulator
-from ...workers.estimate.design import Design
-from ...workers.estimate.errors import PRECISION, controlled, grid_bias, is_reliable
-from ...workers.estimate.problem import design_of
-from ...workers.estimate.result import Estimate
-from ...workers.estimate.tails import KURTOSIS, VARIANCE, heavy_assets
-from ...workers.greeks.alike import can_draw, design_like, has_same_terms, keeps_preintegration, mixture_like
-from ...workers.greeks.smoothness import Smoothness, smoothness_of
-from ...workers.method import METHOD_VERSION
-from ...workers.stages.case import Case
-from ...workers.stages.rounds import price_in_rounds
-from ...workers.work import Work
-from ..engine import REFINEMENTS
-from ..runs.recall import method_of
-from .basis import Basis, Run, basis_of_price, beside, mean_of, planned
+from ..estimate.accumulator import RESIDUAL, VALUE, WEIGHT, Accumulator
+from ..estimate.design import Design
+from ..estimate.errors import PRECISION, controlled, grid_bias, is_reliable
+from ..estimate.problem import design_of
+from ..estimate.result import Estimate
+from ..estimate.tails import KURTOSIS, VARIANCE, heavy_assets
+from ..greeks.alike import can_draw, design_like, has_same_terms, keeps_preintegration, mixture_like
+from ..greeks.smoothness import Smoothness, smoothness_of
+from ..method import METHOD_VERSION
+from ..stages.case import Case, Run
+from ..stages.rounds import price_in_rounds
+from ..stages.valuation import REFINEMENTS
+from ..work import Work
+from .basis import Basis, basis_of_price, beside, mean_of, planned
 
 _SMALL_SHOCK = 0.1
 """In standard deviations of a log price, or as a share of one, or of a correlation's range."""
@@ -68,11 +67,11 @@ class Base(NamedTuple):
     """The published price less that of these paths. They differ if an earlier method drew the published one."""
 
 
-def base_of(contract: Contract, estimate: Estimate, run: Run) -> Work[Base]:
-    """The price's own paths once more, for their replicates."""
+def base_of(contract: Contract, estimate: Estimate, method: int, run: Run) -> Work[Base]:
+    """The price's own paths once more, for their replicates. `method` is the version by which the price was drawn."""
     case, recipe = basis = yield from basis_of_price(contract, run)
     drawn = yield from _draw(Basis(beside(case, "again", case.design, estimate.paths), recipe))
-    if method_of(run.journal, "estimate", contract.key) == METHOD_VERSION:
+    if method == METHOD_VERSION:
         return Base(basis, estimate, drawn.replicates, drawn.residuals)
     offset = (estimate.price or 0.0) - (drawn.estimate.price or 0.0)
     return Base(basis, drawn.estimate, drawn.replicates, drawn.residuals, offset)

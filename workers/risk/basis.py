@@ -6,29 +6,14 @@ from typing import NamedTuple
 
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
-from ...storage.journal import Journal
-from ...storage.samples import SampleStore
-from ...workers.estimate.accumulator import REPLICATES
-from ...workers.estimate.design import Design
-from ...workers.estimate.problem import design_of
-from ...workers.estimate.recipe import Recipe
-from ...workers.estimate.settings import Settings
-from ...workers.method import METHOD_VERSION, partial_kind
-from ...workers.stages.case import Case
-from ...workers.stages.planner import plan
-from ...workers.work import Work
-from ..display.tracker import Tracker
-from ..engine import REFINEMENTS
-
-
-class Run(NamedTuple):
-    settings: Settings
-    samples: SampleStore
-    journal: Journal
-
-    def case(self, design: Design) -> Case:
-        """One whose progress is not shown among the prices'."""
-        return Case(design, self.settings, self.samples, self.journal, Tracker({}, {}, 0.0))
+from ..estimate.accumulator import REPLICATES
+from ..estimate.design import Design
+from ..estimate.problem import design_of
+from ..estimate.recipe import Recipe
+from ..stages.case import Case, Run
+from ..stages.planner import plan
+from ..stages.valuation import recipes_of
+from ..work import Work
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +47,7 @@ def planned(case: Case) -> Work[Basis]:
 
 def basis_of_price(contract: Contract, run: Run) -> Work[Basis]:
     """On the finest grid that the price needed, by whichever method it was drawn."""
-    kinds = [partial_kind("recipe", method + 1) for method in range(METHOD_VERSION)]
-    used = [times for times in REFINEMENTS if any(run.journal.get(kind, f"{contract.key} {times}") for kind in kinds)]
+    used = [int(record.key.split()[-1]) for record in recipes_of(run.journal, contract.key)]
     return planned(run.case(design_of(contract, run.settings, max(used, default=1))))
 
 
