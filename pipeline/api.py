@@ -14,6 +14,7 @@ from ..storage.inputs.scenarios import ScenarioSource, read_scenarios
 from ..storage.run import RunFolder
 from ..workers.estimate.settings import Method, Tilt
 from . import options
+from .calibration import calibrate
 from .display.terminal import visible
 from .driver import Driver, Stopwatch
 from .engine import price_rows, resolve_rows
@@ -118,9 +119,15 @@ def price(
         )
         keeps = keep_all and (folder is not None or store is not None)
         with Driver(rows, settings, run, where, clock, keep_pilots=keeps, quiet=quiet) as driver:
+            by_name = shocks.by_name if shocks else {}
             with clock.timing("resolving"):
+                doubts = _logged(
+                    calibrate(
+                        rows.market, rows.uses(), run.journal, driver.runner, vega=greeks, scenarios=by_name.values()
+                    )
+                )
                 positions = resolve_rows(driver)
-            doubts = _logged(first_doubts(positions))
+            doubts += _logged(first_doubts(positions))
             with clock.timing("pricing"):
                 priced = price_rows(driver, positions)
             lines = [line_of(position, priced.estimates) for position in positions]
@@ -129,7 +136,7 @@ def price(
                 from .risk.book import BookRisk
 
                 with clock.timing("risk"):
-                    risk = BookRisk(driver, lines, priced.allowances, greeks, shocks.by_name if shocks else {})
+                    risk = BookRisk(driver, lines, priced.allowances, greeks, by_name)
             if cashflows:
                 from .risk.cashflows import BookFlows
 

@@ -83,6 +83,7 @@ class Driver(ExitStack):
         return self._client
 
     def runner(self) -> "Runner":
+        """For work that is always sharded."""
         client = self.start()
         from .dispatch.runner import Runner
 

@@ -16,6 +16,7 @@ from ..finance.contract import Contract
 from ..finance.errors import InputError
 from ..finance.fingerprint import fingerprint
 from ..finance.market.audit import audit, unused_loadings
+from ..finance.market.fit_remarks import fit_doubts
 from ..finance.market.lookup import Lookup
 from ..finance.market.state import Market
 from ..finance.plausibility import market_doubts, trade_doubts
@@ -57,13 +58,18 @@ class Rows:
     hashes: dict[str, str]
     tag_columns: tuple[str, ...]
 
+    def uses(self) -> Iterator[tuple[str | None, tuple[str, ...]]]:
+        """Each row's model and underlyings, as it writes them."""
+        named = (entry.terms for entry in self.entries if "model" in entry.terms and "underlyings" in entry.terms)
+        return ((terms["model"], terms["underlyings"]) for terms in named)
+
     def resolved(self) -> Book:
         found = (position_of(entry, self.market, self.places) for entry in self.entries)
         positions = tuple(_within_limits(found, self.market))
         return Book(
             positions=positions,
             market=self.market,
-            warnings=(*self.warnings, *first_doubts(positions)),
+            warnings=(*self.warnings, *(doubt.text for doubt in fit_doubts(self.market)), *first_doubts(positions)),
             problems=self.problems,
             hashes=self.hashes,
             tag_columns=self.tag_columns,
