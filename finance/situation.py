@@ -8,6 +8,7 @@ import numpy as np
 
 from .arrays import Floats
 from .book import Certain
+from .calibration.problem import is_parametric
 from .contract import Contract
 from .errors import InputError
 from .market.quoted_model import Move
@@ -41,8 +42,15 @@ class Situation:
         return self._spec.has_volatility
 
     @property
-    def has_quotes(self) -> bool:
-        return self._quoted is not None
+    def quoted_vols(self) -> Floats | None:
+        """Roughly each asset's, if its model is fitted to quotes."""
+        quoted = self._quoted
+        return quoted and np.array([np.median(quoted.chain(asset).vols) for asset in self.assets])
+
+    @property
+    def vega_moves_all_parameters(self) -> bool:
+        """Those of jumps and clocks too, and with them every path's weight."""
+        return self._quoted is not None and is_parametric(self.model.kind)
 
     @property
     def correlations(self) -> Floats:

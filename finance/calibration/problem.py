@@ -13,6 +13,10 @@ _MAY_BE_GIVEN = {"local_vol": ("steps_per_year",), "black_scholes": ()}
 """These kinds take all of their volatility from the quotes. Any other fits the parameters that are left out."""
 
 
+def is_parametric(kind: str) -> bool:
+    return kind not in _MAY_BE_GIVEN
+
+
 def check_given(kind: str, given: Mapping[str, Any]) -> None:
     if extra := [key for key in given if key not in _MAY_BE_GIVEN.get(kind, given)]:
         raise InputError(f"{kind} takes its volatilities from implied_vols, so it has no use for {extra[0]}")

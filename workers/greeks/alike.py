@@ -25,7 +25,7 @@ _NEARER = 4.0
 
 
 def _dynamics(base: Design, contract: Contract) -> Dynamics:
-    """A law that has to be approximated keeps its cutoffs. None of its parameters can be moved."""
+    """A law that has to be approximated keeps its cutoffs, so this ignores any move of its parameters."""
     law = contract.model.law
     if not isinstance(law, Dynamics):
         return base.model
@@ -62,6 +62,8 @@ def as_correlated(contract: Contract) -> Contract:
 def can_draw(base: Design, contract: Contract) -> bool:
     """Whether a moved market makes its paths from the same steps and normals."""
     old, new = base.model, _dynamics(base, contract)
+    if not isinstance(contract.model.law, Dynamics) and contract.model.digest != base.contract.model.digest:
+        return False  # a refit has moved an approximated law
     if needs_independence(base) and new.correlation.root is not None:
         return False
     reach = _NEARER * reach_of(contract)

@@ -48,6 +48,7 @@ def bump_stencil_of(factor: Factor, situation: Situation, design: Design, steps:
         return _spot_stencil(factor, situation, design.contract, steps)
     # Less time moves jumps past dates and changes tables of quantiles, neither of which is smooth.
     leaps = not design.is_gaussian and factor.greeks[0] == "theta"
+    leaps |= situation.vega_moves_all_parameters and factor.greeks[0] == "vega"
     leaps |= design.model.has_rough_paths and factor.greeks[0] not in ("delta", "rho")
     narrow = (
         smoothness_of(design) in (Smoothness.SMOOTH, Smoothness.KINKED) or has_steady_slopes(design)

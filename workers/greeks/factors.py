@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...finance.arrays import Floats
 from ...finance.book import Certain
 from ...finance.contract import Contract
 from ...finance.errors import InputError
+from ...finance.models.base import Dynamics
 from ...finance.situation import Situation
 
 _CORRELATION_SCALE = 0.25
@@ -38,8 +40,7 @@ def factors_of(situation: Situation, spreads: Floats, vols: Floats) -> list[Fact
     """Those that have a meaning. `spreads` are the scales of the log spots, and `vols` those of the volatilities."""
     assets, spots = situation.assets, situation.spots
     factors = [Factor(("delta", "gamma"), assets, spots * spreads, lambda moves: situation.moved(spots=spots + moves))]
-    if situation.has_volatility and vols.any():
-        factors.append(Factor(("vega",), assets, np.where(vols > 0, vols, vols.max()), situation.with_vols_bumped))
+    factors += _vega_factors(situation, vols)
 
     def whole(name: str, scale: float, move: Callable[[float], Contract | Certain]) -> Factor:
         return Factor((name,), ("",), np.array([scale]), lambda moves: move(float(moves[0])))
@@ -58,3 +59,19 @@ def factors_of(situation: Situation, spreads: Floats, vols: Floats) -> list[Fact
         if any(factor.moved(np.array([move])) for move in (_LEAST_ROOM, -_LEAST_ROOM)):
             factors.append(factor)
     return factors
+
+
+def _vega_factors(situation: Situation, vols: Floats) -> list[Factor]:
+    """One for all assets, if each one's bump moves its own path and nothing else. A law that has to be approximated
+    cannot be bumped at all."""
+    assets, quoted = situation.assets, situation.quoted_vols
+    vols = vols if quoted is None else quoted
+    if not (situation.has_volatility and vols.any() and isinstance(situation.model.law, Dynamics)):
+        return []
+    if not situation.vega_moves_all_parameters:
+        return [Factor(("vega",), assets, np.where(vols > 0, vols, vols.max()), situation.with_vols_bumped)]
+
+    def alone(at: int, moves: Floats) -> Contract | Certain:
+        return situation.with_vols_bumped(moves * (np.arange(len(assets)) == at))
+
+    return [Factor(("vega",), (asset,), vols[[at]], partial(alone, at)) for at, asset in enumerate(assets)]
