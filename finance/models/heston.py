@@ -81,6 +81,10 @@ class Heston(Dynamics):
         return not self.is_alone
 
     @property
+    def motion_times(self) -> Floats:
+        return np.zeros(0)
+
+    @property
     def has_rough_paths(self) -> bool:
         return True
 
