@@ -8,7 +8,7 @@ import harness
 import numpy as np
 import numpy_peer
 
-RARE, RAREST, TRADES, MOST_PATHS = 0.05, 1e-4, 40, 2**23
+RARE, RAREST, TRADES, ORDINARY, MOST_UNTILTED = 0.05, 1e-4, 40, 160, 2**21
 
 
 def paying_share(row):
@@ -45,19 +45,25 @@ def rare_books():
 
 
 def seconds(row, client, **options):
-    """A trade that stops at the most paths has its time scaled to the target, as if its error fell as 1 / paths. That
-    flatters it."""
-    took, (record,) = harness.timed(harness.price_rows, [row], client, abs_error=0, max_paths=MOST_PATHS, **options)
-    return took * max(record["std_error"] / record["price"] / 1e-3, 1.0)
+    """By the clock, and on the worker alone. A trade that stops at its most paths has the worker's time scaled to the
+    target, as if its error fell as 1 / paths. That flatters it."""
+    took, (record,) = harness.timed(harness.price_rows, [row], client, abs_error=0, **options)
+    work = record["seconds"] * max(record["std_error"] / record["price"] / 1e-3, 1.0)
+    return took + work - record["seconds"], work
 
 
 def main(client):
-    ordinary = [row for row in books.mixed(5 * TRADES) if paying_share(row) >= RARE]
-    rare = [moved for moved in map(made_rare, books.mixed(TRADES)) if moved]
-    harness.price_rows(ordinary[:10], client)  # loads the kernels
-    ratios = [seconds(row, client, tilt="none") / seconds(row, client) for row in rare]
-    print(f"{len(rare)} trades that pay on under 5% of paths: {statistics.geometric_mean(ratios):.2f} times as fast")
-    print(f"from {min(ratios):.2f} to {max(ratios):.0f} times")
+    ordinary = [row for row in books.mixed(ORDINARY) if paying_share(row) >= RARE]
+    harness.price_rows(ordinary[:40:3], client)  # loads the kernels
+    for name, rows in rare_books().items():
+        none = {"tilt": "none", "max_paths": MOST_UNTILTED}
+        times = np.array([(seconds(row, client, **none), seconds(row, client)) for row in rows])
+        (clock, work), totals = (times[:, 0] / times[:, 1]).T, times[:, :, 0].sum(axis=0)
+        print(
+            f"{len(rows)} trades that pay on {name} of paths, each alone: {statistics.geometric_mean(clock):.2f} times "
+            f"as fast ({min(clock):.2f} to {max(clock):.0f}), {statistics.geometric_mean(work):.2f} on the worker; "
+            f"{totals[1]:.1f} s in all, against {totals[0]:.1f} s"
+        )
     turns = [
         [harness.timed(harness.price_rows, ordinary, client, tilt=tilt, seed=seed)[0] for tilt in ("all", "none")]
         for seed in range(2)

@@ -96,8 +96,8 @@ def wanted_ess(problem: Problem, mixture: Mixture, pilot: Accumulator) -> float:
     if problem.settings.pilot_paths or not design.choices.sobol:
         least, each = _GIVEN_PILOT if problem.settings.pilot_paths else _RANDOM_PILOT
         return min(max(least, each * free), pilot.paths / _PATHS_PER_ESS)
-    if not (design.contract.modes.multimodal or design.common):  # a second pilot follows if a trial calls for one
-        return SOBOL_ESS
+    if not design.contract.modes.multimodal and (design.choices.rare or not design.common):
+        return SOBOL_ESS  # only a trial tells how long the second stage will be
     running = estimate_from(design, mixture, pilot, 1.0, (CONTROL,))
     needed = needed_paths(problem, running.price, running.error, pilot.paths, unseen=running.unseen)
     repaid = min(needed / _STAGE_PER_ESS, _MOST_ESS_EACH * free) * (needed * design.cost > _LONG_SECONDS)

@@ -12,6 +12,8 @@ from .tails import KURTOSIS, heavy_assets
 
 _SHARD_SECONDS = 0.12
 """Modelled. Long against a task's overhead, and short enough to share a trade among workers."""
+_PILOT_SECONDS, _PILOT_SHARES = 0.025, 4
+"""Of a pilot's paths, which take twice that with their statistics; and the most shards that haste makes of them."""
 _SOBOL_ERROR, _RANDOM_ERROR = 0.05, 0.3
 """Guesses at the error of one path, in natural scales, for a run that fixes its paths and not its error."""
 _BIAS_SHARE = 0.1
@@ -35,6 +37,11 @@ class Problem:
 
     def target(self, price: float) -> float:
         return self.settings.target(price, self.design.contract.scale)
+
+    def pilot_shards(self, iteration: int, points: int, most: float) -> list[Shard]:
+        """All else waits for a pilot, so a dear one is shared among a few workers even if one task could hold it."""
+        paths = max(_PILOT_SECONDS / self.design.cost, REPLICATES * points / _PILOT_SHARES)
+        return self.shards(self.stream("pilot", iteration), range(points), min(most, paths))
 
     def shards(self, stream: int, points: range, most: float = float("inf")) -> list[Shard]:
         """Cut some points of every replicate into shards of a task's length, and of at most `most` paths."""

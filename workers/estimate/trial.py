@@ -33,8 +33,8 @@ _PLAIN_ENOUGH, _CLEAR_GAIN = 1.5, 5
 """A variance over the squared price under which Sobol' points tend to do best with no tilt, unless one gains this."""
 _GUESSED_PATHS, _GUESSED_GAIN = 1024, 8
 """Before any trial, so many Sobol' paths are taken to be worth this many times as many pseudo-random ones."""
-_STAGE_PER_TRIAL = 40
-"""The second stage's paths for each one of a candidate's trial, so that trying them all costs about a tenth."""
+_STAGE_PER_TRIAL = 20
+"""The second stage's paths for each one of a trial, which its candidates share."""
 _LEAST_POINTS, _MOST_POINTS = 32, 1024
 """In each replicate of a trial. Fewer do not show what Sobol' points gain, and more do not change the winner."""
 _REPAYS = 4
@@ -50,6 +50,8 @@ _SURROGATE_REPAYS, _LEAST_SURROGATE_PATHS, _MOST_SURROGATE_PATHS = 3, 4, 64
 with more the names' own noise is all that is left."""
 _WORTH_A_SECOND_PILOT, _STAGE_PER_PILOT = 0.1, 48
 """Modelled seconds of a second stage, ten times the fixed cost of a fit; and its paths for each of that pilot's."""
+_PROMISING = 4
+"""Where no tilt gains this on the held-out paths, none does much better than another."""
 _MOST_PILOT_VALUES = 2**19
 """2 MB of samples. With more, noise in the tilt costs less than they do."""
 _PERIODS = 4
@@ -98,17 +100,19 @@ def entrants(problem: Problem, recipes: list[Recipe], variances: Floats, guess: 
     recipes = [recipes[number] for number in sound]
     error = math.sqrt(max(least, 0.0) / (_GUESSED_PATHS * _GUESSED_GAIN))
     guess = guess or needed_paths(problem, 1.0, error, _GUESSED_PATHS, recipes[0].unit)
-    points = _ROUNDING_UP * min(max(guess / _STAGE_PER_TRIAL / REPLICATES, _LEAST_POINTS), _MOST_POINTS)
+    points = _ROUNDING_UP * min(max(guess / _STAGE_PER_TRIAL / max(len(recipes), 2) / REPLICATES, _LEAST_POINTS), _MOST_POINTS)
     if guess * design.cost < _REPAYS * len(recipes) * (design.set_up_cost + _LEAST_POINTS * REPLICATES * design.cost):
         recipes = recipes[:1]
     return [(recipe, recipe.mixture.cycle * power_of_two_below(points / recipe.mixture.cycle)) for recipe in recipes]
 
 
-def second_pilot(problem: Problem, best: Tried, pilot_paths: int) -> tuple[int, int]:
+def second_pilot(problem: Problem, best: Tried, variances: Floats, pilot_paths: int) -> tuple[int, int]:
     """The periods and the points of a pilot on which to fit and try the tilts again; no points if the second stage is
     too short to repay that. A wide basket's length is not known until its surrogate has been tried."""
     design, cycle = problem.design, best.recipe.mixture.cycle
     if problem.settings.pilot_paths or design.common or best.likely_paths * design.cost < _WORTH_A_SECOND_PILOT:
+        return 1, 0
+    if variances[0] < _PROMISING * variances.min():
         return 1, 0
     periods = _periods(design)
     most = _MOST_PILOT_VALUES / (periods * len(design.family) + len(COLUMNS))

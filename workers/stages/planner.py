@@ -160,7 +160,7 @@ def _choose(found: Found, likely_paths: float = 0.0) -> Work[Plan]:
     case.progress.stage(case.key, "trial")
     entrants = dict(trial.entrants(case, recipes, variances, likely_paths))
     best = yield from _contest(case, entrants)
-    periods, points = trial.second_pilot(case, best, pilot.paths)
+    periods, points = trial.second_pilot(case, best, variances, pilot.paths)
     if points and fit.tilt.any() and not likely_paths:
         larger = redraw(
             found._replace(centre=fit.tilt), _redesigned(case, periods=periods), best.recipe.mixture, points
