@@ -142,4 +142,6 @@ class LeastRough:
         slopes = trial.period.slopes() * (self._span * shares * (1 - shares)) / vegas[:, None]
         reading = self._reading[trial.active]
         sizes = np.hypot(1, (reading @ trial.vols - self._vols[trial.active]) / _OUTLIER)
-        return np.asarray((self._weights[trial.active] * np.sqrt((1 + sizes) / 2) / sizes)[:, None] * (reading @ slopes))
+        return np.asarray(
+            (self._weights[trial.active] * np.sqrt((1 + sizes) / 2) / sizes)[:, None] * (reading @ slopes)
+        )

@@ -77,6 +77,11 @@ class Family:
         return any(part.has_jumps for part in self.parts)
 
     @property
+    def only_drifts(self) -> bool:
+        """Whether all of its statistics are those of Brownian motions, a variance's among them."""
+        return all(name.startswith("drift") for name in self.names)
+
+    @property
     def gaussian(self) -> bool:
         """Whether only normals are shifted, in which case the weights have every moment."""
         return all(

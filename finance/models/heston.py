@@ -124,18 +124,18 @@ class Heston(Dynamics):
         # On longer steps, a price that rises with its variance would have no finite mean under the scheme.
         return subdivided(times, max(count / expiry, 2 * (self.rho * self.xi).max()))
 
-    def shapes(self, periods: int) -> int:
-        """How many tilts each variance's own motion has in each period: a constant drift, a sloping one, and so on."""
-        return _SHAPES if periods == 1 and len(self.rho) <= _FEW_ASSETS else 1
+    @property
+    def shapes(self) -> int:
+        """How many tilts each variance's own motion has, whatever the periods: a constant drift, a slope, a bend."""
+        return _SHAPES if len(self.rho) <= _FEW_ASSETS else 1
 
     def parts(self, durations: Floats, drift_on_clock: bool) -> list[Part]:
-        motions = Brownian(np.ones(self.shapes(len(durations)) * len(self.rho)))
-        return [Run("drift.variance", motions, durations), *self.jumps.parts(durations, False)]
+        motions = Brownian(np.ones(self.shapes * len(self.rho)))
+        return [Run("drift.variance", motions, durations.sum(keepdims=True)), *self.jumps.parts(durations, False)]
 
     def loadings(self, periods: int) -> list[Floats] | None:
         leverage = np.diag(self.rho * self.volatility * self.is_alone)
-        by_shape = np.kron(np.eye(1, self.shapes(periods)), leverage)
-        return [np.tile(by_shape, periods), *(self.jumps.loadings(periods) or ())]
+        return [np.kron(np.eye(1, self.shapes), leverage).astype(np.float64), *(self.jumps.loadings(periods) or ())]
 
     @property
     def has_exact_loadings(self) -> bool:

@@ -9,6 +9,8 @@ CLOCK_FORM = {"sigma": 0.2, "nu": 0.3, "theta": -0.15}
 TAIL_FORM = {"alpha": 15.0, "beta": -5.0, "delta": 0.5}
 MEIXNER = {"a": 0.3, "b": -1.0, "d": 0.8}
 VARIANCE_JUMPS = {"kappa": 1.5, "jump_intensity": 1.2, "beta": 25.0}
+SQUARE_ROOT = {"v0": 0.05, "kappa": 1.2, "theta": 0.04, "xi": 0.8, "rho": -0.7}
+"""Far from Feller's condition, as every fit to real quotes is."""
 GAMMA_CLOCK = {"kind": "gamma", "shape": 3.0, "scale": 0.4}
 CGMY_ACTIVITY = {-0.5: 8.0, 0.0: 3.0, 0.5: 0.8, 1.0: 0.2, 1.5: 0.04, 1.9: 0.003}
 """For each Y, a C that gives a volatility near 25%."""
@@ -61,6 +63,11 @@ BNS = {
         "bns", {"v0": 0.02, **VARIANCE_JUMPS, "leverage": 1.0}, -0.3, common={**VARIANCE_JUMPS, "leverage": -3.0}
     ),
 }
+_UNEVEN_ROOTS = {**SQUARE_ROOT, "xi": {"A": 0.8, "B": 0.0, "C": 1.3}, "rho": {"A": -0.7, "B": -0.9, "C": 0.2}}
+HESTON = {
+    "heston": _model("heston", _UNEVEN_ROOTS, 0.6),
+    "bates-common": _model("bates", {**SQUARE_ROOT, **MERTON}, common=_common(MERTON)),
+}
 SMILE = {"times": [0.0, 1.0], "spots": [60.0, 100.0, 140.0], "vols": [[0.4, 0.2, 0.25], [0.3, 0.22, 0.15]]}
-WITH_FOURIER = LEVY | BNS
+WITH_FOURIER = LEVY | BNS | HESTON
 MODELS = WITH_FOURIER | {"local-vol": _model("local_vol", SMILE, 0.5, steps_per_year=12)}

@@ -3,7 +3,7 @@
 import fourier
 import numpy as np
 import pytest
-from catalogue import CLOCK_FORM, KOU, MERTON, VARIANCE_JUMPS, WITH_FOURIER, cgmy
+from catalogue import CLOCK_FORM, KOU, MERTON, SQUARE_ROOT, VARIANCE_JUMPS, WITH_FOURIER, cgmy
 from harness import RATE, SPOTS, YIELDS, assert_none, disagreement, market, priced
 from scipy import stats
 
@@ -33,6 +33,9 @@ EDGES = {
     "cgmy-nearly-one": {"kind": "cgmy", **cgmy(1.0), "Y": 1.0001},
     "bns-from-zero": {"kind": "bns", "v0": 0.0, **VARIANCE_JUMPS, "leverage": -4.0},
     "bns-fast": {"kind": "bns", "v0": 0.04, **VARIANCE_JUMPS, "kappa": 30.0},
+    "heston-from-zero": {"kind": "heston", **SQUARE_ROOT, "v0": 0.0, "kappa": 3.0},
+    "heston-wild": {"kind": "heston", "v0": 0.19, "kappa": 15.0, "theta": 0.075, "xi": 3.3, "rho": -0.5},
+    "heston-one-motion": {"kind": "heston", **SQUARE_ROOT, "kappa": 0.0, "xi": 0.3, "rho": -1.0},
 }
 EVERY = WITH_FOURIER | EDGES
 
@@ -53,6 +56,9 @@ def test_the_fourier_pricer_reproduces_known_prices():
         assert fourier.price(model, "call", spot=100, strike=100, expiry=1, rate=0.1) == pytest.approx(wanted)
     gamma = {"kind": "variance_gamma", "sigma": 0.12, "nu": 0.2, "theta": -0.14}
     assert fourier.price(gamma, "call", spot=100, strike=90, expiry=0.1, rate=0.1) == pytest.approx(10.993703187)
+    heston = {"kind": "heston", "v0": 0.0175, "kappa": 1.5768, "theta": 0.0398, "xi": 0.5751, "rho": -0.5711}
+    for expiry, wanted in ((1, 5.785155435), (10, 22.318945791)):  # their section 5.2
+        assert fourier.price(heston, "call", spot=100, strike=100, expiry=expiry) == pytest.approx(wanted)
 
 
 @pytest.fixture(scope="module")

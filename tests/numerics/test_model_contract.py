@@ -3,7 +3,7 @@
 import fourier
 import numpy as np
 import pytest
-from catalogue import MODELS, WITH_FOURIER
+from catalogue import LEVY, MODELS, WITH_FOURIER
 from harness import BOUND, SPOTS, contract_of, forward
 from tiltwise.finance.models import KINDS
 from tiltwise.workers.estimate.design import Choices, design_for
@@ -110,7 +110,7 @@ def _covariance_of_a_and_b(name):
     return total
 
 
-@pytest.mark.parametrize("name", [name for name in WITH_FOURIER if not name.startswith("bns")])
+@pytest.mark.parametrize("name", LEVY)
 def test_levy_assets_have_the_stated_covariance_and_independent_increments(name):
     design = design_of(name, "several-steps")
     logs = draw(design, np.zeros(len(design.family)), key=3).paths.logs

@@ -35,6 +35,10 @@ CASES = [
     ("meixner", {"a": 2.0, "b": 1.5}, ["a is 2", "π"]),
     ("bns", {"v0": -0.01}, ["v0", "at least 0"]),
     ("bns", {"leverage": 25.0}, ["leverage", "below beta (25)"]),
+    ("heston", {"rho": -70}, ["rho", "at least -1"]),
+    ("heston", {"xi": 90}, ["xi", "at most 25"]),
+    ("heston", {"theta": -0.04}, ["theta", "at least 0"]),
+    ("bates-common", {"jump_std": -0.1}, ["jump_std", "at least 0"]),
     ("local-vol", {"spots": [100, 60, 140]}, ["spots", "rising"]),
     ("local-vol", {"vols": [[0.2] * 3]}, ["vols", "2 rows of 3"]),
 ]

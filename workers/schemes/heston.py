@@ -59,7 +59,7 @@ class _OwnMotions:
         self._claim = (
             layout.claim(len(ranks), sobol=0) if grid.wide else layout.claim(len(ranks), sobol=_MOST_SOBOL, ranks=ranks)
         )
-        self._rows = _drift_shapes(grid, model.shapes(len(grid.periods)))
+        self._rows = _drift_shapes(grid, model.shapes)
 
     def draw(self, draws: Draws, tilt: Floats) -> tuple[Floats, Floats]:
         """Of shape (steps, assets, paths), and their statistics."""
@@ -72,14 +72,12 @@ class _OwnMotions:
 
 
 def _drift_shapes(grid: Grid, count: int) -> Floats:
-    """Of shape (periods × count, steps): orthogonal polynomials in time, as rows that sum normals into statistics.
-    Each has the variance of a Brownian motion over its period."""
-    rows = np.zeros((len(grid.periods), count, len(grid.steps)))
-    for block, period in zip(rows, grid.periods, strict=True):
-        years, times = grid.years[period], grid.steps[period] / grid.steps[-1]
-        shapes, sizes = np.linalg.qr(np.sqrt(years)[:, None] * times[:, None] ** np.arange(count))
-        block[:, period] = (shapes * np.sign(sizes.diagonal())).T * math.sqrt(years.sum())
-    return rows.reshape(-1, len(grid.steps))
+    """Of shape (count, steps): orthogonal polynomials in time, as rows that sum normals into statistics. Each has
+    the variance of a Brownian motion at expiry."""
+    shapes, sizes = np.linalg.qr(
+        np.sqrt(grid.years)[:, None] * (grid.steps[:, None] / grid.steps[-1]) ** np.arange(count)
+    )
+    return np.asarray((shapes * np.sign(sizes.diagonal())).T * math.sqrt(grid.steps[-1]))
 
 
 class _Scheme:
