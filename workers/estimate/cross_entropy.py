@@ -14,7 +14,7 @@ from ...finance.arrays import Floats
 from .accumulator import REPLICATES, Accumulator
 from .carry import can_carry
 from .design import Design
-from .effort import power_of_two_above, wanted_ess
+from .effort import SOBOL_ESS, power_of_two_above, wanted_ess
 from .mixture import Mixture
 from .newton import matching
 from .pilot import COLUMNS
@@ -127,23 +127,23 @@ class Search:
         self._size = max(_LEAST_PATHS, 0 if blind else _PATHS_PER_ESS * self._wanted)
         self.is_needed = bool(design.family.free.any()) and (design.choices.rare or not ess >= self._wanted)
         self.modes: list[Mode] = []
-        """Once it has ended: those that have arrived."""
+        """Once it has ended: those that have arrived and, for a rare payoff, any other that has paid."""
         self.centre = np.zeros(len(design.family))
         """Once it has ended: the one tilt that best matches all in-the-money paths."""
 
     def advance(self, seen: Survey, iteration: int, mixture: Mixture, pilot: Accumulator) -> tuple[Mixture, int] | None:
         """From an iteration's paths and their survey: the next one's mixture and points, or None at the end."""
         design, common, later, paths = self._problem.design, self._common, iteration > self._first, pilot.paths
-        if later and design.choices.sobol:
-            self._wanted = min(self._wanted, wanted_ess(self._problem, mixture, pilot))
         modes = _next_modes(design, seen, self._tilts, paths)
+        if later and design.choices.sobol:
+            self._wanted = min(self._wanted, max(wanted_ess(self._problem, mixture, pilot), SOBOL_ESS * len(modes)))
         ess = math.exp(2 * _total(seen, 0) - _total(seen, 1)) if _total(seen, 0) > -math.inf else 0.0
         reached = max((mode.log_mass for mode in modes.values() if not mode.arrived), default=math.inf)
         advancing = reached < self._chance - _ADVANCE and not (common and iteration)
         self._chance, self._idle = min(self._chance, reached), 0 if advancing else self._idle + 1
         enough = later and ess >= self._wanted and (common or reached == math.inf or self._idle > 1)
         if enough or self._idle > _MOST_IDLE or iteration + 1 == _MOST_ITERATIONS:
-            self.modes = [mode for mode in modes.values() if mode.arrived]
+            self.modes = _paying(modes, seen, paths) if design.choices.rare else [m for m in modes.values() if m.arrived]
             alone = design.modes == 1 and self.modes
             self.centre = self.modes[0].tilt if alone else _centre(design, seen, self._tilts)
             return None
@@ -162,6 +162,16 @@ class Search:
         size = max(self._size, len(tilts) * each) * growth
         self._size = self._problem.settings.pilot_paths or min(size, _most_paths(design))
         return mixture, mixture.cycle * power_of_two_above(_ROUNDING_DOWN * self._size / REPLICATES / mixture.cycle)
+
+
+def _paying(modes: dict[int, Mode], seen: Survey, paths: int) -> list[Mode]:
+    """A rare payoff's error bar counts on a tilt for every route, so one that has paid on few paths still keeps its."""
+    masses, least = seen.logs[:, IN_THE_MONEY, 0], _total(seen, 0) + _NEGLIGIBLE
+    return [
+        mode._replace(log_mass=float(masses[number]) - math.log(paths))
+        for number, mode in modes.items()
+        if mode.arrived or masses[number] > least
+    ]
 
 
 def _total(seen: Survey, column: int) -> float:

@@ -170,6 +170,7 @@ def tried(problem: Problem, recipe: Recipe, accumulator: Accumulator) -> Tried:
     )
     further = math.log(max(paths / accumulator.paths, 1.0)) / math.log(max(accumulator.paths / REPLICATES, 2.0))
     variance = estimates[best].error ** 2 * accumulator.paths / max(gain, 1.0) ** min(_FURTHER_GAIN * further, 1.0)
+    variance = variance if accumulator.effective_sample_size() else math.inf  # paths that never pay agree too well
     recipe = replace(recipe, controls=options[best], paths=paths)
     noise = max(error**2 - unseen**2, 0.0) * accumulator.paths
     likely = _likely_paths(problem, noise, gain, accumulator.paths, price, recipe.unit)
