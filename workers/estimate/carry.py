@@ -25,7 +25,9 @@ def carried(tilt: Floats, old: Design, new: Design) -> Floats:
     elif new.shifts is not None:
         pieces[-1], by_step = _off_the_clock(old, pieces[-1])
     shift = [] if new.shifts is None or by_step is None else [(new.shifts @ by_step).ravel()]
-    return np.concatenate([*shift, *(np.tile(piece, len(new.grid.periods)) for piece in pieces)]) * new.family.varies
+    spans = new.family.slices[new.shifts is not None :]  # a part need not be cut into periods
+    repeated = (np.resize(piece, span.stop - span.start) for piece, span in zip(pieces, spans, strict=True))
+    return np.concatenate([*shift, *repeated]) * new.family.varies
 
 
 def carried_mixture(mixture: Mixture, old: Design, new: Design) -> Mixture:

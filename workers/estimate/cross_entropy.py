@@ -97,7 +97,8 @@ def is_rare(design: Design, mixture: Mixture, pilot: Accumulator) -> bool:
     contract, modes = design.contract, design.contract.modes
     if contract.program.is_opaque:
         return True
-    if modes.count == 1 and design.is_gaussian and not (design.common and len(design.common.heavy)):
+    one_route = design.is_gaussian or (design.family.only_drifts and design.grid.preintegration)
+    if modes.count == 1 and one_route and not (design.common and len(design.common.heavy)):
         return False
     if modes.multimodal and not modes.by_asset:  # too many routes to follow: the error bar allows for them instead
         return False
