@@ -42,6 +42,8 @@ _TITLES = {
 }
 """For each role, patterns of a title without its unit and punctuation, in the order of preference."""
 _EXPECTED = "the columns asset, expiry, strike and vol (or bid_vol and ask_vol), or a grid of expiries against strikes"
+_NO_WORD = re.compile(r"\d|^\W*(?:nan|inf|n/?a)?$|^#", re.IGNORECASE)
+"""Such a title in a grid is a spoilt strike, and not the name of a column to pass over."""
 _ANY_NUMERALS = Numerals(";")
 
 
@@ -175,8 +177,11 @@ def _check_long(table: Table, columns: Columns) -> None:
 def _read_grid(table: Table, columns: Columns, sorts: dict[int, str]) -> None:
     titles, place, first = table.titles, table.place(table.header), min(sorts)
     axis = next((at for at in (columns.expiry, columns.level) if at is not None), first - 1)
-    if odd := [title for at, title in enumerate(titles) if at not in sorts and at > axis and re.search(r"\d", title)]:
-        raise InputError(f"{place}: {shown(odd[0])} is neither a strike nor an expiry; quotes by delta are not read")
+    for at in (at for at in range(axis + 1, len(titles)) if at not in sorts):
+        is_filled = any(at < len(row.cells) and row.cells[at] is not None for row in table.body)
+        if is_filled and not is_tag(titles[at]) and _NO_WORD.search(titles[at]):
+            text = f"the title of column {at + 1}, {shown(titles[at])}, is neither a strike nor an expiry"
+            raise InputError(f"{place}: {text}; quotes by delta are not read")
     parts = _axes(titles[axis])
     named = {role: part for part in reversed(parts) if (role := _role(part)[0])}
     if "vol" not in named and "level" not in named and "expiry" not in named and Title.of(titles[axis]).power:

@@ -7,11 +7,14 @@ import pickle
 import pytest
 from playwright.sync_api import expect
 from quoted_market import MARKET, VOLS, black, skew, surface
+from tiltwise.finance.calibration.problem import Calibration
 from tiltwise.finance.market.fit_remarks import fit_doubts
 from tiltwise.finance.market.lookup import Lookup
+from tiltwise.finance.market.quoted_model import Move
 from tiltwise.pipeline import price
 from tiltwise.storage.book import read_book
 from tiltwise.storage.inputs.market import read_market
+from tiltwise.storage.journal import Journal
 
 SMILE = MARKET.replace("black_scholes", "local_vol")
 PUT = "id,option,underlyings,strike,expiry\nput,put,ACME,180,1y\n"
@@ -110,3 +113,38 @@ def test_calibrate_writes_a_market_that_stands_alone(write, tiltwise, tmp_path, 
     expect(page.locator("#smiles h3")).to_have_text(["0.5y", "1.0y", "2.0y"])
     expect(page.locator("#problems")).to_contain_text("vols.csv line 23")
     assert page.locator("#smiles canvas").count() >= 3 and not faults
+
+
+def test_a_run_fits_once_on_the_workers_and_a_resumed_one_reuses_it(write, client, tmp_path, monkeypatch):
+    monkeypatch.setattr(Calibration, "solve", lambda _: pytest.fail("the driver made a fit"))
+    files, out = write(VOLS, PUT + "call,call,acme,220,6M\n"), tmp_path / "run"
+    first = price(*files, client=client, out=out, greeks=True, quiet=True)
+    assert "implied_vols of quoted" in first.summary["inputs"]
+    with Journal(out / "checkpoint.log") as journal:
+        assert len(keys := journal.keys("fit")) == 3  # of ACME alone, with the two for vega
+        parameters, vols, _ = journal.get("fit", keys[0])
+        journal.put("fit", keys[0], [parameters, vols, ["as it was stored"]])
+    again = price(*files, client=client, out=out, scenarios={"up": {"vol": {"add": 0.1}}}, quiet=True)
+    assert again.summary["reused"]["prices"] == 2
+    assert "model 'quoted', asset 'ACME': as it was stored" in again.summary["warnings"]
+    assert all("as it was stored" in row["message"] for row in again.to_records())
+
+
+@pytest.mark.parametrize("kind", ["variance_gamma", "cgmy"])
+def test_a_refit_of_every_parameter_reaches_the_risk(write, client, kind):
+    """The first asset has all the weight, so the option is worth what the fits' Fourier prices say."""
+    twin = surface(lambda years, strike: 1.2 * skew(years, strike)).replace("ACME", "TWIN").partition("\n")[2]
+    market = MARKET.replace("black_scholes", kind).replace("BOLT = { spot = 50", "TWIN = { spot = 200")
+    trades = "id,option,underlyings,weights,strike,expiry\nput,put,ACME;TWIN,1;1e-9,180,1y\n"
+    files = write(surface() + twin, trades, market.replace("0.4", "0"))
+    shocks = {"up": {"vol": {"add": 0.01}}}
+    results = price(*files, client=client, paths=2**13, greeks=True, scenarios=shocks, quiet=True)
+    model = Lookup.of(read_market(files[1])[0]).quoted("quoted")
+    down, base, up = (
+        black("put", FORWARD, 180, 1, model.fit("ACME", Move(add=add)).vols[9])[0] for add in (-0.01, 0, 0.01)
+    )
+    [shocked] = results.to_records("scenarios")
+    assert near(shocked, up - base, 0, "change") and shocked["std_error"] < 0.05 * (up - base)
+    vegas = [row for row in results.to_records("greeks") if row["greek"] == "vega"]
+    wanted = [] if kind == "cgmy" else [(up - down) / 0.02, 0]
+    assert all(near(row, vega, 0.05, "value") and row["std_error"] < 1 for row, vega in zip(vegas, wanted, strict=True))
