@@ -12,9 +12,9 @@ from ..finance.market.quoted_model import CASH_DIVIDENDS, filled_in
 from ..finance.market.quotes import IMPLIED_VOLS
 from ..finance.market.state import NESTED
 from .disk import write_whole
-from .inputs.market import read_toml
 from .inputs.market_tables import parameter_name
 from .inputs.table import read_bytes
+from .inputs.toml_file import read_toml
 
 MARKET = "market.toml"
 _HEADING = "# Written by tiltwise calibrate, with fitted parameters in place of implied volatilities.\n"

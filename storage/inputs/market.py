@@ -1,9 +1,6 @@
 """The market file."""
 
-import hashlib
 import os
-import re
-import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -20,34 +17,15 @@ from .baskets import read_baskets
 from .by_date import read_dividends, read_forwards
 from .correlations import read_correlation, undotted_correlation
 from .dates import Dates, read_time
-from .delimited import as_utf8
 from .fixings import read_fixings
 from .loadings import read_loadings, undotted_loadings
 from .market_tables import Findings, Listing, parameter_name, read_assets
 from .numerals import Numerals
 from .quotes import QuoteFiles
-from .table import read_bytes
+from .toml_file import definitions, read_toml
 
 _REQUIRED = ("valuation_date", "rate", "assets", "models")
 _CURVES = ("rate", "spread", "dividend_yield")
-_KEY = r"""(?:"[^"]*"|'[^']*'|[\w-]+)"""
-_KEYS = rf"{_KEY}(?:\s*\.\s*{_KEY})*"
-_DEFINITION = re.compile(rf"\s*(?:\[\s*({_KEYS})\s*\]|({_KEYS})\s*=)")
-
-
-def read_toml(path: Path, warnings: list[str]) -> tuple[dict[str, Any], str, str]:
-    """A TOML file's keys, its text and its SHA-256."""
-    data = read_bytes(path)
-    text = re.sub(r"\r+\n?", "\n", as_utf8(data, path.name, warnings).decode()).replace("\xa0", " ")
-    try:
-        return tomllib.loads(text), text, hashlib.sha256(data).hexdigest()
-    except (ValueError, RecursionError) as error:
-        line = re.search(r"at line (\d+)", str(error))
-        quoted = f": {shown(text.split(chr(10))[int(line[1]) - 1].strip())}" if line else ""
-        raise InputError(
-            f"{path.name} is not valid TOML: {error}{quoted}. "
-            'Write numbers like 0.05, dates like 2027-03-31, and text in straight quotes like "USD"'
-        ) from None
 
 
 def read_market(path: Path, *, strict: bool = False) -> tuple[Market, Findings]:
@@ -59,7 +37,7 @@ class _MarketFile:
     def __init__(self, path: Path, strict: bool) -> None:
         self._path, self.findings = path, Findings(strict=strict)
         document, text, self.findings.hashes["market"] = read_toml(path, self.findings.warnings)
-        for keys, line in _definitions(text):
+        for keys, line in definitions(text):
             for depth in (1, 2):
                 self.findings.places.setdefault(keys[:depth], f"{path.name} line {line}")
         self._given = _respelt(document)
@@ -296,15 +274,3 @@ def _texts(value: object) -> Iterator[str]:
     elif isinstance(value, (dict, list)):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _texts(item)
-
-
-def _definitions(text: str) -> Iterator[tuple[tuple[str, ...], int]]:
-    """Each key with its line, which the TOML parser does not keep."""
-    table: tuple[str, ...] = ()
-    for line, content in enumerate(text.split("\n"), 1):
-        if match := _DEFINITION.match(content):
-            keys = tuple(key.strip("\"'") for key in re.findall(_KEY, match[1] or match[2]))
-            if match[1]:
-                table, keys = keys, ()
-            first, *rest = table + keys
-            yield (parameter_name(first), *rest), line

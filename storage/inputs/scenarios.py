@@ -11,9 +11,9 @@ from ...finance.errors import InputError
 from ...finance.market.state import Market
 from ...finance.problems import shown
 from ...finance.scenario import Scenario
-from .market import read_toml
 from .market_tables import parameter_name
 from .numerals import Numerals
+from .toml_file import read_toml
 
 ScenarioSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Mapping[str, Any]]
 _MOST_SCENARIOS = 10_000

@@ -8,10 +8,12 @@ import pytest
 from playwright.sync_api import expect
 from quoted_market import MARKET, VOLS, black, skew, surface
 from tiltwise.finance.calibration.problem import Calibration
+from tiltwise.finance.errors import InputError
 from tiltwise.finance.market.fit_remarks import fit_doubts
 from tiltwise.finance.market.lookup import Lookup
 from tiltwise.finance.market.quoted_model import Move
 from tiltwise.pipeline import price
+from tiltwise.pipeline.calibrated_market import calibrate_market
 from tiltwise.storage.book import read_book
 from tiltwise.storage.inputs.market import read_market
 from tiltwise.storage.journal import Journal
@@ -92,7 +94,8 @@ def test_calibrate_writes_a_market_that_stands_alone(write, tiltwise, tmp_path, 
         assert float(row["model_vol"]) == pytest.approx(skew(float(row["years"]), float(row["strike"])), abs=1e-3)
 
     original = Lookup.of(read_market(source)[0])
-    assert "would be replaced" in tiltwise("calibrate", "--market", source, "--out", tmp_path).stderr
+    with pytest.raises(InputError, match="would be replaced"):
+        calibrate_market(source, tmp_path, workers=None, strict=False)
     for name in ("vols.csv", "assets.csv"):
         (tmp_path / name).unlink()
     fitted = Lookup.of(read_market(tmp_path / "out/market.toml")[0])
@@ -121,7 +124,8 @@ def test_a_run_fits_once_on_the_workers_and_a_resumed_one_reuses_it(write, clien
     first = price(*files, client=client, out=out, greeks=True, quiet=True)
     assert "implied_vols of quoted" in first.summary["inputs"]
     with Journal(out / "checkpoint.log") as journal:
-        assert len(keys := journal.keys("fit")) == 3  # of ACME alone, with the two for vega
+        keys = journal.keys("fit")
+        assert len(keys) == 3  # of ACME alone, with the two for vega
         parameters, vols, _ = journal.get("fit", keys[0])
         journal.put("fit", keys[0], [parameters, vols, ["as it was stored"]])
     again = price(*files, client=client, out=out, scenarios={"up": {"vol": {"add": 0.1}}}, quiet=True)
