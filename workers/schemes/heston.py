@@ -114,7 +114,7 @@ class _Scheme:
         if len(fresh):
             moves += np.sqrt(unshared) * apart
         slopes = np.zeros_like(moves) if len(self._loadings) else _NONE
-        if len(slopes) and len(self._parameters) == 1:
+        if len(slopes) and self._model.is_alone:
             one = moves[:, 0], slopes[:, 0], spreads[:, 0], prices[:, 0]
             add_turned_motion(*one, self._rows, self._loadings[:, 0], self._years)
         else:
