@@ -66,7 +66,7 @@ def portfolio(rows):
     return element("Portfolio", list(map(trade, rows)))
 
 
-def market_files(market):
+def market_files(market, smiles):
     """Quotes by key, how curves are made of them, and which curve serves what."""
     (model,), far = market["models"].values(), market["valuation_date"] + datetime.timedelta(3650)
     pairs, names = list(itertools.combinations(market["assets"], 2)), list(market["assets"])
@@ -76,7 +76,9 @@ def market_files(market):
         quotes[f"EQUITY/PRICE/{name}/USD"] = asset["spot"]
         for day in (market["valuation_date"] + datetime.timedelta(30), far):
             quotes[f"EQUITY_DIVIDEND/RATE/{name}/USD/{day}"] = asset["dividend_yield"]
-            quotes[f"EQUITY_OPTION/RATE_LNVOL/{name}/USD/{day}/ATMF"] = model["vol"][name]
+            if not smiles:
+                quotes[f"EQUITY_OPTION/RATE_LNVOL/{name}/USD/{day}/ATMF"] = model["vol"][name]
+    quotes |= {"EQUITY_OPTION/RATE_LNVOL/{asset}/USD/{expiry}/{strike}".format(**row): row["vol"] for row in smiles}
 
     def curve(name, **terms):
         return {"CurveId": name, "CurveDescription": None, **terms}
@@ -91,13 +93,16 @@ def market_files(market):
     forward = usd | {"ForecastingCurve": "FLAT", "Type": "DividendYield"}
     flat = {"CorrelationType": "Generic", "QuoteType": "RATE", "Extrapolation": "true", "Dimension": "Constant"}
     flat |= {"OptionTenors": "1Y", "DayCounter": "A365", "Calendar": "US", "BusinessDayConvention": "F"}
+    surface = {"Strikes": "*", "Expiries": "*", "TimeInterpolation": "Linear", "StrikeInterpolation": "Cubic"}
+    surface |= {"Extrapolation": "true", "TimeExtrapolation": "Flat", "StrikeExtrapolation": "Flat"}
+    vols = usd | ({"StrikeSurface": surface} if smiles else {"Dimension": "ATM", "Expiries": "*"})
     curves = {
         "YieldCurves": {"YieldCurve": curve("FLAT", Currency="USD", DiscountCurve=None, Segments={"Direct": zeros})},
         "EquityCurves": each("EquityCurve", (
             curve(n, SpotQuote=f"EQUITY/PRICE/{n}/USD", Quotes=quoted(f"EQUITY_DIVIDEND/RATE/{n}"), **forward)
             for n in names
         )),
-        "EquityVolatilities": each("EquityVolatility", (curve(n, Dimension="ATM", Expiries="*", **usd) for n in names)),
+        "EquityVolatilities": each("EquityVolatility", (curve(n, **vols) for n in names)),
         "Correlations": each("Correlation", (
             curve(a + b, Index1=f"EQ-{a}", Index2=f"EQ-{b}", **flat) for a, b in pairs
         )),
@@ -112,12 +117,15 @@ def market_files(market):
     return quotes, element("CurveConfiguration", curves), today
 
 
-def prices(rows, market, paths):
-    """Under Black-Scholes, with the processor seconds that they took."""
-    quotes, curves, today = market_files(market)
-    model = settings(Model="BlackScholes", BaseCcy="USD", EnforceBaseCcy="false", FullDynamicFx="false")
+def prices(rows, market, paths, smiles=()):
+    """With the processor seconds that they took: under Black-Scholes or, given quotes, under local volatility."""
+    quotes, curves, today = market_files(market, smiles)
+    kind = "LocalVolAndreasenHuge" if smiles else "BlackScholes"
+    model = settings(Model=kind, BaseCcy="USD", EnforceBaseCcy="false", FullDynamicFx="false")
     model += settings(GridCoarsening="", Calibration="ATM")
     engine = settings(Engine="MC", Samples=paths, RegressionOrder=2, TimeStepsPerYear=48, Interactive="false")
+    if smiles:
+        engine += settings(CalibrationMoneyness="-4,-3,-2.5,-2,-1.5,-1,-0.5,0,0.5,1,1.5,2")
     product = {"Model": "Generic", "ModelParameters": model, "Engine": "Generic", "EngineParameters": engine}
     zero = {"Id": "Z", "TenorBased": "false", "DayCounter": "A365", "Compounding": "Continuous"}
     files = {
