@@ -18,6 +18,7 @@ _LEAST_SHARE = 0.05
 """Of the volatility at the money, for a local one. Where quotes ask for none, this adds a 400th of the usual variance."""
 _MOST_VOL = 0.98 * LARGEST_VOL
 _BEND, _SLOPE, _WING_SLOPE = 3e-9, 1e-7, 1e-5
+_TETHER = 1e-5
 _EXACT = 1e-4
 """A misfit that counts as none. Above it the cost grows as the misfit, not as its square, so noisy quotes are smoothed
 more than clean ones."""
@@ -81,7 +82,7 @@ class LeastRough:
 
     def __init__(self, start: Points, years: float, edges: Floats, own: Quotes, later: Quotes) -> None:
         self._start, self._years, self._edges, self._time = start.thinned(edges), years, edges, float(own.times[0])
-        later = later.where((later.logs > edges[0]) & (later.logs < edges[-1]))
+        own, later = (each.where((each.logs > edges[0]) & (each.logs < edges[-1])) for each in (own, later))
         times, logs, self._vols, weights = map(np.concatenate, zip(own, later, strict=True))
         self._is_own = np.arange(len(times)) < len(own.times)
         self._weights = weights * np.where(self._is_own, 1.0, _CEILING) / math.sqrt(len(own.times))
@@ -92,7 +93,11 @@ class LeastRough:
         """From the implied volatilities at the edges to those of the quotes."""
         self._least = math.log(max(_LEAST_SHARE * min(own.level, 1.0), 2 * LEAST_VOL))
         self._span = math.log(_MOST_VOL) - self._least
-        gaps = np.diff(scores_of(centres_of(edges), own.deviation))[:, None]
+        centres = centres_of(edges)
+        scores = scores_of(centres, own.deviation)
+        self._anchors = self._unknowns(np.interp(centres, own.logs, own.vols))
+        self._tethers = _TETHER * np.gradient(scores) * np.minimum(np.abs(scores - scores_of(centres.clip(*own.logs[[0, -1]]), own.deviation)), 1.0)
+        gaps = np.diff(scores)[:, None]
         slopes = np.diff(np.eye(len(gaps) + 1), axis=0) / gaps
         bends = np.diff(slopes, axis=0) / np.sqrt((gaps[:-1] + gaps[1:]) / 2)
         stiffness = np.where((edges < own.logs[0]) | (edges > own.logs[-1]), _WING_SLOPE, _SLOPE)[:, None]
@@ -101,11 +106,12 @@ class LeastRough:
     def solve(self, guess: Floats) -> PriceMap:
         """By Levenberg and Marquardt's method. Near an arbitrage the cost has a narrow, curved valley, so a step that
         disappoints is bent back by what it missed (the geodesic acceleration of Transtrum and Sethna)."""
-        here = self._trial(logit(np.clip((np.log(guess) - self._least) / self._span, 1e-9, 1 - 1e-9)))
+        here = self._trial(self._unknowns(guess))
         jacobian, damping = self._jacobian(here), _FIRST_DAMPING
         for count in range(_MOST_STEPS):
             gradient = jacobian.T @ here.misses[here.active] / here.misfit + self._roughness @ here.unknowns
-            curvature = jacobian.T @ jacobian / here.misfit + self._roughness
+            gradient += self._tethers * (here.unknowns - self._anchors)
+            curvature = jacobian.T @ jacobian / here.misfit + self._roughness + np.diag(self._tethers)
             factor = cho_factor(curvature + damping * np.eye(len(gradient)), check_finite=False)
             step = -cho_solve(factor, gradient, check_finite=False)
             step /= max(np.abs(step).max(), 1.0)
@@ -125,6 +131,9 @@ class LeastRough:
         STATS.append((count, len(guess), len(self._start.logs)))
         return here.period.end
 
+    def _unknowns(self, vols: Floats) -> Floats:
+        return np.asarray(logit(np.clip((np.log(vols) - self._least) / self._span, 1e-6, 1 - 1e-6)))
+
     def _trial(self, unknowns: Floats) -> _Trial:
         end = PriceMap(self._edges, np.exp(self._least + self._span * expit(unknowns)))
         period = Period(self._start, self._years, end)
@@ -133,7 +142,7 @@ class LeastRough:
         misses = self._weights * gaps * np.sqrt(2 / (1 + np.hypot(1, gaps / _OUTLIER)))
         active = self._is_own | (misses > 0)
         misfit = math.sqrt(misses[active] @ misses[active] + _EXACT**2)
-        cost = misfit + 0.5 * float(unknowns @ self._roughness @ unknowns)
+        cost = misfit + 0.5 * float(unknowns @ self._roughness @ unknowns + self._tethers @ (unknowns - self._anchors) ** 2)
         return _Trial(unknowns, period, vols, misses, active, misfit, cost)
 
     def _jacobian(self, trial: _Trial) -> Floats:

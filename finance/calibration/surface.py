@@ -19,11 +19,15 @@ from .smiles import Fit, Smiles
 
 _SOON = 0.1
 """Years. A period's end is at most `GROWTH` times its start, with both counted from this long ago."""
-_WINGS = -3.3, 2.9
+_WINGS = -3.2, 2.6
 """Scores that a map covers at least: five standard deviations down, and four up."""
 _SPACING, _CLOSEST, _MOST_STRIKES = 0.12, 0.02, 120
 """In scores, the widest cell, and the narrowest between two strikes. Past so many, strikes share their cells."""
 _BETWEEN_SPACING = 0.15
+_OUTWARD, _FURTHEST = 0.1 * np.cumsum(1.3 ** np.arange(12)), 8.0
+"""In scores, the edges past the last strike, and how far they may go."""
+_TRUSTED = 8.0
+"""Standard deviations, within which a model's smile is more than rounding."""
 _BETWEEN = 0.03
 """The weight of an interpolated smile, which is therefore smoothed more than quotes are."""
 _LEEWAY = 0.5
@@ -91,13 +95,15 @@ class _Chain:
         period = Period(
             law, time - self.time, LeastRough(law, time - self.time, edges, target, later).solve(guess.vols)
         )
-        return period, Quotes(np.full(len(edges), time), edges, period.implied_vols(time), np.ones(len(edges)))
+        smile = Quotes(np.full(len(edges), time), edges, period.implied_vols(time), np.ones(len(edges)))
+        return period, smile.where(np.abs(edges) < _TRUSTED * smile.vols * math.sqrt(time))
 
     def _guess(self, target: Quotes, row: int, *, quoted: bool) -> PriceMap:
         """With no earlier fit: the implied volatilities, scaled to the forward variance at the money."""
         if self._start:
             return PriceMap(np.log(self._start["moneyness"][row]), np.array(self._start["vols"][row]))
-        edges, time = _edges(target, quoted=quoted), target.times[0]
+        time = target.times[0]
+        edges = _edges(target, self._quotes.logs[self._quotes.times > time], quoted=quoted)
         gained = target.deviation**2 - (self.smile.deviation**2 if self.smile else 0.0)
         share = np.clip(gained / (time - self.time) / target.level**2, 0.25, 4.0)
         return PriceMap(edges, np.interp(centres_of(edges), target.logs, target.vols) * math.sqrt(share))
@@ -108,16 +114,20 @@ def _times_between(start: float, end: float) -> list[float]:
     return list((np.geomspace(start + _SOON, end + _SOON, parts + 1)[1:-1] - _SOON).tolist())
 
 
-def _edges(target: Quotes, *, quoted: bool) -> Floats:
-    """An edge at each quoted strike lets the price gather there, as quotes on the verge of arbitrage need."""
+def _edges(target: Quotes, later: Floats, *, quoted: bool) -> Floats:
+    """An edge at each quoted strike lets the price gather there, as quotes on the verge of arbitrage need. Ever wider
+    cells then lead out to the `later` strikes, so that no wing is left too dear for those."""
     scores, spacing = scores_of(target.logs, target.deviation), _SPACING if quoted else _BETWEEN_SPACING
-    margin = 3 * spacing * quoted
-    kept, last = [min(_WINGS[0], scores[0] - margin)], max(_WINGS[1], scores[-1] + margin)
+    strikes = scores.tolist() if quoted else []
+    kept, last = [min([_WINGS[0], *strikes])], max([_WINGS[1], *strikes])
     closest = max(_CLOSEST, (scores[-1] - scores[0]) / _MOST_STRIKES)
-    for score in [*(scores if quoted else ()), last]:
+    for score in [*strikes, last]:
         if (gap := score - kept[-1]) > closest:
             kept += np.linspace(kept[-1], score, math.ceil(gap / spacing) + 1)[1:].tolist()
-    return np.asarray(2 * target.deviation * np.sinh(np.array(kept) / 2))
+    reach = scores_of(np.append(later, target.logs), target.deviation).clip(-_FURTHEST, _FURTHEST)
+    below, above = kept[0] - _OUTWARD, kept[-1] + _OUTWARD
+    below, above = below[: np.sum(below > reach.min()) + 1], above[: np.sum(above < reach.max()) + 1]
+    return np.asarray(2 * target.deviation * np.sinh(np.concatenate([below[::-1], kept, above]) / 2))
 
 
 def _interpolated(before: Quotes | None, after: Quotes, time: float) -> Quotes:
