@@ -19,7 +19,7 @@ from .display.terminal import visible
 from .driver import Driver, Stopwatch
 from .engine import price_rows, resolve_rows
 from .outputs.lines import line_of, upcoming_of
-from .outputs.revaluation import Line, tabulate
+from .outputs.revaluation import Line, missed_target, tabulate
 from .results import Results, result_files
 from .runs.identity import Identity
 from .runs.provenance import Figure, provenance, reuse_warnings
@@ -45,6 +45,7 @@ def price(
     client: "Client | None" = None,
     rel_error: float | None = None,
     abs_error: float | None = None,
+    book_error: float | None = None,
     paths: int | None = None,
     max_paths: int | None = None,
     pilot_paths: int | None = None,
@@ -83,6 +84,7 @@ def price(
     settings = options.checked_settings(
         rel_error=rel_error,
         abs_error=abs_error,
+        book_error=book_error,
         paths=paths,
         max_paths=max_paths,
         pilot_paths=pilot_paths,
@@ -121,13 +123,10 @@ def price(
         with Driver(rows, settings, run, where, clock, keep_pilots=keeps, quiet=quiet) as driver:
             by_name = shocks.by_name if shocks else {}
             with clock.timing("resolving"):
-                doubts = _logged(
-                    calibrate(
-                        rows.market, rows.uses(), run.journal, driver.runner, vega=greeks, scenarios=by_name.values()
-                    )
-                )
+                shocked = by_name.values()
+                doubts = calibrate(rows.market, rows.uses(), run.journal, driver.runner, vega=greeks, scenarios=shocked)
                 positions = resolve_rows(driver)
-            doubts += _logged(first_doubts(positions))
+            doubts = _logged([*doubts, *first_doubts(positions)])
             with clock.timing("pricing"):
                 priced = price_rows(driver, positions)
             lines = [line_of(position, priced.estimates) for position in positions]
@@ -147,7 +146,7 @@ def price(
         extras = [extra for extra in (risk, flows) if extra]
         origins = provenance(run.journal, [*_prices(lines), *(figure for extra in extras for figure in extra.figures)])
         cautions = [*(shocks.warnings if shocks else ()), *(text for extra in extras for text in extra.warnings)]
-        warnings = _warned([*reuse_warnings(origins), *cautions])
+        warnings = _warned([*missed_target(lines, settings), *reuse_warnings(origins), *cautions])
         about = {
             "valuation_date": today.isoformat(),
             "currency": rows.market.currency,
@@ -155,6 +154,7 @@ def price(
             "inputs": rows.hashes | ({"scenarios": shocks.digest} if shocks else {}),
             "timings": clock.seconds(),
             "worker_seconds": dict(driver.worker_seconds),
+            **({"survey_paths": priced.survey_paths} if book_error else {}),
             **origins,
         }
         revaluation = tabulate(lines, tag_columns=rows.tag_columns, settings=settings, about=about, **tables)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..finance.book import Certain, Failure
 from ..finance.contract import Contract
 from ..storage.inputs.trades import Entry
+from ..workers.estimate.allocation import Survey, allowances
 from ..workers.estimate.result import Estimate
 from ..workers.outline import Effort, Outline, Resolved, Simulated
 from .driver import Driver
@@ -28,11 +29,12 @@ class _Bet:
 
 
 class Priced(NamedTuple):
-    rows: Sequence[Resolved]
     estimates: Mapping[str, Estimate]
     """By contract key."""
     allowances: Mapping[str, float]
     """The error that a target for the book leaves to each contract."""
+    survey_paths: int
+    """Those that it took to find that."""
 
 
 def resolve_rows(driver: Driver) -> Sequence[Resolved]:
@@ -60,10 +62,10 @@ def price_rows(driver: Driver, rows: Sequence[Resolved]) -> Priced:
         if known := recall(driver.journal, key):
             estimates[key] = known
             driver.progress.finish(key, known, reused=True)
-    allowances: dict[str, float] = {}
+    shares, survey_paths = _allowances(driver, bets)
     if unpriced := {key: bet for key, bet in bets.items() if key not in estimates}:
-        estimates |= _price(driver, unpriced, allowances)
-    return Priced(rows, estimates, allowances)
+        estimates |= _price(driver, unpriced, shares)
+    return Priced(estimates, shares, survey_paths)
 
 
 def _bets(driver: Driver, rows: Sequence[Resolved]) -> dict[str, _Bet]:
@@ -83,7 +85,42 @@ def _bets(driver: Driver, rows: Sequence[Resolved]) -> dict[str, _Bet]:
     return bets
 
 
-def _price(driver: Driver, bets: Mapping[str, _Bet], allowances: Mapping[str, float]) -> dict[str, Estimate]:
+def _allowances(driver: Driver, bets: Mapping[str, _Bet]) -> tuple[dict[str, float], int]:
+    """With the surveys' paths. The checkpoint keeps both, since a stored recipe suits only its own allowance."""
+    settings, journal = driver.settings, driver.journal
+    if settings.book_error is None:
+        return {}, 0
+    if unseen := {key: bet for key, bet in bets.items() if bet.weight and not journal.record("survey", key)}:
+        _survey(driver, unseen)
+    surveys = {key: Survey(*stored) for key in bets if (stored := journal.get("survey", key))}
+    weights = {key: bet.weight for key, bet in bets.items()}
+    shares = allowances(surveys, weights, settings.book_error, sobol=settings.method == "auto")
+    with journal.together():
+        for key in shares:
+            shares[key] = journal.get("allowance", key) or shares[key]
+            journal.put("allowance", key, shares[key])
+    return shares, sum(survey.paths for survey in surveys.values())
+
+
+def _survey(driver: Driver, bets: Mapping[str, _Bet]) -> None:
+    driver.start()
+    from ..workers.rows import survey_row
+    from .dispatch.bundles import Errand
+
+    def finish(key: str, outcome: "Survey | JobError", seconds: float) -> None:
+        """A contract that fails here still gets a share, and its price says why it fails."""
+        driver.journal.put("survey", key, outcome if isinstance(outcome, Survey) else Survey(0.0, 0))
+
+    driver.progress.say("Surveying the contracts, to share out the book's error.")
+    errands = [
+        Errand(survey_row, (_source(bet),), _effort(driver, bet)._replace(values=0), functools.partial(finish, key))
+        for key, bet in bets.items()
+    ]
+    driver.perform(errands, "survey")
+    driver.progress.say("Pricing each contract to its share of the book's error.")
+
+
+def _price(driver: Driver, bets: Mapping[str, _Bet], shares: Mapping[str, float]) -> dict[str, Estimate]:
     driver.start()
     from ..workers.rows import price_row
     from .dispatch.bundles import Errand
@@ -98,9 +135,7 @@ def _price(driver: Driver, bets: Mapping[str, _Bet], allowances: Mapping[str, fl
 
     estimates: dict[str, Estimate] = {}
     errands = [
-        Errand(
-            price_row, (_source(bet), allowances.get(key)), _effort(driver, bet), functools.partial(finish, key), key
-        )
+        Errand(price_row, (_source(bet), shares.get(key)), _effort(driver, bet), functools.partial(finish, key), key)
         for key, bet in bets.items()
     ]
     driver.perform(errands)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from ..finance.errors import InputError
-from ..workers.estimate.settings import Method, Settings, Tilt
+from ..workers.estimate.settings import ROUGH_ERROR, Method, Settings, Tilt
 
 Pilots = Literal["all", "large"]
 
@@ -29,6 +29,7 @@ def checked_settings(
     seed: int,
     method: str,
     tilt: str,
+    book_error: float | None = None,
 ) -> Settings:
     """Settings from options, of which None means "not given"."""
     given: dict[str, Any] = {
@@ -41,6 +42,12 @@ def checked_settings(
         "method": _choice("--method", method, get_args(Method)),
         "tilt": _choice("--tilt", tilt, get_args(Tilt)),
     }
+    if book_error is not None:
+        if not (target := _error_target("--book-error", book_error)):
+            raise InputError("--book-error is 0, which no simulation reaches. Give the total's error, in money.")
+        if paths is not None:
+            raise InputError("--paths fixes the number of paths, so --book-error cannot go with it.")
+        given |= {"book_error": target, "rel_error": ROUGH_ERROR if rel_error is None else given["rel_error"]}
     if paths is not None:
         if rel_error is not None or abs_error is not None:
             raise InputError("--paths fixes the number of paths, so --rel-error and --abs-error cannot go with it.")

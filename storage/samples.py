@@ -42,17 +42,14 @@ class Samples:
         """Fill space from `SampleStore.reserve`, in one call. The rest of the last chunk becomes NaN."""
         if offset % CHUNK:
             raise ValueError(f"offset {offset} is not the start of a chunk")
-        objects = open_objects(self.url)
         values = np.asarray(values, dtype="<f4")
-        for start in range(0, len(values), CHUNK):
-            part = values[start : start + CHUNK]
-            if len(part) < CHUNK:
-                part = np.concatenate([part, np.full(CHUNK - len(part), np.nan, dtype="<f4")])
-            objects.put(chunk_key(_ARRAY, (offset + start) // CHUNK), seal(part.tobytes()))
+        open_objects(self.url).put_each(
+            (chunk_key(_ARRAY, (offset + start) // CHUNK), _sealed_chunk(values[start : start + CHUNK]))
+            for start in range(0, len(values), CHUNK)
+        )
 
     def read(self, spans: Sequence[tuple[int, int]]) -> list[Values]:
         """A fresh array for each (offset, count). Each chunk is fetched and checked once."""
-        objects = open_objects(self.url)
         arrays = [np.empty(count, dtype=np.float32) for _, count in spans]
         wanted: dict[int, list[tuple[int, Values]]] = {}
         for (offset, count), array in zip(spans, arrays, strict=True):
@@ -60,8 +57,9 @@ class Samples:
                 start = max(offset, number * CHUNK)
                 piece = array[start - offset : (number + 1) * CHUNK - offset]
                 wanted.setdefault(number, []).append((start % CHUNK, piece))
-        for number, pieces in wanted.items():
-            chunk = self._fetch(objects, number)
+        contents = open_objects(self.url).get_each(chunk_key(_ARRAY, number) for number in wanted)
+        for (number, pieces), content in zip(wanted.items(), contents, strict=True):
+            chunk = self._checked(number, content)
             for start, piece in pieces:
                 piece[:] = chunk[start : start + len(piece)]
                 if np.isnan(piece).any():
@@ -84,8 +82,7 @@ class Samples:
         self.require(birth, brief=True)
         open_objects(self.url, brief=True).put(f"{_ARRAY}/.probe", b"")
 
-    def _fetch(self, objects: Objects, number: int) -> Values:
-        chunk = objects.get(chunk_key(_ARRAY, number))
+    def _checked(self, number: int, chunk: bytes | None) -> Values:
         if chunk is None:
             raise DamagedSamples(f"chunk {number} of {self.url} is missing")
         if len(chunk) != 4 * CHUNK + 4 or not is_sealed(chunk):
@@ -196,11 +193,13 @@ class SampleStore:
 
     def _close(self, *, clean: bool) -> None:
         arrays = {_ARRAY: self._resize(self._used)}
+        files: dict[str, bytes] = {}
         for name, document, chunk in index_arrays(sorted(self._shards.values()), self._trades):
             if document["shape"][0]:
-                self._objects.put(chunk_key(name, 0), chunk)
-            self._put(f"{name}/{METADATA}", document)
+                files[chunk_key(name, 0)] = chunk
+            files[f"{name}/{METADATA}"] = json.dumps(document).encode()
             arrays[name] = document
+        self._objects.put_each(files.items())
         self._put(METADATA, group_document({"tiltwise": {**self._label, "closed": clean}}, arrays))
 
     def _put(self, key: str, document: Document) -> None:
@@ -248,6 +247,12 @@ def _stored_size(objects: Objects) -> int | None:
         case {"shape": [int(size)]} if size % CHUNK == 0:
             return size
     return None
+
+
+def _sealed_chunk(values: Values) -> bytes:
+    if len(values) < CHUNK:
+        values = np.concatenate([values, np.full(CHUNK - len(values), np.nan, dtype="<f4")])
+    return seal(values.tobytes())
 
 
 def _chunks(count: int) -> int:

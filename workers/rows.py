@@ -8,21 +8,27 @@ from ..finance.market.state import Market
 from ..finance.resolve import resolve
 from ..storage.book import limit_correlations, position_of
 from ..storage.inputs.trades import Entry
+from ..storage.journal import Records
 from .estimate.accumulator import REPLICATES
+from .estimate.allocation import Survey
 from .estimate.cross_entropy import first_draw
 from .estimate.effort import least_paths
 from .estimate.pilot import STATISTICS
 from .estimate.problem import Problem, design_of
 from .estimate.result import Estimate
-from .estimate.settings import Settings
+from .estimate.settings import ROUGH_ERROR, Settings
 from .outline import Effort, Outline, Simulated
-from .stages.case import Run
+from .stages.case import Case, Run, Unobserved
 from .stages.pilot import SHARD_VALUES
+from .stages.planner import plan
+from .stages.rounds import price_in_rounds
 from .stages.valuation import value
 from .work import Work
 
 PLANNING_SECONDS = 2e-3
 """Modelled time of a trade's own arithmetic, apart from its paths."""
+_MOST_SURVEY_PATHS = 2**16
+"""A survey only has to tell dear contracts from cheap ones."""
 
 
 def outline_of(run: Run, entry: Entry) -> Outline:
@@ -50,18 +56,33 @@ def effort_of(contract: Contract, settings: Settings) -> Effort:
     return Effort(PLANNING_SECONDS + paths * problem.design.cost, values, is_sharded)
 
 
-def contract_of(entry: Entry, market: Market) -> Contract:
+def contract_of(source: Entry | Contract, market: Market) -> Contract:
     """Of a row that is known to need simulation."""
-    contract = resolve(entry.trade, market)
+    contract = source if isinstance(source, Contract) else resolve(source.trade, market)
     assert isinstance(contract, Contract)
     return contract
 
 
 def allowed(run: Run, allowance: float | None) -> Run:
-    """For a contract whose error the book's limits."""
+    """For a contract whose error is limited by the book's."""
     return run if allowance is None else run._replace(settings=replace(run.settings, allowance=allowance))
 
 
 def price_row(run: Run, source: Entry | Contract, allowance: float | None) -> Work[Estimate]:
-    contract = source if isinstance(source, Contract) else contract_of(source, run.market)
-    return (yield from value(contract, allowed(run, allowance)))
+    return (yield from value(contract_of(source, run.market), allowed(run, allowance)))
+
+
+def survey_row(run: Run, source: Entry | Contract) -> Work[Survey]:
+    contract, settings = contract_of(source, run.market), run.settings
+    most = min(settings.max_paths, _MOST_SURVEY_PATHS)
+    rough = replace(settings, rel_error=ROUGH_ERROR, abs_error=None, max_paths=most)
+    case, recipe = yield from plan(_Surveyed(design_of(contract, rough), rough, run.samples, Records(), Unobserved()))
+    estimate = (yield from price_in_rounds(case, recipe, may_refine=False)).estimate
+    return Survey(estimate.std_error or 0.0, estimate.paths)
+
+
+class _Surveyed(Case):
+    @property
+    def key(self) -> str:
+        """It picks other random numbers than the price's."""
+        return f"{super().key} survey"

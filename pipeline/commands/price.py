@@ -40,6 +40,9 @@ def price(
     abs_error: Annotated[
         float | None, precision_option("X", "Or at this standard error, if it is larger.", "1e-7 of the basket's value")
     ] = None,
+    book_error: Annotated[
+        float | None, precision_option("X", "Spend paths where they bring the total's standard error to X, in money.")
+    ] = None,
     paths: Annotated[int | None, precision_option("N", "Instead, use this many paths for each trade.")] = None,
     max_paths: Annotated[int | None, precision_option("N", "Give up on the error at this many paths.", "2^27")] = None,
     pilot_paths: Annotated[int | None, precision_option("N", "Paths on which the tilt is fitted.", "by trade")] = None,
@@ -91,6 +94,7 @@ def price(
             out=out,
             rel_error=rel_error,
             abs_error=abs_error,
+            book_error=book_error,
             paths=paths,
             max_paths=max_paths,
             pilot_paths=pilot_paths,

@@ -140,6 +140,14 @@ def tabulate(
     )
 
 
+def missed_target(lines: Sequence[Line], settings: Settings) -> list[str]:
+    """A warning, if the total lacks the error that was asked of it."""
+    if settings.book_error is None or (error := _totals(lines)["total_std_error"]) <= settings.book_error:
+        return []
+    wanted = f"--book-error {settings.book_error:g}"
+    return [f"the total's standard error is {error:.3g}, above {wanted}; the imprecise trades say why"]
+
+
 def _tag_headings(names: Sequence[str]) -> list[str]:
     """A pass-through column never takes the name of another."""
     headings = []

@@ -105,6 +105,9 @@ function showTrades() {
     numberColumn("Std error", by("std_error"), rough),
     numberColumn("Quantity", by("quantity"), plain),
     ...(trades.some((trade) => trade.notional !== 1) ? [numberColumn("Notional", by("notional"), plain)] : []),
+    ...(trades.some((trade) => trade.fx_rate !== 1)
+      ? [textColumn("Currency", by("currency")), numberColumn("FX rate", by("fx_rate"), precise)]
+      : []),
     numberColumn("Value", by("value"), money),
     numberColumn("Paths", by("paths"), (n) => (n ? compact(n) : "")),
     numberColumn("Gain", by("variance_ratio"), gain),
@@ -238,7 +241,7 @@ function showPlots() {
     const errors = known.map(([, price, error]) => error / Math.abs(price));
     return known.length ? [{ id, paths: known.map(([paths]) => paths), errors }] : [];
   });
-  const target = summary.settings.paths == null ? summary.settings.rel_error : null;
+  const target = (summary.settings.paths ?? summary.settings.book_error) == null ? summary.settings.rel_error : null;
   $("variance").hidden = !ratios.length;
   $("convergence").hidden = !curves.length;
   return Promise.all([

@@ -8,6 +8,8 @@ Tilt = Literal["drift", "jumps", "all", "per-step", "none"]
 
 _NEGLIGIBLE = 1e-7
 """Of a contract's natural scale. Without it, a price near 0 would never reach its relative error."""
+ROUGH_ERROR = 0.05
+"""Relative. Under a target for the book it is all that a price must reach for its own sake, as most do at once."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -133,7 +133,9 @@ def _settle(
     smoothness, points = smoothness_of(design), _points(basis, estimate.paths)
     tangent = smoothness is Smoothness.SMOOTH and len(situation.assets) > 1 and not situation.watches_today
     wanted = [(factor, first_step(smoothness, points * REPLICATES) * factor.scales) for factor in factors]
-    unserved = []
+    unserved, rel_error = [], settings.rel_error
+    if settings.allowance and estimate.price:
+        rel_error = min(rel_error, settings.allowance / abs(estimate.price))
     for _ in range(_ATTEMPTS):
         bump_stencils = []
         for factor, steps in wanted:
@@ -151,7 +153,7 @@ def _settle(
                 shrinking = dict.fromkeys(bump_stencil.factor.assets, 1.0)
                 for (name, asset), greek in results.items():
                     found[name, asset] = found[name, asset].or_finer(greek) if (name, asset) in found else greek
-                    shrinking[asset] = min(shrinking[asset], greek.shrinking(settings.rel_error))
+                    shrinking[asset] = min(shrinking[asset], greek.shrinking(rel_error))
                 if min(shrinking.values()) < 1:
                     wanted.append((bump_stencil.factor, bump_stencil.steps * list(shrinking.values())))
     return unserved
