@@ -23,10 +23,13 @@ from ..storage.samples import CHUNK, Samples, Values
 from .estimate.settings import Settings
 from .jobs import Done, Job, Stored, as_a_task, as_tree, attempt, merge
 from .stages.case import RECIPES, Run
+from .stages.pilot import SHARD_VALUES
 from .work import Request, outcome
 
 _PATIENCE = 3
 """A trade stays for this many times the limit on one request. By then its shards are long enough to be kept."""
+_STAGE_PER_PILOT = 10
+"""A pilot is drawn for a second stage of at least this many times its cost."""
 _WRITE_VALUES = 32 * CHUNK
 """8 MB of samples, which are written as soon as there are so many."""
 _loaded = threading.local()
@@ -145,8 +148,8 @@ class _Trade:
         answer = None
         while True:
             request = work.throw(answer) if isinstance(answer, Exception) else work.send(answer)
-            cost, shards = sum(job.cost for job in request.jobs), sum(job.writes > 0 for job in request.jobs)
-            if cost > limit or self._modelled > _PATIENCE * limit or shards > 1:
+            cost = sum(job.cost for job in request.jobs)
+            if cost > limit or self._modelled > _PATIENCE * limit or _is_large_pilot(request, cost, limit):
                 return Unfinished.OUTGROWN
             self._modelled += cost
             self._enter(request.stage)
@@ -176,6 +179,12 @@ class _Trade:
         self._samples[place.offset] = np.asarray(block, dtype=np.float32)
         self._values += block.size
         return result, place
+
+
+def _is_large_pilot(request: Request, cost: float, limit: float) -> bool:
+    """Its shards belong on several workers, and its Newton loop on the driver."""
+    values = [job.writes for job in request.jobs if job.writes]
+    return len(values) > 1 and (_STAGE_PER_PILOT * cost > limit or sum(values) > SHARD_VALUES)
 
 
 class _Shelf:

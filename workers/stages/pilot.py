@@ -46,7 +46,7 @@ class Pilot:
                 None,
                 len(columns) * len(shard),
             )
-            for shard in case.shards(case.stream("pilot", iteration), range(points), SHARD_VALUES / len(columns))
+            for shard in case.pilot_shards(iteration, points, SHARD_VALUES / len(columns))
         ]
         accumulators, stored = zip(*(yield Request("pilot", jobs)), strict=True)
         for part, place in enumerate(stored):
