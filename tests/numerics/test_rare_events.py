@@ -220,3 +220,31 @@ def test_a_rare_jump_that_the_search_never_saw_pay_is_still_drawn(client):
     rows = priced(client, book, market({"only": model}), rel_error=0.003, abs_error=0)
     terms = {"spot": SPOTS["A"], "rate": RATE, "dividend_yield": YIELDS["A"], "expiry": 1.0}
     assert_none({at: disagreement(rows[at], fourier.price(model, "digital_call", strike=at, **terms)) for at in book})
+
+
+def test_a_rare_payoff_on_a_clock_is_integrated_again(client):
+    cases = [("vg-common", "call", 300), ("vg-own", "put", 25), ("nig-tails", "digital_call", 400)]
+    book = {case: dict(zip(("model", "option", "strike"), case, strict=True)) for case in cases}
+    rows = priced(client, book, market(MODELS), abs_error=0, rel_error=3e-3)
+    assert_none({case: disagreement(row, exact(*case)) for case, row in rows.items()})
+    assert all("mixture" in row["recipe"] and "integrate" in row["recipe"] for row in rows.values())
+
+
+def test_a_route_that_has_paid_on_few_pilot_paths_keeps_its_tilt(client):
+    """At so loose an error the search ends with some 25 paying paths for each of the ten assets."""
+    names, strikes = [f"N{number}" for number in range(10)], range(296, 304)
+    today = market({"only": BLACK_SCHOLES | {"correlation": 0.0}}, assets={name: {"spot": 100.0} for name in names})
+    book = {at: {"underlyings": names, "basket": "best", "option": "digital_call", "strike": at} for at in strikes}
+    rows = priced(client, book, today, abs_error=0, rel_error=0.02, max_paths=2**17)
+    law = stats.lognorm(0.2, scale=100 * math.exp(RATE - 0.02))
+    assert_none({at: disagreement(rows[at], DISCOUNT * 10 * law.sf(at)) for at in strikes})
+
+
+@pytest.mark.parametrize(("model", "option", "strike"), [("merton", "put", 35), ("one", "digital_call", 220)])
+def test_with_no_tilt_a_rare_payoff_is_still_drawn_until_it_pays(client, model, option, strike):
+    """The knock-out is never met, but it keeps the payoff from being integrated."""
+    terms = {"model": model, "option": option, "strike": strike}
+    far = {"barrier": [1e-3], "barrier_type": "down_out", "observations": "continuous"}
+    book = {"integrated": terms, "not": terms | far}
+    rows = priced(client, book, market(MODELS), tilt="none", abs_error=0, rel_error=0.1, max_paths=2**22)
+    assert_none({key: disagreement(row, exact(model, option, strike)) for key, row in rows.items()})

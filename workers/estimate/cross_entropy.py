@@ -144,7 +144,9 @@ class Search:
         self._chance, self._idle = min(self._chance, reached), 0 if advancing else self._idle + 1
         enough = later and ess >= self._wanted and (common or reached == math.inf or self._idle > 1)
         if enough or self._idle > _MOST_IDLE or iteration + 1 == _MOST_ITERATIONS:
-            self.modes = _paying(modes, seen, paths) if design.choices.rare else [m for m in modes.values() if m.arrived]
+            self.modes = (
+                _paying(modes, seen, paths) if design.choices.rare else [m for m in modes.values() if m.arrived]
+            )
             alone = design.modes == 1 and self.modes
             self.centre = self.modes[0].tilt if alone else _centre(design, seen, self._tilts)
             return None

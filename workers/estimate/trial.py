@@ -100,7 +100,9 @@ def entrants(problem: Problem, recipes: list[Recipe], variances: Floats, guess: 
     recipes = [recipes[number] for number in sound]
     error = math.sqrt(max(least, 0.0) / (_GUESSED_PATHS * _GUESSED_GAIN))
     guess = guess or needed_paths(problem, 1.0, error, _GUESSED_PATHS, recipes[0].unit)
-    points = _ROUNDING_UP * min(max(guess / _STAGE_PER_TRIAL / max(len(recipes), 2) / REPLICATES, _LEAST_POINTS), _MOST_POINTS)
+    points = _ROUNDING_UP * min(
+        max(guess / _STAGE_PER_TRIAL / max(len(recipes), 2) / REPLICATES, _LEAST_POINTS), _MOST_POINTS
+    )
     if guess * design.cost < _REPAYS * len(recipes) * (design.set_up_cost + _LEAST_POINTS * REPLICATES * design.cost):
         recipes = recipes[:1]
     return [(recipe, recipe.mixture.cycle * power_of_two_below(points / recipe.mixture.cycle)) for recipe in recipes]
