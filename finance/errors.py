@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The run broke for a reason outside its inputs, such as a lost cluster or a full disk."""
+
+
+class PayoffError(Exception):
+    """A user's script or function misbehaved."""

@@ -12,9 +12,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from ..finance.errors import RunError
+from ..finance.errors import PayoffError, RunError
 from ..storage.samples import Samples
-from .evaluate.base import PayoffError
 from .jobs import Done, JobError, load_jobs, run_jobs
 from .lifeline import take_standard_input
 

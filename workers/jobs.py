@@ -12,10 +12,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..finance.errors import RunError
+from ..finance.errors import PayoffError, RunError
 from ..finance.models.correlation import blas
 from ..storage.samples import DamagedSamples, Samples
-from .evaluate.base import PayoffError
 
 _FAN_IN = 4
 _Node = TypeVar("_Node")

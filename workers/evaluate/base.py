@@ -13,10 +13,6 @@ from ..random.draws import Draws
 from ..schemes.base import Paths
 
 
-class PayoffError(Exception):
-    """A user's script or function misbehaved."""
-
-
 class Outcome(NamedTuple):
     """Present values, one number a path."""
 

@@ -4,10 +4,11 @@ import numpy as np
 
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
+from ...finance.errors import PayoffError
 from ...finance.program.observables import Function
 from ..random.draws import Draws
 from ..schemes.base import Paths
-from .base import Evaluator, Outcome, PayoffError, as_slice, rows_at
+from .base import Evaluator, Outcome, as_slice, rows_at
 from .tape import Tape
 
 

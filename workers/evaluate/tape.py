@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...finance.arrays import Floats, Ints
+from ...finance.errors import PayoffError
 from ...finance.program.observables import LEADS, Average, Basket, Extreme, Level, Linear, Observable, is_continuous
 from ...finance.program.operations import Op
 from ...finance.program.program import Payment, Program
 from ..kernels.tape import AVERAGE, HIGHEST, LOWEST, PAY, read_levels, run_tape
-from .base import PayoffError, rows_at
+from .base import rows_at
 
 
 class _Readings(NamedTuple):
