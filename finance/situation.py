@@ -44,8 +44,9 @@ class Situation:
     @property
     def quoted_vols(self) -> Floats | None:
         """Roughly each asset's, if its model is fitted to quotes."""
-        quoted = self._quoted
-        return quoted and np.array([np.median(quoted.chain(asset).vols) for asset in self.assets])
+        if self._quoted is None:
+            return None
+        return np.array([np.median(self._quoted.chain(asset).vols) for asset in self.assets])
 
     @property
     def vega_moves_all_parameters(self) -> bool:

@@ -10,9 +10,11 @@ import numpy as np
 from ...finance.arrays import Floats
 from ...finance.book import Certain
 from ...finance.contract import Contract
+from ...finance.errors import InputError
 from ...finance.situation import Situation
 from ..estimate.design import Design
-from .alike import can_draw, has_same_terms, keeps_preintegration
+from ..estimate.mixture import Mixture
+from .alike import can_draw, design_like, has_same_terms, keeps_preintegration, mixture_like
 from .changes import Bumped
 from .factors import Factor
 from .smoothness import Smoothness, has_steady_slopes, smoothness_of
@@ -42,13 +44,17 @@ def first_step(smoothness: Smoothness, paths: int) -> float:
     )
 
 
-def bump_stencil_of(factor: Factor, situation: Situation, design: Design, steps: Floats) -> BumpStencil | None:
-    """None if the design suits no bump of this factor, or the factor cannot move to either side."""
+def bump_stencil_of(
+    factor: Factor, situation: Situation, design: Design, steps: Floats, mixture: Mixture | None = None
+) -> BumpStencil | None:
+    """None if the design suits no bump of this factor, or the factor cannot move to either side. `mixture` is the one
+    that the bumps are to be drawn under."""
     if factor.greeks[0] == "delta":
         return _spot_stencil(factor, situation, design.contract, steps)
     # Less time moves jumps past dates and changes tables of quantiles, neither of which is smooth.
     leaps = not design.is_gaussian and factor.greeks[0] == "theta"
-    leaps |= situation.vega_moves_all_parameters and factor.greeks[0] == "vega"
+    if situation.vega_moves_all_parameters and factor.greeks[0] == "vega":
+        leaps, factor = True, _within_domain(factor, design, mixture) if mixture else factor
     leaps |= design.model.has_rough_paths and factor.greeks[0] not in ("delta", "rho")
     narrow = (
         smoothness_of(design) in (Smoothness.SMOOTH, Smoothness.KINKED) or has_steady_slopes(design)
@@ -65,6 +71,20 @@ def bump_stencil_of(factor: Factor, situation: Situation, design: Design, steps:
         bump_stencil = _first_valid(factor, design, [(NARROW, _ASKEW_STEP * factor.scales)])
         return bump_stencil and bump_stencil._replace(bumps=[bump._replace(askew=True) for bump in bump_stencil.bumps])
     return None
+
+
+def _within_domain(factor: Factor, design: Design, mixture: Mixture) -> Factor:
+    """A refit may fatten the jumps' tails until a tilt has no cumulant. Such a bump counts as an invalid market."""
+
+    def move(moves: Floats) -> Contract | Certain:
+        moved = factor.move(moves)
+        if isinstance(moved, Contract):
+            tilted = mixture_like(design, mixture, design_like(design, moved))
+            if not np.isfinite(tilted.offsets).all():
+                raise InputError("the tilt is outside the moved model's domain")
+        return moved
+
+    return factor._replace(move=move)
 
 
 def _first_valid(factor: Factor, design: Design, choices: list[tuple[Stencil, Floats]]) -> BumpStencil | None:
