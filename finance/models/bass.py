@@ -91,6 +91,9 @@ class Bass(Dynamics):
     def motion_times(self) -> Floats:
         return np.zeros(0)
 
+    def changes(self, horizon: float) -> Floats:
+        return np.unique(np.concatenate([periods.ends(horizon)[:-1] for periods in set(self.assets)]))
+
     def aged(self, years: float) -> "Bass":
         return replace(self, assets=tuple(replace(periods, age=periods.age + years) for periods in self.assets))
 

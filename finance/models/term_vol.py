@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..errors import InputError
 from .base import Conditional, Dynamics
-from .by_date import check_vols, for_each_asset, numbers, rising
+from .by_date import SAME_TIME, check_vols, for_each_asset, numbers, rising
 from .correlation import Correlation
 from .spec import Parameters
 
@@ -62,11 +62,17 @@ class TermVol(Dynamics):
 
     @property
     def next_date(self) -> float:
-        return min((float(structure.times[0]) for structure in self.assets), default=math.inf)
+        return min(float(structure.times[0]) for structure in self.assets)
 
     @property
     def motion_times(self) -> Floats:
         return np.concatenate([structure.times for structure in self.assets])
+
+    def changes(self, horizon: float) -> Floats:
+        """One asset needs only each step's variance. But the correlation of two assets' moves over a step is not that
+        of their motions, if their volatilities change within it."""
+        times = np.unique(np.concatenate([each.times for each in set(self.assets)]))
+        return times[times < horizon - SAME_TIME] if len(self.assets) > 1 else times[:0]
 
     def aged(self, years: float) -> "TermVol":
         return replace(self, assets=tuple(replace(each, times=each.times - years) for each in self.assets))

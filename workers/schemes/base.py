@@ -46,6 +46,8 @@ class Grid:
     otherwise each step's own."""
     wide: bool = False
     """Whether the assets are so many that only what they have in common is worth Sobol' points."""
+    components: Components | None = None
+    """If no normal can be integrated, and the path is still built from these, and not by a bridge."""
     drops: Floats | None = None
     """Of shape (times, assets): the cash dividends, for a model that `reads_prices`."""
 

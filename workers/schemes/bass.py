@@ -21,10 +21,9 @@ _MOST_NODES, _MOST_GUIDES = 2**15, 2**11
 
 class BassPaths(Generator):
     def __init__(self, model: Bass, log_forwards: Floats, grid: Grid, layout: Layout, timed: bool) -> None:
-        ends = [periods.ends(grid.steps[-1]) for periods in model.assets]
-        self._stages = Stages(grid, np.unique(np.concatenate(ends)), model.correlation, layout)
+        self._stages = Stages(grid, model.changes(grid.steps[-1]), model.correlation, layout)
         self._rates, self._log_forwards = model.rates.tolist(), np.ascontiguousarray(log_forwards[1:].T)
-        self._tables = [_tables(*each, self._stages.times) for each in zip(model.assets, ends, strict=True)]
+        self._tables = [_tables(periods, self._stages.times) for periods in model.assets]
 
     def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
         stages, (logs, spreads) = self._stages, np.empty((2, *normals.shape))
@@ -34,9 +33,9 @@ class BassPaths(Generator):
         return Paths(logs, [], spreads)
 
 
-def _tables(periods: Periods, ends: Floats, times: Floats) -> tuple[Floats, Ints]:
+def _tables(periods: Periods, times: Floats) -> tuple[Floats, Ints]:
     """Those that one asset reads in stages that end at these times, and where each stage finds its own."""
-    tables, places = list[Floats](), np.full((len(times), 3), -1)
+    ends, tables, places = periods.ends(times[-1]), list[Floats](), np.full((len(times), 3), -1)
     size, start, current = 0, 0.0, -1
     numbers = np.minimum(ends.searchsorted(times - SAME_TIME), len(ends) - 1)
     for stage, (time, period) in enumerate(zip(times.tolist(), numbers.tolist(), strict=True)):

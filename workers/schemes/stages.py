@@ -5,11 +5,12 @@ import numpy as np
 from ...finance.arrays import Floats
 from ...finance.models.by_date import SAME_TIME
 from ...finance.models.correlation import Correlation
+from ..kernels.maps import cut_steps
 from ..random.draws import Draws, Layout
 from .base import Grid
 
-_LONGEST_DELAY = 64
-"""Turns for which the bridges wait for Sobol' dimensions. The steps' own normals matter far more."""
+_SOBOL = 48
+"""Normals of a path that are worth Sobol' points, if some are the bridges'. The steps' own matter far more."""
 
 
 class Stages:
@@ -18,7 +19,6 @@ class Stages:
 
     def __init__(self, grid: Grid, changes: Floats, correlation: Correlation, layout: Layout) -> None:
         bounds, self._correlation = np.append(0.0, grid.steps), correlation
-        changes = changes[changes < bounds[-1] - SAME_TIME]
         changes = changes[np.diff(changes, prepend=0.0) > SAME_TIME]
         after = bounds.searchsorted(changes)
         cutting = np.flatnonzero(np.minimum(changes - bounds[after - 1], bounds[after] - changes) > SAME_TIME)
@@ -27,20 +27,17 @@ class Stages:
         self.years = np.diff(self.times, prepend=0.0)
         self.steps = grid.steps.searchsorted(self.times)
         """The step that each is part of."""
-        stages = self.times.searchsorted(changes[cutting])
-        shares = self.years[stages] / (bounds[after[cutting]] - self.times[stages] + self.years[stages])
-        self._cuts = list(zip(cutting.tolist(), stages.tolist(), shares**0.5, (1 - shares) ** 0.5, strict=True))
-        delay = min(len(grid.steps) * correlation.size, _LONGEST_DELAY)
-        self._claim = layout.claim(len(changes) * correlation.size, delay=delay)
+        self._shares = self.years / (grid.steps[self.steps] - self.times + self.years)
+        self._cuts = np.zeros(len(self.times), dtype=np.int64)
+        self._cuts[self.times.searchsorted(changes[cutting])] = cutting
+        self._rows, ahead = (int(self._cuts.max()) + 1) * correlation.size, len(grid.steps) * correlation.size
+        self._claim = layout.claim(len(changes) * correlation.size, delay=ahead, sobol=max(_SOBOL - ahead, 0))
 
     def normals(self, normals: Floats, draws: Draws) -> Floats:
-        """Each stage's own standard normals, from each step's."""
-        if not self._cuts:
+        """Each stage's own standard normals, from each step's, which are used up."""
+        if len(self.times) == len(normals):
             return normals
-        wanted, size = self._cuts[-1][0] + 1, self._correlation.size
-        bridges = self._correlation.mix(draws.normal(self._claim, wanted * size).reshape(wanted, size, -1))
-        normals = normals[self.steps]
-        for change, stage, first, rest in self._cuts:
-            normals[stage + 1] = rest * normals[stage] - first * bridges[change]
-            normals[stage] = first * normals[stage] + rest * bridges[change]
-        return normals
+        bridges = self._correlation.mix(draws.normal(self._claim, self._rows).reshape(-1, *normals.shape[1:]))
+        stages = np.empty((len(self.times), *normals.shape[1:]))
+        cut_steps(stages, normals, bridges, self.steps, self._cuts, self._shares)
+        return stages

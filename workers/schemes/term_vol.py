@@ -11,15 +11,11 @@ from .stages import Stages
 
 
 class TermVolPaths(Generator):
-    """One asset needs only each step's variance. A basket's steps are cut where a volatility changes, since the
-    correlation of two assets' moves over a step is not that of their motions."""
-
     def __init__(self, model: TermVol, log_forwards: Floats, grid: Grid, layout: Layout, timed: bool) -> None:
         def gains(times: Floats, power: int) -> Floats:
             return np.diff([each.integrals(times, power) for each in model.assets], prepend=0.0).T.clip(0.0)
 
-        changes = np.concatenate([each.times for each in model.assets]) if len(model.assets) > 1 else np.zeros(0)
-        stages = self._stages = Stages(grid, np.unique(changes), model.correlation, layout)
+        stages = self._stages = Stages(grid, model.changes(grid.steps[-1]), model.correlation, layout)
         variances, self._dates = gains(stages.times, 2), stages.times.searchsorted(grid.steps)
         self._scale = np.ascontiguousarray(np.sqrt(variances))
         self._drift = np.ascontiguousarray(model.rates * gains(stages.times, 1) - variances / 2)
