@@ -30,7 +30,7 @@ async def examine(terms: Terms) -> dict[str, Any]:
     try:
         await asyncio.to_thread(terms.samples.probe, terms.birth)  # a slow store must not block the loop
     except (RunError, InputError) as error:
-        reason = str(error).removeprefix("a worker ")
+        reason = str(error).removeprefix("a worker ").partition(" Gave up after")[0]  # it will be asked again
         return {"problem": reason if reason.startswith("cannot") else f"cannot use the store: {reason}"}
     return {"problem": "", "compiled": is_compiled()}
 
