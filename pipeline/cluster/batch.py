@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 from ...finance.errors import InputError, RunError
 from .batch_file import KINDS, BatchFile, read_batch_file
 from .closing import close_client
+from .embedded import SLOW_CLOCKS
 from .lifetime import lifetime
 from .patience import no_workers, worker_patience
 from .quiet import quiet_dask
@@ -38,6 +39,7 @@ def batch_cluster(file: str | os.PathLike[str]) -> "Iterator[Client]":
         import dask_jobqueue
     except ImportError:
         raise InputError("--cluster needs dask-jobqueue: install Tiltwise with its `jobqueue` extra") from None
+    import dask.config
     from distributed import Client
 
     from .keeper import Keeper
@@ -49,7 +51,7 @@ def batch_cluster(file: str | os.PathLike[str]) -> "Iterator[Client]":
         jobs = _Jobs(batch)
         stack.callback(jobs.cancel_all)
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), dask.config.set(SLOW_CLOCKS):
                 warnings.filterwarnings("ignore", r"Port \d+ is already in use")
                 options = {**batch.options, "security": _new_keys(Path(jobs.keys)) if batch.tls else None}
                 cluster = kind(job_cls=jobs.watched(kind.job_cls), silence_logs=False, **options)

@@ -31,12 +31,15 @@ ONE_THREAD = dict.fromkeys(
 """The last is for macOS's BLAS, whose threads cannot be limited once it is loaded."""
 ALLOWED_FAILURES = 1
 """Workers that may die with a task before the runner looks into it, which costs less than further deaths."""
+SLOW_CLOCKS = {"distributed.admin.tick.interval": "500ms", "distributed.admin.system-monitor.interval": "2s"}
+"""For Dask's measures of itself. At their usual pace an idle scheduler takes 2% of a core from the driver."""
 
 _START_SECONDS = 120.0
 
 
 @contextmanager
 def embedded_cluster(workers: int | None) -> "Iterator[Client]":
+    import dask.config
     from dask.system import cpu_count  # honours CPU affinity and cgroup quotas
 
     count = cpu_count() if workers is None else workers
@@ -50,7 +53,7 @@ def embedded_cluster(workers: int | None) -> "Iterator[Client]":
         from distributed import Client, LocalCluster, Security
 
         security = Security()
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), dask.config.set(SLOW_CLOCKS):
             warnings.filterwarnings("ignore", r"Port \d+ is already in use")
             cluster: Any = LocalCluster(
                 n_workers=0,

@@ -9,10 +9,11 @@ import threading
 from typing import NoReturn
 
 from ...workers.lifeline import take_standard_input
-from .embedded import LOOPBACK
+from .embedded import LOOPBACK, SLOW_CLOCKS
 from .quiet import quiet_dask
 
 _CONFIG = {
+    **SLOW_CLOCKS,
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,  # it takes the GIL a hundred times a second
 }
