@@ -211,7 +211,7 @@ class S3:
             def log(self, *_):
                 pass
 
-        self.failure, self.refused = None, 0
+        self.failure, self.refused, self.before_each = None, 0, lambda: None
         self._moto = DomainDispatcherApplication(lambda _: create_backend_app("s3"))
         self.server = make_server("127.0.0.1", 0, self._answer, threaded=True, request_handler=Quiet)
         self.secrets = ["AKIATILTWISETESTKEY0", "test-secret-7d1f0c", "test-token-93be55"]
@@ -223,6 +223,7 @@ class S3:
         threading.Thread(target=self.server.serve_forever, args=(0.01,), daemon=True).start()
 
     def _answer(self, request, start_response):
+        self.before_each()
         if not self.failure:
             return self._moto(request, start_response)
         self.refused += 1

@@ -83,8 +83,8 @@ class Site:
 
     def wait_for(self, condition):
         def met():
-            running = self.driver.poll() is None
-            assert (value := condition()) or running, f"the run ended too soon: {self.log}"
+            running, value = self.driver.poll() is None, condition()
+            assert value or running, f"the run ended too soon: {self.log}"
             return value
 
         return self._until(met)
