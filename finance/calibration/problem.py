@@ -4,22 +4,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError
 from .smiles import Fit, Smiles
 
-_MAY_BE_GIVEN = {"local_vol": ("steps_per_year",), "black_scholes": ()}
-"""These kinds take all of their volatility from the quotes. Any other fits the parameters that are left out."""
-
 
 def is_parametric(kind: str) -> bool:
-    return kind not in _MAY_BE_GIVEN
+    """Whether it fits the parameters that its table leaves out. The other kinds take everything from the quotes."""
+    return kind not in ("local_vol", "black_scholes")
 
 
 def check_given(kind: str, given: Mapping[str, Any]) -> None:
-    if extra := [key for key in given if key not in _MAY_BE_GIVEN.get(kind, given)]:
-        raise InputError(f"{kind} takes its volatilities from implied_vols, so it has no use for {extra[0]}")
+    if given and not is_parametric(kind):
+        raise InputError(f"{kind} takes its volatilities from implied_vols, so it has no use for {next(iter(given))}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,5 +43,7 @@ class Calibration:
             from .parametric import fit_parameters
 
             return fit_parameters(self.kind, self.given, self.smiles, self.start)
-        except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
+        except InputError as error:
             return InputError(str(error))
+        except (ArithmeticError, ValueError) as error:
+            return InputError(f"the numerical search broke down ({error}); check the most extreme quotes")

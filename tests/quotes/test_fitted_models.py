@@ -73,6 +73,11 @@ def test_the_quotes_that_hold_an_arbitrage_are_named(read):
     assert not list(fit_doubts(clean.market)) and not clean.positions[0].warnings
 
 
+def test_quotes_that_break_a_fit_fail_only_their_trades(read):
+    acme, bolt = read(surface() + "BOLT,100y,50,4.9\n", market=SMILE).positions
+    assert acme.outcome.key and "'BOLT'" in bolt.outcome.message
+
+
 def test_parameters_beside_quotes_are_not_dropped(read):
     assert "has no use for vol" in read(VOLS, market=MARKET + "vol = 0.2\n").positions[0].outcome.message
 
