@@ -132,6 +132,17 @@ def mixed(count):
     return rows
 
 
+def quick(count):
+    """Calls, puts and digitals on baskets of 1 to 5 assets, under Black-Scholes: the least work that a trade can be."""
+    random = np.random.default_rng(4)
+    strikes, days, sizes = random.uniform(85, 115, count), random.integers(91, 731, count), random.integers(1, 6, count)
+    options = random.choice(["call", "put", "digital_call", "digital_put"], count)
+    return [
+        row(f"q{n}", "vol25", options[n], _names("T", sizes[n]), round(strikes[n], 4), days[n] / 365, desk=f"d{n % 20}")
+        for n in range(count)
+    ]
+
+
 def _toml(value):
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"

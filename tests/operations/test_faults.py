@@ -91,7 +91,7 @@ def test_a_kill_at_four_fifths_costs_little_and_a_damaged_checkpoint_changes_not
     def shards():
         return (book.out / "checkpoint.log").read_text().count('["accumulator')
 
-    book.options = ("--paths", 4_000_000)
+    book.options = ("--paths", 4_000_000, "--pilot-paths", 2**17)  # so large a pilot has every trade sharded
     book.start("--scheduler", client.scheduler.address).ends(0)
     book.calm_results, in_all = (book.out / "results.csv").read_bytes(), shards()
     shutil.rmtree(book.out)
