@@ -22,8 +22,8 @@ BUNDLES_PER_THREAD = 2
 """In flight: one runs, and the next is already there."""
 _LEAST_BUNDLE, _MOST_BUNDLE = 0.05, 2.0
 """Modelled seconds. Dask's own cost is a few milliseconds, and a kill loses the bundles that are running."""
-_SECONDS_PER_THREAD = 0.02
-"""One scheduler serves every thread, so on a large cluster bundles may be longer by this much for each."""
+_LEAST_PER_THREAD, _SECONDS_PER_THREAD = 0.002, 0.02
+"""One scheduler serves every thread, so on a large cluster both bounds rise to this much for each."""
 _SHARES = 3
 """A bundle takes at most one in so many of a thread's share of what is left, so that all end together."""
 _LEAST_LIMIT = 0.25
@@ -179,7 +179,7 @@ class Bundles:
         self._left += errand.effort.seconds
 
     def _size(self, threads: int) -> float:
-        return self._share(self._left, threads, _LEAST_BUNDLE)
+        return self._share(self._left, threads, max(_LEAST_BUNDLE, _LEAST_PER_THREAD * threads))
 
     def _limit(self, threads: int) -> float:
         """What is large depends on the book: a trade that would hold up the end of it is better sharded."""

@@ -50,10 +50,10 @@ class Identity:
     def __init__(self, rows: Rows, settings: Settings, *, from_files: bool) -> None:
         self._rows, self._files = rows, rows.hashes if from_files else None
         inputs = _Inputs(rows.market)
-        terms = "\n".join(sorted(map(inputs.terms_of, rows.entries)))
+        terms = sorted(hashlib.sha256(inputs.terms_of(entry).encode()).digest() for entry in rows.entries)
         self.parts: dict[str, Any] = {
             "valuation_date": rows.market.valuation_date.isoformat(),
-            _BOOK: _OF_ROWS + hashlib.sha256(f"{terms}\n{inputs.market_read()}".encode()).hexdigest(),
+            _BOOK: _OF_ROWS + hashlib.sha256(b"".join(terms) + inputs.market_read().encode()).hexdigest(),
             **{name: value for name, value in dataclasses.asdict(settings).items() if value is not None},
         }
         self.aliases = [hashed(sorted(rows.hashes.items()))] if from_files else []

@@ -139,7 +139,7 @@ def _settle(
     for _ in range(_ATTEMPTS):
         bump_stencils = []
         for factor, steps in wanted:
-            if bump_stencil := bump_stencil_of(factor, situation, design, steps):
+            if bump_stencil := bump_stencil_of(factor, situation, design, steps, basis.recipe.mixture):
                 bump_stencils.append(bump_stencil)
             else:
                 unserved.append(factor)
