@@ -8,7 +8,7 @@ from catalogue import MODELS
 from harness import BOUND, disagreement, market, trade
 from tiltwise.pipeline import price
 
-AVERAGE = {"product": "asian", "option": "put", "strike": 72, "observations": 24}
+AVERAGE = {"product": "asian", "option": "put", "strike": 72, "observations": 36}
 EXTREME = {"product": "lookback", "option": "call", "strike": 150, "observations": 24}
 
 
