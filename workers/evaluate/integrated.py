@@ -35,7 +35,7 @@ from ..schemes.base import Grid, Paths
 from .base import Evaluator, Outcome, as_slice
 from .dated import Dated
 from .exponents import Exponents, root_of
-from .intervals import Crossing, Interval, Intervals
+from .intervals import Crossing, Interval, Intervals, intervals_of
 from .preintegration import orientations, side_of
 
 _FEW_STEPS = 8
@@ -100,8 +100,8 @@ class _Integrand:
         self._shares = self._share_out(pieces, led, grid.times)
         self._starts = [-FAR, FAR]
         """Of the edges that are found: each only moves inward from its start."""
-        crossings = list(map(self._crossing, pieces.boundaries, signs))
-        intervals = Intervals(crossings, len(self._starts))
+        crossings = tuple(map(self._crossing, pieces.boundaries, signs))
+        intervals = intervals_of(crossings, len(self._starts), tuple(piece[1:3] for piece in pieces.pieces))
         heights, first = self._lay_out(pieces, intervals, contract.discounts().tolist())
         self._steps, self._heights = (
             np.array(list(heights), dtype=np.int64).reshape(-1, 2),

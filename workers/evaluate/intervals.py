@@ -1,6 +1,7 @@
 """The intervals of the integrated normal in which some conditions hold, as rows of a table of edges."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..kernels.integrals import LEFT, RIGHT
@@ -17,11 +18,20 @@ class Crossing(NamedTuple):
     holds_between: bool
 
 
+@lru_cache(maxsize=64)
+def intervals_of(crossings: tuple[Crossing, ...], found: int, regions: tuple[tuple[int, int], ...]) -> "Intervals":
+    """With the merges of all these regions, and none other may be asked for. Trades on like schedules share them."""
+    intervals = Intervals(crossings, found)
+    for holds, fails in regions:
+        intervals.where(holds, fails)
+    return intervals
+
+
 class Intervals:
     """An interval's edges are the largest and the smallest of several. Those of pieces that share their first
     conditions, as the coupons of a note do, share the work."""
 
-    def __init__(self, crossings: list[Crossing], found: int) -> None:
+    def __init__(self, crossings: tuple[Crossing, ...], found: int) -> None:
         """The crossings' own edges are the first that have been `found`."""
         self._crossings, self._found = crossings, found
         self.merges: list[tuple[int, int, int, int]] = []

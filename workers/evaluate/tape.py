@@ -83,9 +83,11 @@ class Tape:
             else:
                 rows.append(spare.pop() if spare else self._new_row())
                 self._code.append(self._instruction(number, item, rows[number], [rows[at] for at in operands]))
-            self._code += [(PAY, place, rows[number], 0, 0) for place in payments.get(number, ())]
-            done = {at for at in (*operands, number) if last_use.get(at, number) == number and at != kept}
-            spare += [rows[at] for at in sorted(done) if rows[at] >= fixed]
+            for place in payments.get(number, ()):
+                self._code.append((PAY, place, rows[number], 0, 0))
+            for at in (*set(operands), number):
+                if rows[at] >= fixed and last_use.get(at, number) == number and at != kept:
+                    spare.append(rows[at])
         return None if kept is None else rows[kept]
 
     def _instruction(self, number: int, item: Observable | None, row: int, operands: list[int]) -> tuple[int, ...]:
