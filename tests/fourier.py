@@ -133,10 +133,10 @@ def _bates(p, u, time):
 _NOT_LEVY = {"bns": _bns, "heston": _heston, "bates": _bates}
 
 
-def _of_asset(table, asset):
+def of_asset(table, asset):
     """One asset's parameters."""
     return {
-        key: _of_asset(value, asset)
+        key: of_asset(value, asset)
         if key in ("common", "time_change")
         else value[asset]
         if type(value) is dict
@@ -147,7 +147,7 @@ def _of_asset(table, asset):
 
 def log_moment(model, power, time, asset=None):
     """log E[(price / forward)^power], for complex powers; NaN where that is infinite."""
-    p, u = _of_asset(model, asset), np.asarray(power, complex)
+    p, u = of_asset(model, asset), np.asarray(power, complex)
     with np.errstate(all="ignore"):
         return _NOT_LEVY[p["kind"]](p, u, time) if p["kind"] in _NOT_LEVY else _levy(p["kind"], p, u, time)
 

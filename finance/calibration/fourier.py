@@ -12,14 +12,14 @@ from ..arrays import Floats
 from ..models.base import Law
 from .smiles import Smiles
 
-_EDGES = np.append(0.0, 2.0 ** np.arange(-2, 17))
+_EDGES = np.concatenate([[0.0], 2.0 ** np.arange(-2, 14), 4.0 ** np.arange(7, 12)])
 _MIDDLES, _HALVES = 0.5 * (_EDGES[1:] + _EDGES[:-1]), 0.5 * np.diff(_EDGES)
 _ROUGH_NODES, _FINE_NODES = 10, 16
 """In each panel. They give prices to about 1e-8 and 1e-12 of the integrand's size."""
-_CENTRAL, _LADDER = 0.5, 1.5 ** np.arange(-1, 19)
+_CENTRAL, _LADDER = 0.5, 1.5 ** np.arange(-1, 26)
 _DAMPINGS = np.concatenate([[_CENTRAL], -_LADDER, 1 + _LADDER])
 """Every law has the first of these moments. The others keep the digits of a put or a call far from the money."""
-_FAR = np.log(1e-5)
+_FAR = np.log(1e-4)
 """An option that Chernoff's bound puts under this takes a damping of its own."""
 _ROOM = 1.1
 """A moment so many times as far out must exist too, so that the damping also serves the laws nearby."""

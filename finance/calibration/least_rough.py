@@ -96,7 +96,11 @@ class LeastRough:
         centres = centres_of(edges)
         scores = scores_of(centres, own.deviation)
         self._anchors = self._unknowns(np.interp(centres, own.logs, own.vols))
-        self._tethers = _TETHER * np.gradient(scores) * np.minimum(np.abs(scores - scores_of(centres.clip(*own.logs[[0, -1]]), own.deviation)), 1.0)
+        self._tethers = (
+            _TETHER
+            * np.gradient(scores)
+            * np.minimum(np.abs(scores - scores_of(centres.clip(*own.logs[[0, -1]]), own.deviation)), 1.0)
+        )
         gaps = np.diff(scores)[:, None]
         slopes = np.diff(np.eye(len(gaps) + 1), axis=0) / gaps
         bends = np.diff(slopes, axis=0) / np.sqrt((gaps[:-1] + gaps[1:]) / 2)
@@ -142,7 +146,9 @@ class LeastRough:
         misses = self._weights * gaps * np.sqrt(2 / (1 + np.hypot(1, gaps / _OUTLIER)))
         active = self._is_own | (misses > 0)
         misfit = math.sqrt(misses[active] @ misses[active] + _EXACT**2)
-        cost = misfit + 0.5 * float(unknowns @ self._roughness @ unknowns + self._tethers @ (unknowns - self._anchors) ** 2)
+        cost = misfit + 0.5 * float(
+            unknowns @ self._roughness @ unknowns + self._tethers @ (unknowns - self._anchors) ** 2
+        )
         return _Trial(unknowns, period, vols, misses, active, misfit, cost)
 
     def _jacobian(self, trial: _Trial) -> Floats:

@@ -21,10 +21,13 @@ _SEARCH, _POLISH = (1e-4, 40), (1e-12, 60)
 """A search from each start, and the last ones from the best: their relative tolerance, and their most steps."""
 _MOST_POLISHES, _SETTLED = 3, 1e-6
 """The last search is repeated until an inversion made for its result gives the same volatilities, to within this."""
-_STEP = 1e-6
+_STEP = 1e-4
 """Of a parameter or its logarithm, for slopes. Rounding in a price then matters as little as the curvature does."""
 _ON_BOUND = 1e-3
 """Of the range between a parameter's bounds. Searches stay strictly inside, and slow down as they come near."""
+_FLAT, _FLAT_SHARE = 2e-5, 0.3
+"""Parameters are loose if a tenth of their ranges moves the volatilities by less, in root mean square. Those that
+take such a share of that direction are named."""
 
 
 def fit_parameters(kind: str, given: Mapping[str, Any], smiles: Smiles, start: Fit | None = None) -> Fit:
@@ -43,13 +46,15 @@ def fit_parameters(kind: str, given: Mapping[str, Any], smiles: Smiles, start: F
         point = space.point(start.parameters) if start else _best_start(space, smiles)
         inversion = Inversion(smiles, space.law(point))
         vols = _vols(inversion, space.law(point), smiles, _FLOOR)
-        for _ in range(_MOST_POLISHES if space.names else 0):
-            point, misfits = _search(space, point, inversion, smiles, _FLOOR, *_POLISH)
+        if not space.names:
+            return Fit({}, vols)
+        for _ in range(_MOST_POLISHES):
+            point, misfits, slopes = _search(space, point, inversion, smiles, _FLOOR, *_POLISH)
             inversion = Inversion(smiles, space.law(point))
             vols = _vols(inversion, space.law(point), smiles, _FLOOR)
             if np.abs(vols - smiles.vols - misfits).max() < _SETTLED:
                 break
-    return Fit(space.parameters(point), vols, space.warnings(point))
+    return Fit(space.parameters(point), vols, space.on_bounds(point) or space.loose(slopes))
 
 
 class _Space:
@@ -88,13 +93,20 @@ class _Space:
             raise errors[0]
         return points
 
-    def warnings(self, point: Floats) -> tuple[str, ...]:
+    def on_bounds(self, point: Floats) -> tuple[str, ...]:
         shares = ((point - self.low) / (self.high - self.low)).tolist()
         return tuple(
             f"{name} ended on its {'lower' if share < 0.5 else 'upper'} bound, {unknown[share > 0.5]:.4g}"
             for (name, unknown), share in zip(self._unknowns.items(), shares, strict=True)
             if min(share, 1 - share) < _ON_BOUND
         )
+
+    def loose(self, slopes: Floats) -> tuple[str, ...]:
+        """A fit may be good and still say nothing of other dates and strikes, as one to a single expiry does."""
+        _, sizes, directions = np.linalg.svd(slopes * (self.high - self.low) / 10, full_matrices=False)
+        shares = np.linalg.norm(directions[sizes < _FLAT * len(slopes) ** 0.5], axis=0)
+        names = [name for name, share in zip(self.names, shares, strict=True) if share > _FLAT_SHARE]
+        return (f"the quotes hardly determine {', '.join(names)}; give a value, or more expiries",) * bool(names)
 
 
 def _best_start(space: _Space, smiles: Smiles) -> Floats:
@@ -114,8 +126,8 @@ def _vols(inversion: Inversion, law: Law, smiles: Smiles, floor: float) -> Float
 
 def _search(
     space: _Space, start: Floats, inversion: Inversion, smiles: Smiles, floor: float, tolerance: float, steps: int
-) -> tuple[Floats, Floats]:
-    """The nearest minimum, and its misfits."""
+) -> tuple[Floats, Floats, Floats]:
+    """The nearest minimum, its misfits, and their slopes."""
     from scipy.optimize import least_squares
 
     counts = black.prices(smiles.moneyness, smiles.times, smiles.vols) > floor
@@ -141,13 +153,15 @@ def _search(
         gtol=None,
         max_nfev=steps,
     )
-    return found.x, found.fun
+    return found.x, found.fun, found.jac
 
 
 def _slopes(function: Callable[[Floats], Floats], point: Floats) -> Floats:
-    """By a step ahead or, where that leaves the domain, back. SciPy's own would pass the NaN on."""
+    """By central differences, or one-sided ones at the domain's edge, where SciPy's own would pass the NaN on."""
     here, columns = function(point), []
     for step in _STEP * np.eye(len(point)):
-        change = function(point + step) - here
-        columns.append(change if np.isfinite(change).all() else np.nan_to_num(here - function(point - step)))
+        sides = [
+            side for side in (function(point + step) - here, here - function(point - step)) if np.isfinite(side).all()
+        ]
+        columns.append(np.mean(sides or [0 * here], axis=0))
     return np.column_stack(columns) / _STEP
