@@ -12,7 +12,7 @@ from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
 from ...finance.models.family import Family
 from ...finance.models.parts import Part, Run, Shift
-from ..evaluate.preintegration import find_preintegration
+from ..evaluate.preintegration import find_components, find_preintegration
 from ..schemes.base import Grid
 from ..watching.grids import is_near
 from .common import CommonFactors, common_factors, is_wide
@@ -205,7 +205,8 @@ def design_for(contract: Contract, choices: Choices) -> Design:
     bridged = (choices.sobol or bool(preintegration)) and model.builds_bridge and moving and len(steps) > 1
     bridged &= not wide or model.tilts_drift_on_clock  # in calendar time, only the common factors need a bridge
     bridged &= not (preintegration and preintegration.components) and not contract.forwards.composite
-    grid = Grid(times, steps, cuts_of(len(steps), periods), drift_on_clock, preintegration, bridged, wide)
+    components = find_components(contract, model, steps) if choices.sobol else None
+    grid = Grid(times, steps, cuts_of(len(steps), periods), drift_on_clock, preintegration, bridged, wide, components)
 
     parts: list[Part] = model.parts(np.add.reduceat(grid.years, grid.cuts[:-1]), drift_on_clock)
     parts = common.pool(parts) if common else parts

@@ -138,7 +138,7 @@ class _Ordered(Motions):
         grid, (values, components, leads) = base.grid, _components(base)
         bridge, importance = None, values
         if len(grid.steps) > 1:
-            bridge = (grid.preintegration and grid.preintegration.components) or Bridge(grid)
+            bridge = (grid.preintegration and grid.preintegration.components) or grid.components or Bridge(grid)
             shifts, importance = bridge.coordinates(shifts), np.outer(bridge.importance(), values).ravel()
         self._bridge, self._shifts = None if grid.bridged else bridge, shifts
         shift, self._skips = shifts.T @ tilts, len(leads)

@@ -128,9 +128,8 @@ def find_preintegration(contract: Contract, model: Dynamics, steps: Floats) -> P
     profile = _profile(leading, steps)
     if watched and not any(item.coefficients.min() < 0 for item in leading):
         profile = profile + _BARRIER_SLOPE * (profile.max() or 1.0)
-    basket, components = (leading or watched)[-1].basket, None
-    if not option_shape(contract.program) and not model.tilts_drift_on_clock and 1 < len(steps) <= _MOST_COMPONENTS:
-        components = Components(_covariance([*leading, *watched], steps))
+    basket = (leading or watched)[-1].basket
+    if components := _components([*leading, *watched], contract, model, steps):
         profile = np.maximum(components.vectors[:, 0], 0.0) / np.sqrt(np.diff(steps, prepend=0.0))
     for motions in _mixes(basket, contract.spots, model) if profile.any() else ():
         slopes = model.volatility * model.correlation.mix(motions)
@@ -138,6 +137,21 @@ def find_preintegration(contract: Contract, model: Dynamics, steps: Floats) -> P
         if moves and orientations(contract.program, model, slopes) is not None:
             return Preintegration(profile, motions, slopes, components)
     return None
+
+
+def find_components(contract: Contract, model: Dynamics, steps: Floats) -> Components | None:
+    """Where the model allows no integration, the same order of the path's components still suits Sobol' points."""
+    if model.conditional != "none" or model.extrapolates or (pieces := pieces_of(contract.program)) is None:
+        return None
+    return _components([item for item, _ in pieces.boundaries], contract, model, steps) if pieces.boundaries else None
+
+
+def _components(
+    observables: list[Level | Average | Extreme], contract: Contract, model: Dynamics, steps: Floats
+) -> Components | None:
+    if option_shape(contract.program) or model.tilts_drift_on_clock or not 1 < len(steps) <= _MOST_COMPONENTS:
+        return None
+    return Components(_covariance(observables, steps))
 
 
 def _profile(observables: list[Linear], steps: Floats) -> Floats:
