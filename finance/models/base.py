@@ -170,6 +170,10 @@ class Dynamics(Law):
         its longest steps, and it is drawn on `refined` ones."""
         return times
 
+    def changes(self, horizon: float) -> Floats:
+        """Times before the horizon at which its scheme cuts the steps by itself. Each costs about as much as a step."""
+        return np.zeros(0)
+
     def paced(self, times: Floats) -> Floats:
         """Times for watching a path, with all but the first and last moved toward where its variance is high."""
         return times

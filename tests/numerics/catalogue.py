@@ -70,4 +70,10 @@ HESTON = {
 }
 SMILE = {"times": [0.0, 1.0], "spots": [60.0, 100.0, 140.0], "vols": [[0.4, 0.2, 0.25], [0.3, 0.22, 0.15]]}
 WITH_FOURIER = LEVY | BNS | HESTON
-MODELS = WITH_FOURIER | {"local-vol": _model("local_vol", SMILE, 0.5, steps_per_year=12)}
+_TERMS = {"times": [0.2, 0.6], "vols": {"A": [0.3, 0.2], "B": [0.1, 0.3], "C": [0.2, 0.2]}}
+_BASS = {"times": [0.2, 0.6], "moneyness": [[1.0], [0.8, 1.1]], "vols": [[0.3, 0.2], [0.4, 0.2, 0.15]]}
+MODELS = WITH_FOURIER | {
+    "local-vol": _model("local_vol", SMILE, 0.5, steps_per_year=12),
+    "local-vol-bass": _model("local_vol", _BASS, 0.5, interpolation="bass"),
+    "term-structure": _model("black_scholes", _TERMS, 0.5),
+}
