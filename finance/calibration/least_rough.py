@@ -15,10 +15,13 @@ from . import black
 from .period import Period, Points
 
 _LEAST_SHARE = 0.05
-"""Of the volatility at the money, for a local one. Where quotes ask for none, this adds a 400th of the usual variance."""
+"""Of the volatility at the money, for a local one. Where quotes leave no variance to add, that adds 1/400 too much."""
 _MOST_VOL = 0.98 * LARGEST_VOL
 _BEND, _SLOPE, _WING_SLOPE = 3e-9, 1e-7, 1e-5
+"""Prices, in misfit, of the log volatility's squared curvature and slope by score, and of its slope past the last
+strike. They cost a noisy chain about 0.015 volatility points, and a smooth one nothing."""
 _TETHER = 1e-5
+"""Past the last strike, the price of straying from that quote's volatility, so that a spike there does not last."""
 _EXACT = 1e-4
 """A misfit that counts as none. Above it the cost grows as the misfit, not as its square, so noisy quotes are smoothed
 more than clean ones."""
@@ -26,9 +29,11 @@ _OUTLIER = 0.03
 """A miss past which a quote pulls no harder, so that a slip of the finger does not drag its neighbours far."""
 _CEILING = 0.5
 """The weight of a later quote that this period's options already exceed. Part of the fault is that quote's."""
-_TOLERANCE, _MOST_STEPS = 1e-5, 60
-_FIRST_DAMPING = 1e-4
-STATS = []
+_TOLERANCE, _LEAST_GAIN = 1e-5, 1e-8
+"""A fit ends when a step promises less than this share of the misfit, or than this. Vega needs it so tight."""
+_MOST_STEPS, _FIRST_DAMPING = 60, 1e-4
+_POOR, _GOOD = 0.25, 0.75
+"""Shares of its promise that a step keeps."""
 
 
 class Quotes(NamedTuple):
@@ -59,7 +64,7 @@ def scores_of(logs: Floats, deviation: float) -> Floats:
 def centres_of(edges: Floats) -> Floats:
     """Of the cells. The two that have no end are taken to be as wide as their neighbours."""
     padded = np.concatenate([[2 * edges[0] - edges[1]], edges, [2 * edges[-1] - edges[-2]]])
-    return np.asarray(padded[:-1] + padded[1:]) / 2
+    return np.asarray((padded[:-1] + padded[1:]) / 2)
 
 
 class _Trial(NamedTuple):
@@ -86,33 +91,20 @@ class LeastRough:
         times, logs, self._vols, weights = map(np.concatenate, zip(own, later, strict=True))
         self._is_own = np.arange(len(times)) < len(own.times)
         self._weights = weights * np.where(self._is_own, 1.0, _CEILING) / math.sqrt(len(own.times))
-        places = np.interp(logs, edges, np.arange(len(edges)))[:, None]
-        self._reading = (
-            np.maximum(1 - np.abs(places - np.arange(len(edges))), 0.0) * (self._time / times[:, None]) ** 0.5
-        )
+        distances = np.abs(np.interp(logs, edges, np.arange(len(edges)))[:, None] - np.arange(len(edges)))
+        self._reading = np.maximum(1 - distances, 0.0) * np.sqrt(self._time / times)[:, None]
         """From the implied volatilities at the edges to those of the quotes."""
         self._least = math.log(max(_LEAST_SHARE * min(own.level, 1.0), 2 * LEAST_VOL))
         self._span = math.log(_MOST_VOL) - self._least
-        centres = centres_of(edges)
-        scores = scores_of(centres, own.deviation)
-        self._anchors = self._unknowns(np.interp(centres, own.logs, own.vols))
-        self._tethers = (
-            _TETHER
-            * np.gradient(scores)
-            * np.minimum(np.abs(scores - scores_of(centres.clip(*own.logs[[0, -1]]), own.deviation)), 1.0)
-        )
-        gaps = np.diff(scores)[:, None]
-        slopes = np.diff(np.eye(len(gaps) + 1), axis=0) / gaps
-        bends = np.diff(slopes, axis=0) / np.sqrt((gaps[:-1] + gaps[1:]) / 2)
-        stiffness = np.where((edges < own.logs[0]) | (edges > own.logs[-1]), _WING_SLOPE, _SLOPE)[:, None]
-        self._roughness = _BEND * bends.T @ bends + slopes.T @ (stiffness * gaps * slopes)
+        self._roughness, self._tethers = _penalties(edges, own)
+        self._anchors = self._unknowns(np.interp(centres_of(edges), own.logs, own.vols))
 
     def solve(self, guess: Floats) -> PriceMap:
         """By Levenberg and Marquardt's method. Near an arbitrage the cost has a narrow, curved valley, so a step that
         disappoints is bent back by what it missed (the geodesic acceleration of Transtrum and Sethna)."""
         here = self._trial(self._unknowns(guess))
         jacobian, damping = self._jacobian(here), _FIRST_DAMPING
-        for count in range(_MOST_STEPS):
+        for _ in range(_MOST_STEPS):
             gradient = jacobian.T @ here.misses[here.active] / here.misfit + self._roughness @ here.unknowns
             gradient += self._tethers * (here.unknowns - self._anchors)
             curvature = jacobian.T @ jacobian / here.misfit + self._roughness + np.diag(self._tethers)
@@ -120,19 +112,18 @@ class LeastRough:
             step = -cho_solve(factor, gradient, check_finite=False)
             step /= max(np.abs(step).max(), 1.0)
             promised = -float(step @ (gradient + 0.5 * curvature @ step))
-            if promised < _TOLERANCE * max(here.misfit, 10 * _EXACT):
+            if promised < max(_TOLERANCE * here.misfit, _LEAST_GAIN):
                 break
             there = self._trial(here.unknowns + step)
-            if here.cost - there.cost < 0.75 * promised:
+            if here.cost - there.cost < _GOOD * promised:
                 surprise = (there.misses - here.misses)[here.active] - jacobian @ step
                 bend = -cho_solve(factor, jacobian.T @ surprise / here.misfit, check_finite=False)
                 bent = self._trial(there.unknowns + bend / max(np.abs(bend).max(), 1.0))
                 there = bent if bent.cost < there.cost else there
             gain = (here.cost - there.cost) / promised
-            damping *= 0.3 if gain > 0.75 else 1.0 if gain > 0.25 else 4.0
+            damping *= 0.3 if gain > _GOOD else 1.0 if gain > _POOR else 4.0
             if gain > 0:
                 here, jacobian = there, self._jacobian(there)
-        STATS.append((count, len(guess), len(self._start.logs)))
         return here.period.end
 
     def _unknowns(self, vols: Floats) -> Floats:
@@ -146,10 +137,8 @@ class LeastRough:
         misses = self._weights * gaps * np.sqrt(2 / (1 + np.hypot(1, gaps / _OUTLIER)))
         active = self._is_own | (misses > 0)
         misfit = math.sqrt(misses[active] @ misses[active] + _EXACT**2)
-        cost = misfit + 0.5 * float(
-            unknowns @ self._roughness @ unknowns + self._tethers @ (unknowns - self._anchors) ** 2
-        )
-        return _Trial(unknowns, period, vols, misses, active, misfit, cost)
+        penalty = unknowns @ self._roughness @ unknowns + self._tethers @ (unknowns - self._anchors) ** 2
+        return _Trial(unknowns, period, vols, misses, active, misfit, misfit + float(penalty) / 2)
 
     def _jacobian(self, trial: _Trial) -> Floats:
         """Of the active misses."""
@@ -160,3 +149,14 @@ class LeastRough:
         return np.asarray(
             (self._weights[trial.active] * np.sqrt((1 + sizes) / 2) / sizes)[:, None] * (reading @ slopes)
         )
+
+
+def _penalties(edges: Floats, own: Quotes) -> tuple[Floats, Floats]:
+    """The matrix of the unknowns' roughness, and the strength of each one's tether."""
+    scores, (first, last) = scores_of(centres_of(edges), own.deviation), scores_of(own.logs[[0, -1]], own.deviation)
+    gaps = np.diff(scores)[:, None]
+    slopes = np.diff(np.eye(len(scores)), axis=0) / gaps
+    bends = np.diff(slopes, axis=0) / np.sqrt((gaps[:-1] + gaps[1:]) / 2)
+    stiffness = np.where((scores[:-1] > last) | (scores[1:] < first), _WING_SLOPE, _SLOPE)[:, None]
+    tethers = _TETHER * np.gradient(scores) * np.minimum(np.abs(scores - scores.clip(first, last)), 1.0)
+    return _BEND * bends.T @ bends + slopes.T @ (stiffness * gaps * slopes), tethers

@@ -14,7 +14,10 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 _RESOLUTION = 8
 _REACH, _LEAST_MASS = 13.0, 1e-35
 """How far a law is followed: in standard deviations of one period, and by the mass of a point."""
-_MOST_PIECES, _STRETCHES = 400, 16
+_PIECE, _MOST_PIECES = 1.25, 5000
+"""Standard deviations of the motion that three points of a law may stand for."""
+_STRETCH = 64
+"""Points that look together for the starts within their reach."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 _TAIL = np.cumsum(1.3 ** np.arange(1, 9))
 """Bounds of ever wider bins past a map's last edge, in widths of its last cell."""
@@ -57,6 +60,7 @@ class Period:
     def __init__(self, start: Points, years: float, end: PriceMap) -> None:
         self._start, self._years, self.end = start, years, end
         self._masses, self._root = start.masses, math.sqrt(years)
+        self._reach = self._root * (_REACH + float(end.vols[-1]) * self._root)
         self._motions = end.before(years, _RESOLUTION).inverse(start.logs)
 
     def cut_at(self, logs: Floats) -> "Period":
@@ -83,7 +87,7 @@ class Period:
         return black.implied_vols(strikes, time, shares.clip(_LEAST_PRICE, _NEARLY_ALL) * np.minimum(strikes, 1.0))
 
     def slopes(self) -> Floats:
-        """After `implied_vols`: those of the options' prices in the log of each cell's volatility, of shape (edges, cells).
+        """After `implied_vols`: those of the options' prices in each cell's log volatility, of shape (edges, cells).
 
         With each start's mean held, a slope is the covariance of two things under the weight g′: whether the motion
         ends above the strike, and how far it has come through the cell. No term of it is negative."""
@@ -105,21 +109,28 @@ class Period:
 
     def law(self, corners: Floats) -> Points:
         """At its end, for functions that may have corners at these log prices."""
-        end, reach = self.end, self._root * (_REACH + float(self.end.vols[-1]) * self._root)
-        first, last = self._motions.min() - reach, self._motions.max() + reach
-        even = np.linspace(first, last, min(math.ceil(1.5 * (last - first) / self._root), _MOST_PIECES))
-        bounds = np.unique(np.concatenate([even, end.knots, end.motions_at(corners)]).clip(first, last))
+        end, even = self.end, self._even(self._reach)
+        bounds = np.unique(np.concatenate([even, end.knots, end.motions_at(corners)]).clip(even[0], even[-1]))
         halves = np.diff(bounds)[:, None] / 2
         motions = (bounds[:-1, None] + halves * (1 + _NODES)).ravel()
-        densities = np.concatenate([self._densities(some) for some in np.array_split(motions, _STRETCHES)])
+        densities = np.concatenate([self._densities(some) for some in np.array_split(motions, len(motions) // _STRETCH + 1)])
         masses, logs = densities * (halves * _WEIGHTS).ravel() / (self._root * _ROOT_TWO_PI), end.logs_at(motions)
         kept = masses * np.exp(np.clip(logs, 0.0, 50.0)) > _LEAST_MASS
         return Points(logs[kept], masses[kept] / masses.sum())
 
+    def after(self, earlier: "Period") -> "Period":
+        """The same, from starts so close that its own moves blur them, however short or calm it is."""
+        corners = np.append(self.end.edges, self.end.logs_at(self._even(0.0)))
+        return Period(earlier.law(corners), self._years, self.end)
+
+    def _even(self, margin: float) -> Floats:
+        """Bounds of pieces, over the starts and this far past them."""
+        first, last = self._motions.min() - margin, self._motions.max() + margin
+        return np.linspace(first, last, min(math.ceil((last - first) / self._root / _PIECE), _MOST_PIECES) + 1)
+
     def _densities(self, motions: Floats) -> Floats:
         """Of the motion at the end, up to a factor, from the starts that are within reach of these rising ones."""
-        reach = self._root * (_REACH + float(self.end.vols[-1]) * self._root)
-        near = (self._motions > motions[0] - reach) & (self._motions < motions[-1] + reach)
+        near = (self._motions > motions[0] - self._reach) & (self._motions < motions[-1] + self._reach)
         exponents = np.subtract.outer(motions, self._motions[near]) ** 2 * (-0.5 / self._years)
         return np.asarray(np.exp(exponents.clip(-_LARGEST_EXPONENT)) @ self._masses[near])
 

@@ -19,6 +19,8 @@ from .smiles import Fit, Smiles
 
 _SOON = 0.1
 """Years. A period's end is at most `GROWTH` times its start, with both counted from this long ago."""
+_SAME_EXPIRY = 1e-4
+"""A share of the time, which moves a volatility by a thousandth of a point."""
 _WINGS = -3.2, 2.6
 """Scores that a map covers at least: five standard deviations down, and four up."""
 _SPACING, _CLOSEST, _MOST_STRIKES = 0.12, 0.02, 120
@@ -38,7 +40,9 @@ _WIDE = 0.03
 
 def fit_surface(smiles: Smiles, start: Mapping[str, Any] | None = None) -> Fit:
     """`start` is the parameters of a fit to nearly the same quotes, whose grid is then kept."""
-    quotes = Quotes(smiles.times, np.log(smiles.moneyness), smiles.vols, 1 / np.hypot(1, smiles.half_spreads / _WIDE))
+    times = _merged(smiles.times)
+    order, weights = np.lexsort((smiles.moneyness, times)), 1 / np.hypot(1, smiles.half_spreads / _WIDE)
+    quotes = Quotes(times[order], np.log(smiles.moneyness[order]), smiles.vols[order], weights[order])
     chain, vols = _Chain(quotes, start), []
     for expiry in np.unique(quotes.times).tolist():
         own = quotes.where(quotes.times == expiry)
@@ -56,7 +60,7 @@ def fit_surface(smiles: Smiles, start: Mapping[str, Any] | None = None) -> Fit:
         "moneyness": start["moneyness"] if start else [np.exp(end.edges).tolist() for end in chain.maps],
         "vols": [end.vols.tolist() for end in chain.maps],
     }
-    return Fit(parameters, np.concatenate(vols))
+    return Fit(parameters, np.concatenate(vols)[order.argsort()])
 
 
 class _Chain:
@@ -90,11 +94,11 @@ class _Chain:
 
     def _fit(self, target: Quotes, guess: PriceMap) -> tuple[Period, Quotes]:
         time, edges = float(target.times[0]), guess.edges
+        years = time - self.time
         law = self._last.law(edges) if self._last else TODAY
         later = self._quotes.where(self._quotes.times > time)
-        period = Period(
-            law, time - self.time, LeastRough(law, time - self.time, edges, target, later).solve(guess.vols)
-        )
+        period = Period(law, years, LeastRough(law, years, edges, target, later).solve(guess.vols))
+        period = period.after(self._last) if self._last else period
         smile = Quotes(np.full(len(edges), time), edges, period.implied_vols(time), np.ones(len(edges)))
         return period, smile.where(np.abs(edges) < _TRUSTED * smile.vols * math.sqrt(time))
 
@@ -107,6 +111,12 @@ class _Chain:
         gained = target.deviation**2 - (self.smile.deviation**2 if self.smile else 0.0)
         share = np.clip(gained / (time - self.time) / target.level**2, 0.25, 4.0)
         return PriceMap(edges, np.interp(centres_of(edges), target.logs, target.vols) * math.sqrt(share))
+
+
+def _merged(times: Floats) -> Floats:
+    """Rising times, each moved back to the first that is all but the same, as a tenor and its date may be."""
+    is_new = np.diff(times, prepend=0.0) > _SAME_EXPIRY * times
+    return np.maximum.accumulate(times * is_new)
 
 
 def _times_between(start: float, end: float) -> list[float]:
@@ -133,21 +143,16 @@ def _edges(target: Quotes, later: Floats, *, quoted: bool) -> Floats:
 def _interpolated(before: Quotes | None, after: Quotes, time: float) -> Quotes:
     """Total variance is linear in time at a fixed number of standard deviations, along which smiles change least. At
     each strike it also stays well between the two smiles, so the periods on both sides have some variance to add."""
-    start, end = before.times[0] if before else 0.0, after.times[0]
-    share = (time - start) / (end - start)
-
-    def variances(smile: Quotes | None, logs: Floats, deviation: float = 0.0) -> Floats:
-        if smile is None:
-            return np.zeros(len(logs))
-        return (
-            np.interp(logs * (smile.deviation / deviation if deviation else 1.0), smile.logs, smile.vols) ** 2
-            * smile.times[0]
-        )
-
-    deviation = math.sqrt(share * after.deviation**2 + (1 - share) * (before.deviation**2 if before else 0.0))
-    logs = after.logs * (deviation / after.deviation)
-    totals = (1 - share) * variances(before, logs, deviation) + share * variances(after, logs, deviation)
-    if time < end:
-        low, high = variances(before, logs), variances(after, logs)
+    start, first = (before.times[0], before.deviation) if before else (0.0, 0.0)
+    share = (time - start) / (after.times[0] - start)
+    scores = after.logs / after.deviation
+    logs = scores * math.sqrt(share * after.deviation**2 + (1 - share) * first**2)
+    totals = (1 - share) * _variances(before, scores * first) + share * _variances(after, after.logs)
+    if share < 1:
+        low, high = _variances(before, logs), _variances(after, logs)
         totals = np.clip(totals, low + (high - low) * share * _LEEWAY, high - (high - low) * (1 - share) * _LEEWAY)
     return Quotes(np.full(len(logs), time), logs, np.sqrt(totals / time), np.full(len(logs), _BETWEEN))
+
+
+def _variances(smile: Quotes | None, logs: Floats) -> Floats:
+    return np.asarray(np.interp(logs, smile.logs, smile.vols) ** 2 * smile.times[0] if smile else 0 * logs)
