@@ -30,6 +30,8 @@ def cautions(trade: Trade, market: Market) -> list[Problem]:
     if trade.product == "note" or script_of(vars(trade)):
         forms = [trade.observations, *(form for name, form in trade.script_terms.items() if is_schedule(name))]
         return found + [_begins_anew(form) for form in forms if _moves_daily(form, trade)][:1]
+    if _moves_daily(trade.exercise_dates, trade):
+        found.append(_begins_anew(trade.exercise_dates))
     observations, extremes = trade.observations, trade.product in ("lookback", "range")
     if trade.start is None and (trade.product != "european" or trade.barrier or trade.payoff):
         if _moves_daily(observations, trade):

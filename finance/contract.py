@@ -11,6 +11,7 @@ import numpy as np
 
 from .analysis.growth import Growth, growth_of
 from .analysis.modes import Modes, modes_of
+from .analysis.rights import Rights
 from .arrays import Floats
 from .digest import Spelling, digest
 from .market.curve import INSTANT, ZeroCurve
@@ -35,6 +36,8 @@ class Contract:
     """What stands for the program in the key, if its product has a spelling that stored runs rely on."""
     upcoming: tuple[Upcoming, ...] = ()
     """The next observation of each kind that its product names. They are for the report, and no part of the key."""
+    rights: Rights | None = None
+    """To end it early. They are those of its program."""
 
     @property
     def times(self) -> Floats:
@@ -82,6 +85,8 @@ class Contract:
         market |= {"dividend_yields": self.forwards.yields, "curve": self.curve}
         if not self.forwards.is_plain or self.forwards.rates != self.curve:
             market["forwards"] = self.forwards
+        if self.rights:
+            market["rights"] = self.rights.columns
         return Spelling("Contract", (payoff, *market.items(), *schedule))
 
     @cached_property

@@ -52,7 +52,7 @@ class _Teller:
     def __init__(self, trade: Trade, market: Market, setting: Setting, in_full: bool) -> None:
         self._trade, self._market, self._setting, self._in_full = trade, market, setting, in_full
         self._wording = wording_of(trade)
-        given = {"observations": trade.observations, **trade.script_terms}
+        given = {"observations": trade.observations, "exercise_dates": trade.exercise_dates, **trade.script_terms}
         self._schedules = {name: form for name, form in given.items() if is_schedule(name) and form is not None}
 
     def _when(self, time: float) -> str:

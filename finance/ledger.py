@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from .analysis.certainty import known_mean, payment_bounds
 from .analysis.growth import natural_scale
+from .analysis.rights import rights_of
 from .contract import Contract
 from .market.state import Market
 from .products.base import Setting
@@ -68,7 +69,7 @@ def ledger_of(trade: Trade, market: Market) -> Ledger:
         return Ledger(flows, measures, None, [])
     program = finished(columns)
     scale = summary.scale if summary.scale is not None else natural_scale(program, setting.spots)
-    contract = contract_of(program, setting, scale)
+    contract = contract_of(program, setting, scale, rights_of(builder, setting.curve))
     sizes = [max(map(abs, program.bounds[payment.amount])) for payment in program.payments]
     return Ledger(flows, measures, contract, sizes)
 

@@ -85,7 +85,7 @@ def _dividend_doubts(market: Market, yields: Mapping[str, float]) -> Iterator[Pr
     if both := [name for name in quoted if yields.get(name)]:
         text = f"the dividend_yield of {listed(map(shown, both), 5)} is not used, as the forwards imply the yield"
         yield Problem("", text, ("assets", both[0]))
-    steep = {}
+    steep: dict[str, float] = {}
     for name in filter(yields.__contains__, dict.fromkeys(paying + quoted)):
         with suppress(TermsError):
             carry, spot = lookup.carry(name), float(lookup.underlyings((name,)).spots[0])

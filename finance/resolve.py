@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ import numpy as np
 from . import limits
 from .analysis.certainty import certain_value
 from .analysis.growth import natural_scale
+from .analysis.rights import Rights, known_value, rights_of
 from .arrays import Floats
 from .book import Certain
 from .contract import Contract, outlook_of
-from .digest import Spelling
 from .market.dividends import require_cover
 from .market.forward import Forward
 from .market.forwards import Forwards
@@ -23,7 +24,7 @@ from .models.base import Model
 from .problems import Problem, TermsError
 from .products import product_of
 from .products.base import Setting, Summary, payment_times, weights_of
-from .program.builder import Builder, Upcoming
+from .program.builder import Builder
 from .program.program import Program, finished
 from .trades.trade import Trade
 
@@ -73,11 +74,13 @@ def resolve_in(trade: Trade, setting: Setting) -> Contract | Certain:
     if not builder.payments:
         return Certain(0.0, expired=True, reason="has made its last payment")
     program = finished(builder.payments, bytes(builder.decisions))
-    value = certain_value(program, builder.outlook, setting.curve)
+    rights = rights_of(builder, setting.curve)
+    value = known_value(rights, setting.curve) if rights else certain_value(program, builder.outlook, setting.curve)
     if value is None:
         scale = summary.scale if summary.scale is not None else natural_scale(program, setting.spots)
         upcoming = tuple(sorted({item.kind: item for item in reversed(builder.upcoming)}.values()))
-        return contract_of(program, setting, scale, None if setting.elapsed else summary.terms, upcoming)
+        terms = None if setting.elapsed else summary.terms
+        return replace(contract_of(program, setting, scale, rights), terms=terms, upcoming=upcoming)
     if not math.isfinite(value):
         raise TermsError(Problem("", "a payment is not a finite number"))
     if setting.schedule.expiry == 0 and summary.reason != "knocked out":
@@ -86,11 +89,11 @@ def resolve_in(trade: Trade, setting: Setting) -> Contract | Certain:
     return Certain(value, reason=summary.reason or (known if value else "cannot pay"))
 
 
-def contract_of(
-    program: Program, setting: Setting, scale: float, terms: Spelling | None = None, upcoming: tuple[Upcoming, ...] = ()
-) -> Contract:
+def contract_of(program: Program, setting: Setting, scale: float, rights: Rights | None) -> Contract:
     model, forwards = _in_trade_currency(setting)
-    contract = Contract(program, model, setting.spots, forwards, setting.curve, scale, terms, upcoming)
+    contract = Contract(program, model, setting.spots, forwards, setting.curve, scale, rights=rights)
+    if rights and program.window:
+        raise TermsError(Problem("observations", "a trade that may be ended early cannot be continuous; use daily"))
     for at, carry in forwards.cash.items() if forwards.is_buehler else ():
         require_cover(setting.underlyings.names[at], Forward(float(forwards.own(setting.spots)[at]), carry))
     if forwards.carries and (size := len(contract.dates) * len(setting.spots)) > limits.PATH_PRICES:

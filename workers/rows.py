@@ -44,7 +44,8 @@ def outline_of(run: Run, entry: Entry) -> Outline:
 
 
 def effort_of(contract: Contract, settings: Settings) -> Effort:
-    """That of its first pilot and its fewest paths. A payoff function may take any time, so it is always sharded."""
+    """That of its first pilot and its fewest paths. A payoff function may take any time, and an exercise policy
+    seconds, so both are always sharded."""
     try:
         problem = Problem(design_of(contract, settings), settings)
         pilot = 0 if settings.method == "plain" else REPLICATES * first_draw(problem)[1]

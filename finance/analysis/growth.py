@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Flags, Floats
-from ..program.observables import Average, Basket, Function, Touch, TouchValue
+from ..program.observables import Average, Basket, Decision, Function, Opaque, Touch, TouchValue
 from ..program.operations import Op, exp, power
 from ..program.outlook import Outlook
 from ..program.program import Program
@@ -88,7 +88,7 @@ def _tails(program: Program, number: int, tails: list[_Tails], count: int) -> _T
         observable = program.observables[number]
         if isinstance(observable, Function):
             return _Tails(everything, everything, (1.0, 0.0))
-        if isinstance(observable, Touch | TouchValue):
+        if isinstance(observable, Touch | TouchValue | Decision):
             return _Tails()
         basket = observable.basket
         masks = _mask(basket, basket.weights > 0), _mask(basket, basket.weights < 0)
@@ -129,7 +129,7 @@ def natural_scale(program: Program, spots: Floats) -> float:
         observable = program.observables.get(number)
         if op is Op.CONSTANT:
             size = abs(program.bounds[number][0])
-        elif observable is not None and not isinstance(observable, Function | Touch | TouchValue):
+        elif observable is not None and not isinstance(observable, Opaque | Touch | TouchValue):
             size = observable.basket.size(spots)
         elif op in (Op.ADD, Op.SUBTRACT, Op.MAXIMUM, Op.MINIMUM, Op.WHERE, Op.FLOOR):
             moving = [sizes[operand] for operand in operands[-2:] if program.constant(operand) is None]

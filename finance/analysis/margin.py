@@ -6,7 +6,7 @@ from functools import reduce
 
 from ..arrays import Floats
 from ..program.graph import Graph, Value
-from ..program.observables import Extreme, Function, Touch, TouchValue
+from ..program.observables import Extreme, Opaque, Touch, TouchValue
 from ..program.operations import ANYTHING, Op
 from ..program.program import Payment, Program, finished, rebuilt
 from .terms import summands, terms_of
@@ -76,7 +76,7 @@ class _Margins:
             share = sum(self.values[term] * (-size / constant) for term, size in coefficients.items())
             return self._log(share) * -math.copysign(1.0, constant)
         read = map(program.observables.get, coefficients)
-        sizes = [item.basket.size(self._spots) for item in read if item and not isinstance(item, Function)]
+        sizes = [item.basket.size(self._spots) for item in read if item and not isinstance(item, Opaque)]
         return (self.values[larger] - self.values[smaller]) / (max(sizes, default=abs(constant)) or 1.0)
 
     def _log(self, value: Value) -> Value:

@@ -113,7 +113,9 @@ class Period:
         bounds = np.unique(np.concatenate([even, end.knots, end.motions_at(corners)]).clip(even[0], even[-1]))
         halves = np.diff(bounds)[:, None] / 2
         motions = (bounds[:-1, None] + halves * (1 + _NODES)).ravel()
-        densities = np.concatenate([self._densities(some) for some in np.array_split(motions, len(motions) // _STRETCH + 1)])
+        densities = np.concatenate(
+            [self._densities(some) for some in np.array_split(motions, len(motions) // _STRETCH + 1)]
+        )
         masses, logs = densities * (halves * _WEIGHTS).ravel() / (self._root * _ROOT_TWO_PI), end.logs_at(motions)
         kept = masses * np.exp(np.clip(logs, 0.0, 50.0)) > _LEAST_MASS
         return Points(logs[kept], masses[kept] / masses.sum())

@@ -52,7 +52,7 @@ def kind_named(name: str) -> Kind:
 def build_model(spec: ModelSpec, assets: tuple[str, ...]) -> Model:
     """Bind a model to a trade's assets. An InputError names the parameter and its limit, but no file."""
     kind = kind_named(spec.kind)
-    table = Parameters(spec.parameters, assets, (*kind.keys, "kind", "correlation", "cash_dividends"))
+    table = Parameters(spec.parameters, assets, (*kind.keys, "kind", "correlation", "cash_dividends", "implied_vols"))
     is_buehler = table.choice("cash_dividends", ("drop", "buehler")) == "buehler"
     del table.read["cash_dividends"]  # it reaches the key of a contract that has any
     stated, size = spec.correlation, len(assets)

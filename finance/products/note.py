@@ -75,10 +75,15 @@ def _coupons_and_calls(terms: Note, past: Past, builder: Builder, level: Callabl
                 builder.pay(amount, time, "coupon")
             missed = builder.where(earned, 0.0, owed) if terms.memory else 0.0
         if (call := terms.calls.get(time)) and (time >= 0 or time == past.called):
-            reached = 1.0 if time == past.called else builder.at_least(level(time), call.level)
-            builder.event("called", time, called := builder.both(alive, reached))
-            if called != 0:
-                builder.pay(builder.where(called, 1 + call.premium, 0.0), time, "call")
+            if call.level is None and time != past.called:
+                called = reached = builder.right(1 + call.premium, alive, time, -1.0, "call")
+            else:
+                reached = (
+                    1.0 if time == past.called or call.level is None else builder.at_least(level(time), call.level)
+                )
+                if (called := builder.both(alive, reached)) != 0:
+                    builder.pay(builder.where(called, 1 + call.premium, 0.0), time, "call")
+            builder.event("called", time, called)
             if (alive := builder.both(alive, builder.negation(reached))) == 0:
                 break
     return alive

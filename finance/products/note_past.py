@@ -76,10 +76,13 @@ class _Replay:
         if stated is not None and (stated not in calls or stated > 0):
             fault = "is after the valuation date" if stated > 0 else "is not one of the call dates that count"
             raise TermsError(Problem("called_on", f"{self._called_on} {fault}"))
+        levels = {time: call.level for time, call in calls.items() if call.level is not None}
+        if not levels:  # no fixing tells of an issuer's call
+            return stated
         times = [time for time in calls if time < 0 or time == stated]
         column = "called_on" if stated is not None else "" if self._missed is None else "missed_coupons"
         for time, level in zip(times, self.levels(np.array(times)).tolist(), strict=True):
-            is_called = time == stated if math.isnan(level) else bool(_reaches(level, calls[time].level))
+            is_called = time == stated if math.isnan(level) else bool(_reaches(level, levels[time]))
             if math.isnan(level) and not column:
                 self._demand([time], "call_dates", ", or state missed_coupons or called_on")
             if column and is_called != (time == stated):
@@ -96,7 +99,7 @@ class _Replay:
         earned: dict[float, bool | None] = {}
         for time, level in zip(times, self.levels(np.array(times)).tolist(), strict=True):
             barrier = note.coupons[time].barrier
-            if barrier is None or (time == called and note.calls[time].level >= barrier):
+            if barrier is None or (time == called and (note.calls[time].level or -math.inf) >= barrier):
                 earned[time] = True
             else:
                 earned[time] = stated.get(time) if math.isnan(level) else bool(_reaches(level, barrier))

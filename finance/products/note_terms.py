@@ -21,7 +21,8 @@ class Coupon(NamedTuple):
 
 
 class Call(NamedTuple):
-    level: float
+    level: float | None
+    """None if the issuer decides."""
     premium: float
 
 

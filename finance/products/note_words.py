@@ -51,9 +51,10 @@ def _coupons(note: Note, trade: Trade) -> Iterator[str]:
 
 def _calls(note: Note, setting: Setting) -> Iterator[str]:
     if calls := note.calls.values():
-        first, levels = when(setting, next(iter(note.calls))), _by_date(call.level for call in calls)
+        first, levels = when(setting, next(iter(note.calls))), [call.level for call in calls if call.level is not None]
+        rule = f"it ends if the level is at or above {_by_date(levels)}" if levels else "the issuer may end it"
         coupon = ", with any coupon of that day" if note.coupons else ""
-        yield f"On each call date from {first}, it ends if the level is at or above {levels}."
+        yield f"On each call date from {first}, {rule}."
         yield f"It then pays {_by_date(1 + call.premium for call in calls)}{coupon}."
 
 

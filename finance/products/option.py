@@ -9,11 +9,13 @@ import numpy as np
 from ..arrays import Floats
 from ..problems import Problem, TermsError
 from ..program.builder import Builder
-from ..program.graph import Node, Value
+from ..program.graph import Node, Value, bounds_of
 from ..program.observables import Basket
 from ..program.operations import Op
+from ..program.program import Payment
 from ..trades.trade import Trade
 from .base import Setting, Summary, basket_of
+from .exercise import early_times
 from .keys import option_terms
 
 
@@ -25,19 +27,48 @@ class Barrier(NamedTuple):
 
 def option(trade: Trade, setting: Setting, builder: Builder) -> Summary:
     basket, expiry = basket_of(trade, builder), setting.schedule.expiry
+    going = _exercise_early(trade, setting, builder, basket)
     alive: Value = 1.0
     reason = ""
     if trade.barrier_type:
         alive, reason = _barrier(trade, setting, builder)
-    amount: Value = 0.0
-    if alive != 0:
-        level, strike = _underlier(trade, setting, builder, basket)
-        larger, smaller = (level, strike) if trade.option in ("call", "digital_call") else (strike, level)
-        amount = builder.above(larger, smaller) if _is_digital(trade) else builder.maximum(larger - smaller, 0.0)
-        amount = amount if trade.cap is None else builder.minimum(amount, trade.cap)
-    builder.pay(builder.where(alive, amount, 0.0), expiry, "payoff")
-    terms = option_terms(trade, setting, builder, basket, is_open=isinstance(alive, Node)) if alive != 0 else None
+    amount = _amount(trade, builder, *_underlier(trade, setting, builder, basket)) if alive != 0 else 0.0
+    builder.pay(builder.where(builder.both(going, alive), amount, 0.0), expiry, "payoff")
+    is_spelt = alive != 0 and not builder.rights
+    terms = option_terms(trade, setting, builder, basket, is_open=isinstance(alive, Node)) if is_spelt else None
     return Summary(1.0 if _is_digital(trade) else basket.size(setting.spots), terms, reason)
+
+
+def _amount(trade: Trade, builder: Builder, level: Value, strike: Value) -> Value:
+    larger, smaller = (level, strike) if trade.option in ("call", "digital_call") else (strike, level)
+    amount = builder.above(larger, smaller) if _is_digital(trade) else builder.maximum(larger - smaller, 0.0)
+    return amount if trade.cap is None else builder.minimum(amount, trade.cap)
+
+
+def _exercise_early(trade: Trade, setting: Setting, builder: Builder, basket: Basket) -> Value:
+    """The flag that the holder waits for expiry."""
+
+    def amount(time: float) -> Value:
+        assert isinstance(trade.strike, float)
+        return _amount(trade, builder, builder.level(basket, time), trade.strike)
+
+    going: Value = 1.0
+    for time, halvings in early_times(trade, setting):
+        alive = _is_alive(trade, setting, builder, time) if trade.barrier_type else 1.0
+        if (paid := builder.where(alive, amount(time), 0.0)) != 0:
+            ended = builder.right(paid, going, time, 1.0, "exercise", halvings)
+            going = builder.both(going, builder.negation(ended))
+    if trade.exercise == "american" and builder.rights and setting.schedule.start <= 0:
+        builder.at_once = Payment(bounds_of(amount(0.0))[0], 0.0, builder.due(0.0))
+    return going
+
+
+def _is_alive(trade: Trade, setting: Setting, builder: Builder, time: float) -> Value:
+    """By the observations of its barrier up to then."""
+    times, (basket, lower, upper) = setting.schedule.observations, barrier_of(trade, builder)
+    times = times[(times <= time) & ((times >= 0) | (trade.barrier_hit is None))]
+    touched = 1.0 if trade.barrier_hit else builder.touches(basket, times, lower, upper)
+    return touched if str(trade.barrier_type).endswith("in") else builder.negation(touched)
 
 
 def _is_digital(trade: Trade) -> bool:

@@ -46,7 +46,8 @@ def scripted(trade: Trade, setting: Setting, builder: Builder) -> Summary:
         raise TermsError(*placed) from None
     if readings.is_live and not builder.payments:  # it cannot pay, but it has not ended either
         builder.pay(0.0, setting.schedule.expiry)
-    fuse(builder)
+    if not builder.rights:  # a policy's regressors are the very links that would be fused
+        fuse(builder)
     return Summary()
 
 

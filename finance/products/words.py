@@ -79,6 +79,9 @@ def _option_terms(trade: Trade, setting: Setting, builder: Builder) -> list[str]
         level_words(trade, setting, builder),
         f"It pays {payoff}{'' if trade.cap is None else f', but at most {trade.cap:.8g}'}.",
     ]
+    if trade.exercise != "european":
+        moment = "at any instant" if trade.exercise == "american" else "on any of the exercise dates"
+        lines.append(f"The holder may take that earlier, {moment}, by the level then.")
     return lines + (_barrier_terms(trade, setting) if trade.barrier else [])
 
 

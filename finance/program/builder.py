@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .graph import FIRST, SECOND, TIE, Graph, Node, Value
-from .observables import Average, Basket, BasketKind, Extreme, Function, Level, Observable, Touch, TouchValue
+from .observables import Average, Basket, BasketKind, Decision, Extreme, Function, Level, Observable, Touch, TouchValue
 from .operations import ANYTHING
 from .outlook import Outlook
 from .program import Payment
@@ -31,6 +31,14 @@ class Event(NamedTuple):
     label: str
     time: float
     flag: Value
+
+
+class Right(NamedTuple):
+    decision: Decision
+    amount: Value
+    available: Value
+    payment: int
+    """The place among the payments of that which it makes."""
 
 
 class Upcoming(NamedTuple):
@@ -54,11 +62,14 @@ class Builder(Graph):
     ) -> None:
         """`due` gives the time of payment for a time of fixing. Theta lets a moment elapse, in which no date passes."""
         super().__init__(gross)
-        self.history, self.outlook, self.due, self._elapsed = history, outlook, due, elapsed
+        self.history, self.outlook, self.due, self.elapsed = history, outlook, due, elapsed
         self.payments: list[Payment[Value]] = []
         """Those that are due today or later."""
         self.settled: list[Payment[Value]] = []
         """Those that were due before today."""
+        self.rights: list[Right] = []
+        self.at_once: Payment[float] | None = None
+        """What the holder of an American can have today. It is a floor on the price, and no part of the program."""
         self.events: list[Event] = []
         self.upcoming: list[Upcoming] = []
         """Rising in time. Neither these nor the events are part of the program that is priced."""
@@ -75,7 +86,7 @@ class Builder(Graph):
         """Of all underlyings, unless `assets` names some. A `base` is in the future, and not after any reading."""
         assets = np.arange(len(weights)) if assets is None else assets
         kind = kind if len(assets) > 1 else "sum"
-        base = base and base - self._elapsed
+        base = base and base - self.elapsed
         if (key := (kind, weights.tobytes(), assets.tobytes(), base)) not in self._baskets:
             self._baskets[key] = Basket(kind, assets, weights, base)
         return self._baskets[key]
@@ -102,9 +113,9 @@ class Builder(Graph):
     def level(self, basket: Basket, time: float) -> Value:
         if time <= 0:
             return float(self.past_levels(basket, np.array([time]))[0])
-        if time - self._elapsed == basket.base:
+        if time - self.elapsed == basket.base:
             return float(basket.combine(basket.weights))
-        level = Level(basket, time - self._elapsed)
+        level = Level(basket, time - self.elapsed)
         return self.nodes[level] if level in self.nodes else self._read(level, level, time)
 
     def average(self, basket: Basket, times: Floats, coefficients: Floats) -> Value:
@@ -114,7 +125,7 @@ class Builder(Graph):
         used = np.flatnonzero(coefficients[len(past) :]) + len(past)
         if len(used) <= 1:
             return sum((self.level(basket, float(times[at])) * float(coefficients[at]) for at in used), start=known)
-        average = Average(basket, times[used] - self._elapsed, coefficients[used])
+        average = Average(basket, times[used] - self.elapsed, coefficients[used])
         key = basket, average.times.tobytes(), average.coefficients.tobytes()
         return self._read(key, average, times[used[-1]]) + known
 
@@ -127,12 +138,12 @@ class Builder(Graph):
             earlier = (max if side > 0 else min)(past[:-1], default=-side * math.inf)
             known.append(pick(earlier, past[-1]))
         if continuous and len(times) > 1 and len(future):
-            window = np.array([max(times[0] - self._elapsed, 0.0), times[-1] - self._elapsed])
+            window = np.array([max(times[0] - self.elapsed, 0.0), times[-1] - self.elapsed])
             known.append(
                 self._read((basket, window.tobytes(), side, True), Extreme(basket, window, side, True), times[-1])
             )
         elif len(future) > 1:
-            extreme = Extreme(basket, future - self._elapsed, side)
+            extreme = Extreme(basket, future - self.elapsed, side)
             known.append(self._read((basket, future.tobytes(), side), extreme, times[-1]))
         elif len(future):
             known.append(self.level(basket, float(future[0])))
@@ -166,7 +177,7 @@ class Builder(Graph):
                         barriers[at] = side * math.inf
         if not (continuous and len(future) > 1 and isinstance(touched, Node)):
             return touched
-        window = np.array([0.0 if len(past) else future[0] - self._elapsed, future[-1] - self._elapsed])
+        window = np.array([0.0 if len(past) else future[0] - self.elapsed, future[-1] - self.elapsed])
         key = Touch, basket, window.tobytes(), *barriers
         flag = self._read(key, Touch(basket, window, *barriers), future[-1])
         assert isinstance(flag, Node)
@@ -176,7 +187,7 @@ class Builder(Graph):
     def function(self, function: Callable[[Floats], Floats], fingerprint: str, times: Floats) -> Value:
         self.reads_today |= bool((times == 0).any())
         past, future = self.history(times[times <= 0]), times[times > 0]
-        return self.observe(fingerprint, Function(function, fingerprint, past, future - self._elapsed), ANYTHING, 0.0)
+        return self.observe(fingerprint, Function(function, fingerprint, past, future - self.elapsed), ANYTHING, 0.0)
 
     def _read(self, key: object, observable: Observable, latest: float) -> Value:
         return self.observe(key, observable, self.outlook.bounds(observable), float(latest))
@@ -186,9 +197,25 @@ class Builder(Graph):
         if isinstance(amount, Node) and amount.latest > time:
             raise LookAhead(amount.latest)
         if (due := self.due(time)) >= 0:
-            self.payments.append(Payment(amount, time, due and due - self._elapsed, label))
+            self.payments.append(Payment(amount, time, due and due - self.elapsed, label))
         else:
             self.settled.append(Payment(amount, time, due, label))
+
+    def right(self, amount: Value, available: Value, time: float, side: float, label: str, halvings: int = 0) -> Value:
+        """Lets the holder (`side` 1) or the issuer (−1) end the trade for this payment. Gives the flag that they do, on
+        which the product must stop. A trade that is still in the book has used no past right."""
+        if time < 0 or available == 0:
+            return 0.0
+        known = (value.latest for value in (amount, available) if isinstance(value, Node))
+        if (latest := max([*known, *(payment.fixed for payment in self.payments)], default=0.0)) > time:
+            raise LookAhead(latest)
+        decision = Decision(len(self.rights), time and time - self.elapsed, side, halvings)
+        used = self._read(decision, decision, time)
+        assert isinstance(used, Node)
+        used.is_flag = True
+        self.rights.append(Right(decision, amount, available, len(self.payments)))
+        self.pay(self.where(ended := self.both(available, used), amount, 0.0), time, label)
+        return ended
 
     def event(self, label: str, time: float, flag: Value) -> None:
         self.events.append(Event(label, time, flag))
@@ -200,6 +227,6 @@ class Builder(Graph):
         start, end = float(times[0]), float(times[-1])
         days = np.arange(math.floor(start * 365), math.ceil(end * 365) + 1) / 365 if self.due(end) != end else times[:0]
         due = np.array([self.due(day) for day in days.tolist()])
-        touch = Touch(basket, np.array([max(start - self._elapsed, 0.0), end - self._elapsed]), lower, upper)
-        value = self._read(touch, TouchValue(touch, days - self._elapsed, due - self._elapsed), end)
+        touch = Touch(basket, np.array([max(start - self.elapsed, 0.0), end - self.elapsed]), lower, upper)
+        value = self._read(touch, TouchValue(touch, days - self.elapsed, due - self.elapsed), end)
         self.payments.append(Payment(value * amount, end, 0.0, label))

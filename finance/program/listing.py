@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problems import listed
-from .observables import Average, Basket, Extreme, Function, Level, Observable, TouchValue
+from .observables import Average, Basket, Decision, Extreme, Function, Level, Observable, TouchValue
 from .operations import Op
 from .program import Program
 
@@ -70,6 +70,8 @@ def formula(basket: Basket, assets: Sequence[str], when: Callable[[float], str])
 def _reading(item: Observable, baskets: dict[Basket, str], when: Callable[[float], str]) -> _Text:
     if isinstance(item, Function):
         return _Text(f"{getattr(item.function, '__name__', 'payoff')}(prices)")
+    if isinstance(item, Decision):
+        return _Text(f"{'holder' if item.side > 0 else 'issuer'}_ends({when(item.time)})")
     name, span = baskets[item.basket], f"from {when(item.times[0])} to {when(item.times[-1])}"
     dates = f"{name} on {len(item.times):,} dates {span}"
     if isinstance(item, Level):

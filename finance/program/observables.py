@@ -133,8 +133,26 @@ def _unpickled(function: bytes, fingerprint: str, past: Floats, times: Floats) -
     return Function(pickle.loads(function), fingerprint, past, times)
 
 
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """1 if the holder (`side` 1) or the issuer (−1) uses a right to end the trade. An exercise policy supplies it."""
+
+    number: int
+    """Among the program's rights, which are in order of time."""
+    time: float
+    """It may be 0."""
+    side: float
+    halvings: int = 0
+    """For one of the dates that stand for an American's every instant: how often they can be thinned and keep it."""
+
+    @property
+    def times(self) -> Floats:
+        return np.array([self.time])
+
+
 Linear = Level | Average
-Observable = Level | Average | Extreme | Touch | TouchValue | Function
+Opaque = Function | Decision
+Observable = Level | Average | Extreme | Touch | TouchValue | Opaque
 
 
 def is_continuous(observable: Observable) -> bool:

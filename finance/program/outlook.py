@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats
-from .observables import Average, Basket, Extreme, Function, Level, Observable, Touch
+from .observables import Average, Basket, Decision, Extreme, Function, Level, Observable, Touch
 from .operations import ANYTHING, Interval
 
 _TINY = 1e-200
@@ -49,6 +49,8 @@ class Outlook:
     def bounds(self, observable: Observable) -> Interval:
         if isinstance(observable, Function):
             return ANYTHING
+        if isinstance(observable, Decision):
+            return 0.0, 1.0
         if not isinstance(observable, Level | Average | Extreme):  # no rate is below −1
             return 0.0, 1.0 if isinstance(observable, Touch) else math.exp(observable.times[-1] + 1)
         if (always := self._at_any_time(observable.basket)) and not isinstance(observable, Average):

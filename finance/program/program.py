@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..digest import Spelling
 from .graph import TIE, Graph, Node, Value
-from .observables import Basket, Function, Level, Observable, is_continuous
+from .observables import Basket, Level, Observable, Opaque, is_continuous
 from .operations import Interval, Op
 
 Amount = TypeVar("Amount")
@@ -59,7 +59,7 @@ class Program:
 
     @functools.cached_property
     def baskets(self) -> tuple[Basket, ...]:
-        return tuple(dict.fromkeys(item.basket for item in self.observables.values() if not isinstance(item, Function)))
+        return tuple(dict.fromkeys(item.basket for item in self.observables.values() if not isinstance(item, Opaque)))
 
     @functools.cached_property
     def times(self) -> Floats:
@@ -79,7 +79,7 @@ class Program:
 
     @functools.cached_property
     def is_opaque(self) -> bool:
-        return any(isinstance(item, Function) for item in self.observables.values())
+        return any(isinstance(item, Opaque) for item in self.observables.values())
 
     def decides_like(self, other: "Program") -> bool:
         """Whether no kink or step lies between the two markets in which one trade gave these programs."""

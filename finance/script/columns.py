@@ -10,19 +10,20 @@ from .source import Script
 from .whitelist import FUNCTIONS
 
 _NUMBERS = ("strike", "barrier", "upper_barrier", "barrier_hit", "rebate", "cap", "weights", "initial", "option")
-READABLE = {squashed(term): term for term in (*_NUMBERS, "start", "expiry", "observations")}
+READABLE = {squashed(term): term for term in (*_NUMBERS, "start", "expiry", "observations", "exercise_dates")}
 """The terms of any trade that a script may read, by their squashed names."""
 _UNREADABLE = {
     **dict.fromkeys(("quantity", "notional"), "multiplies the price of any script, so the script must leave it out"),
     **dict.fromkeys(("paymentdate", "paymentlag"), "moves the payments of any script, which pays on the fixing date"),
     **dict.fromkeys(
-        ("id", "product", "basket", "underlyings", "barriertype", "rebateat", "model", "script"), "is not a number"
+        ("id", "product", "basket", "underlyings", "barriertype", "rebateat", "exercise", "model", "script"),
+        "is not a number",
     ),
 }
 _UNUSED_UNLESS_READ = {
     **dict.fromkeys(("option", "strike", "observations", "barrier", "barrier_type", "upper_barrier", "cap"), (None,)),
     **dict.fromkeys(("rebate", "barrier_hit"), (None, 0)),
-    **{"rebate_at": (None,), "weights": (None,), "initial": (None,), "basket": ("sum",)},
+    **{"exercise_dates": (None,), "rebate_at": (None,), "weights": (None,), "initial": (None,), "basket": ("sum",)},
 }
 """Each with the values that change nothing."""
 _READ_BY = {

@@ -205,6 +205,8 @@ class _Statements(Expressions):
         if called(call) == "stop":
             self._stops += 1
             return 0.0
+        if called(call).endswith("_may_end"):
+            return self._may_end(self.value(call.args[0]), self.value(call.args[1]), called(call) == "holder_may_end")
         last = call.args[-1]
         text = last.value if isinstance(last, ast.Constant) and isinstance(last.value, str) else ""
         if called(call) == "pay":
@@ -214,6 +216,18 @@ class _Statements(Expressions):
                 "require checks terms, and cannot depend on prices to come" if isinstance(holds, Node) else text
             )
         return 1.0
+
+    def _may_end(self, amount: Thing, day: Thing, by_holder: bool) -> Value:
+        amount, day = number(amount, "the amount of a payment"), date(day, "the time of a right")
+        if day.choice or isinstance(day.time, Node) or day.time != day.time:
+            raise Fault("the time of a right cannot depend on prices")
+        try:
+            side, label = (1.0, "exercise") if by_holder else (-1.0, "call")
+            ended = self.builder.right(amount, self._reached(), day.time, side, label)
+        except LookAhead:
+            raise Fault("a right cannot come after a later price or payment; write them in order of time") from None
+        self._stops += ended != 0
+        return self.builder.negation(ended)
 
     def _pay(self, amount: Thing, day: Thing, label: str) -> None:
         builder, reached = self.builder, self._reached()

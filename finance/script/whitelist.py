@@ -54,10 +54,7 @@ def check(body: list[ast.stmt]) -> None:
     _check_depth(body)
     _block(body, in_loop=False)
     calls = [node for statement in body for node in ast.walk(statement) if isinstance(node, ast.Call)]
-    for call in calls:
-        if called(call).endswith("_may_end"):
-            raise Refusal(call.lineno, f"{called(call)} is early exercise, which is not priced")
-    if "pay" not in map(called, calls):
+    if {"pay", "holder_may_end", "issuer_may_end"}.isdisjoint(map(called, calls)):
         raise Refusal(body[-1].lineno if body else 1, "the script pays nothing; add pay(amount, t)")
 
 

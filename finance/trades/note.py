@@ -74,7 +74,7 @@ _NEEDS = {
     "coupon_dates": ("coupon", "coupon_rate", "coupon_barrier"),
     "coupon_rate": ("day_count",),
     "coupon_barrier": ("memory", "missed_coupons"),
-    "call_dates": ("call_from", "call_level", "call_step", "call_premium", "called_on"),
+    "call_dates": ("call_by", "call_from", "call_level", "call_step", "call_premium", "called_on"),
     "barrier": ("barrier_type", "observations", "barrier_touch", "barrier_hit"),
     "participation": ("upside_strike", "cap"),
     "bonus": ("bonus_level",),
@@ -89,7 +89,7 @@ _REQUIRED_WITH = {
 }
 _SHARED = (
     *("option", "strike", "barrier", "barrier_type", "barrier_hit", "observations"),
-    *("upper_barrier", "rebate", "rebate_at", "cap"),
+    *("upper_barrier", "rebate", "rebate_at", "cap", "exercise_dates"),
 )
 
 
@@ -111,18 +111,21 @@ def note_conflicts(row: Mapping[str, Any]) -> Iterator[Problem]:
     if not row.keys() >= {*_SHARED, "script_terms"}:
         return
     given = {name: row[name] for name in _SHARED if row[name] is not None} | row["script_terms"]
-    if given.get("call_by") == "issuer":
-        yield Problem("call_by", "a note that its issuer may call is not priced; only an automatic call is")
-        return
     active = {name for name, value in given.items() if name not in NEUTRAL or value != NEUTRAL[name]}
-    foreign = {"option", "upper_barrier", "rebate_at", *(row["script_terms"].keys() - NOTE_CHECKS.keys())}
+    foreign = {
+        "option",
+        "upper_barrier",
+        "rebate_at",
+        "exercise_dates",
+        *(row["script_terms"].keys() - NOTE_CHECKS.keys()),
+    }
     for name in sorted(foreign & active):
         yield Problem(name, "a note does not use it, and a dropped term would give a wrong price; remove it")
     for name, dependents in _NEEDS.items():
         if name not in given and (stated := [other for other in dependents if other in active]):
             yield Problem(name, f"a value is required, since {stated[0]} has one; or remove {', '.join(stated)}")
     for name, (other, choices) in _REQUIRED_WITH.items():
-        if other in active and name not in given:
+        if other in active and name not in given and not (name == "call_level" and "call_by" in active):
             yield Problem(name, f"a value is required with {other}: {choices}")
     yield from _schedule_conflicts(given, active)
     yield from _redemption_conflicts(given, active)
@@ -135,6 +138,9 @@ def _schedule_conflicts(given: Mapping[str, Any], active: set[str]) -> Iterator[
         yield Problem("coupon_rate", "give it or coupon, and not both")
     if "call_step" in active and isinstance(given.get("call_level"), tuple):
         yield Problem("call_step", "call_level already gives the level of each date; give one level, or no step")
+    for name in ("call_level", "call_step") if "call_by" in active else ():
+        if name in active:
+            yield Problem(name, "an issuer calls at will, and needs no level; remove it, or call_by")
     if {"called_on", "missed_coupons"} <= given.keys():
         yield Problem("missed_coupons", "it says that the note was not called, and called_on that it was; give one")
 

@@ -206,3 +206,32 @@ def _script_stands_alone(script: object, product: str, payoff: object) -> str | 
         if payoff and product not in OPTIONS
         else None
     )
+
+
+@_rule
+def _only_a_plain_option_is_exercised(exercise: str, product: str, script: object, payoff: object) -> str | None:
+    if exercise == "european" or not (script or payoff or product != "european"):
+        return None
+    if product == "note":
+        return "a note ends early by its call_dates, and call_by says who decides"
+    return "only an option on the level itself has it; for another payoff, write holder_may_end in a script"
+
+
+@_option_rule
+def _a_bermudan_has_dates(exercise_dates: Observations | None, exercise: str) -> str | None:
+    if exercise_dates is None:
+        return "a value is required with a bermudan: a count, or a list of dates" * (exercise == "bermudan") or None
+    if exercise_dates == "continuous":
+        return "leave it empty, and write american under exercise"
+    return None if exercise == "bermudan" else f"only a bermudan has them, and the exercise is {exercise}"
+
+
+@_option_rule
+def _early_exercise_is_simple(
+    exercise: str, option: str | None, barrier: _Numbers, rebate: float | None, observations: Observations | None
+) -> str | None:
+    if exercise == "american" and (barrier or str(option).startswith("digital")):
+        return "an american digital or barrier option is not priced; make it bermudan, or pay a rebate at the hit"
+    if exercise == "bermudan" and (rebate or observations == "continuous"):
+        return "a bermudan's barrier is observed on dates, and pays no rebate"
+    return None

@@ -33,6 +33,10 @@ _numbers = values.several(values.number, limits.UNDERLYINGS)
 _times = values.several(values.when, limits.OBSERVATIONS)
 _products = values.one_of(*OPTIONS, "note", *SHIPPED, **SYNONYMS)
 _schedule = values.one_of(*SCHEDULES)
+_exercise = values.one_of(
+    *("european", "bermudan", "american"),
+    **dict.fromkeys(("euro", "eu", "e"), "european") | {"bermuda": "bermudan", "amer": "american", "a": "american"},
+)
 
 
 def _product(value: object) -> str:
@@ -137,6 +141,8 @@ CHECKS: dict[str, Callable[[Any], Any]] = {
     "rebate": values.optional(values.number),
     "rebate_at": values.optional(values.one_of("hit", "expiry", athit="hit", atexpiry="expiry", maturity="expiry")),
     "cap": values.optional(values.number),
+    "exercise": _exercise,
+    "exercise_dates": values.optional(_observations),
     "payment_date": values.optional(values.day),
     "payment_lag": _lag,
     "calendar": values.optional(values.several(exchange, limits.UNDERLYINGS)),

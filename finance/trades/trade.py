@@ -49,6 +49,8 @@ class Trade(Record):
     rebate: float | None = None
     rebate_at: Literal["hit", "expiry"] | None = None
     cap: float | None = None
+    exercise: Literal["european", "bermudan", "american"] = "european"
+    exercise_dates: Observations | None = None
     payment_date: date | None = None
     payment_lag: int = 0
     calendar: tuple[str, ...] | None = None

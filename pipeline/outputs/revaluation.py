@@ -31,6 +31,8 @@ RESULT_COLUMNS: Mapping[str, type] = {
     "tilt_gain": float,
     "currency": str,
     "fx_rate": float,
+    "lower_bound": float,
+    "upper_bound": float,
 }
 GREEK_COLUMNS: Mapping[str, type] = {"id": str, "greek": str, "factor": str, "value": float, "std_error": float}
 SCENARIO_COLUMNS: Mapping[str, type] = {
@@ -176,6 +178,7 @@ def _cells(line: Line) -> tuple[Any, ...]:
         estimate.tilt_gain,
         line.currency or "",
         line.fx_rate,
+        *(estimate.bounds or (None, None)),
     )
 
 

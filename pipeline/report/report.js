@@ -138,6 +138,7 @@ function showDetail(trade) {
   const pairs = [
     ["Price", plain(trade.price)],
     ["95% interval", trade.price == null ? "" : `${precise(trade.ci_low)} to ${precise(trade.ci_high)}`],
+    ["Under the best exercise", trade.lower_bound == null ? "" : `${precise(trade.lower_bound)} to ${precise(trade.upper_bound)}`],
     ["Value", money(trade.value)],
     ["Paths", trade.paths ? plain(trade.paths) : ""],
     ["Recipe", trade.recipe],

@@ -29,7 +29,8 @@ def recall(journal: Journal, key: str) -> Estimate | None:
     """The estimate that an earlier run of this folder reached for a contract, if any."""
     if (stored := journal.get("estimate", key)) is None:
         return None
-    return Estimate(**{**stored, "rounds": tuple(map(tuple, stored["rounds"])), "newton": tuple(stored["newton"])})
+    tuples = {name: tuple(stored[name]) for name in ("newton", "bounds") if stored.get(name) is not None}
+    return Estimate(**{**stored, **tuples, "rounds": tuple(map(tuple, stored["rounds"]))})
 
 
 def priced_by(journal: Journal, kind: str, key: str) -> Versions | None:

@@ -28,7 +28,7 @@ LENIENT = ("calendar", "roll", "fx", "discount_curve")
 ours only draws a warning."""
 RARE = (
     *("upper_barrier", "rebate", "rebate_at", "cap", "payment_date", "payment_lag", "notional", "script", "currency"),
-    *LENIENT,
+    *("exercise", "exercise_dates", *LENIENT),
 )
 """A title that only resembles one of these fails the rows that fill it, and not the whole file."""
 _USUAL = {key: term for key, term in TERMS.items() if term not in RARE}

@@ -31,7 +31,7 @@ LAYOUT = Layout("trades", f"the columns {', '.join(REQUIRED)}", lambda title: bo
 
 _NUMBERS = ("quantity", "notional", "upper_barrier", "rebate", "cap", "payment_lag")
 _NUMERIC = ("weights", "initial", "strike", "barrier", *_NUMBERS)
-_TIMES = ("start", "expiry", "observations", "payment_date")
+_TIMES = ("start", "expiry", "observations", "exercise_dates", "payment_date")
 _NAMES = ("id", "underlyings", "model", "script")
 _LARGEST_FRACTION, _HEAVIEST_FRACTIONS = 2.0, 20.0
 """Hardly a strike or a barrier is at 2%, and weights of 2% or less add up to far more than 20."""
@@ -106,7 +106,7 @@ class TradeTable:
             "script": lambda cell: scripts.read(_name(cell)),
             "currency": lambda cell: currency_code(_name(cell), [currency, *(market.currencies if market else ())]),
             "expiry": self._when,
-            "observations": self._observations,
+            **dict.fromkeys(("observations", "exercise_dates"), self._observations),
         }
         self._extras = ExtraTerms(self.columns, self._numerals, self._dates, self._observations, strict=strict)
         self._known: dict[tuple[str, str], object] = {}

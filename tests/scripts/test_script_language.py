@@ -40,7 +40,7 @@ fuzzed = settings(
         ("x = 1", 1, "pays nothing"),
         ("", 1, "pays nothing"),
         ("expiry = 1" + PAY, 1, "cannot be changed"),
-        ("if 0:\n    holder_may_end(1, expiry)" + PAY, 2, "early exercise, which is not priced"),
+        ("holder_may_end(level(expiry), start)" + PAY, 1, "a right cannot come after a later price"),
         ("x = 1\ny = " + "-" * 20_000 + "1" + PAY, 2, "nested"),
         ("x = 1\ny = " + "1+" * 15_000 + "1" + PAY, 2, "nested"),
         ("x = " + "(" * 500 + "1" + ")" * 500 + PAY, 1, "nested"),

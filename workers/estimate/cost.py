@@ -29,6 +29,8 @@ _PASSED_JUMP = 15
 """Nanoseconds for an asset whose variance jumps to step over another asset's jump; twice that if it is split there."""
 # Nanoseconds for a piece or boundary of a preintegrated program, and for an operation of any other.
 _PIECE, _OPERATION = 3.0, 0.6
+# Nanoseconds for an exercise policy at one stage, and for each further asset that it looks at.
+_STAGE, _STAGE_ASSET = 25, 35
 # Seconds to set up a sampler or a table of quantiles, and a program for each nanosecond that it takes on a path.
 _SET_UP, _PROGRAM_SET_UP = 4e-4, 2e-6
 
@@ -98,6 +100,8 @@ def _jump_load(processes: list[Process], steps: int, expiry: float) -> tuple[flo
 def _program_load(contract: Contract, grid: Grid) -> float:
     """Nanoseconds a path on a program, beyond what an option takes."""
     program = contract.program
+    if rights := contract.rights:
+        return len(rights.stages) * (_STAGE + _STAGE_ASSET * min(len(contract.spots) - 1, 5))
     if option_shape(program):
         return 0.0
     pieces = pieces_of(program) if grid.preintegration else None

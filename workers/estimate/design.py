@@ -12,6 +12,7 @@ from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
 from ...finance.models.family import Family
 from ...finance.models.parts import Part, Run, Shift
+from ..evaluate.policy import Policy
 from ..evaluate.preintegration import find_components, find_preintegration
 from ..schemes.base import Grid
 from ..watching.grids import is_near
@@ -50,6 +51,8 @@ class Choices:
     """The payoff is rare, so the pilot tells apart every route to it: by asset, and by source of randomness."""
     refinement: int = 1
     """Multiplies the steps on which a continuous path is watched or, failing those, the steps of a scheme."""
+    policy: Policy | None = None
+    """Of a contract with rights, once it is fitted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +77,10 @@ class Design:
     @property
     def extrapolates(self) -> bool:
         """Whether its values are extrapolated from several grids, and so come with a residual."""
+        return self.has_steps_to_refine or bool(self.contract.rights and self.contract.rights.is_american)
+
+    @property
+    def has_steps_to_refine(self) -> bool:
         return self.on_grid or self.model.extrapolates
 
     @property
@@ -207,6 +214,7 @@ def design_for(contract: Contract, choices: Choices) -> Design:
     bridged &= not (preintegration and preintegration.components) and not contract.forwards.composite
     components = find_components(contract, model, steps) if choices.sobol else None
     grid = Grid(times, steps, cuts_of(len(steps), periods), drift_on_clock, preintegration, bridged, wide, components)
+    grid = replace(grid, keeps_history=True) if contract.rights else grid
 
     parts: list[Part] = model.parts(np.add.reduceat(grid.years, grid.cuts[:-1]), drift_on_clock)
     parts = common.pool(parts) if common else parts

@@ -18,6 +18,8 @@ class Estimate:
     variance_ratio: float | None = None
     tilt_gain: float | None = None
     """The part of that ratio that the tilt brings alone, before Sobol' points and controls."""
+    bounds: tuple[float, float] | None = None
+    """If it may be ended early: on the price under the best policies, but for the noise of `price`."""
     recipe: str = ""
     """How it was priced, such as `tilt+sobol+integrate`."""
     message: str = ""

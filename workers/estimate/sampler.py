@@ -9,6 +9,7 @@ from ...finance.arrays import Floats
 from ..evaluate.base import Evaluator, Outcome
 from ..evaluate.continuous import Continuous
 from ..evaluate.dated import Dated
+from ..evaluate.exercised import Exercised
 from ..evaluate.extrapolated import Extrapolated
 from ..evaluate.integrated import Integrated
 from ..kernels.jit import ready
@@ -100,6 +101,8 @@ class Sampler:
 
 def _evaluator(design: Design, layout: Layout) -> Evaluator:
     contract, grid = design.contract, design.grid
+    if policy := design.choices.policy:
+        return Exercised(contract, design.model, grid.times, policy, hedged=design.choices.sobol)
     if contract.program.window:
         return Continuous(contract, design.model, grid.times, layout, exact=not design.on_grid)
     return Integrated(contract, design.model, grid, layout) if grid.preintegration else Dated(contract, grid.times)

@@ -16,6 +16,8 @@ _PROOF = 2.5
 """Standard errors by which a grid's bias must stand out before the work is done again on a finer one."""
 _BIAS_SHARE = 0.5
 """Of the error. A smaller bias costs less in further paths than in further steps."""
+_MOST_LOSS = 0.95
+"""Of the target. A policy that may lose more leaves the noise too little room."""
 _AT_PRECISION = 1.01 * PRECISION
 """A relative error that is all rounding, which no further paths reduce."""
 _BLIND_GROWTH = 8.0
@@ -55,13 +57,18 @@ def judge(problem: Problem, recipe: Recipe, accumulator: Accumulator, least_nois
     rare_jumps = rare_jumps_of(problem)
     unseen, hidden = rare_jumps.error(paths), recipe.stake / paths
     noise = math.hypot(max(running.error * unit, floor), unseen, hidden)
-    error = math.hypot(noise, bias)
+    loss = policy.error if (policy := design.choices.policy) else 0.0
+    error = math.hypot(noise, bias, loss)
+    if rights := design.contract.rights:
+        price = min(max(price, rights.least), rights.most)
 
     target = error if settings.paths else problem.target(price)
     proven = (abs(running.residual) - _PROOF * running.residual_error) * unit
     too_coarse = proven > _BIAS_SHARE * (noise if settings.paths else max(target, noise))
     # No number of paths brings the error under a bias that is proven to exceed the target.
-    reducible = noise if proven > target else error
+    reducible = noise if proven > target else math.hypot(noise, bias)
+    if loss and not settings.paths:  # nor under a policy's loss, so the noise only gets what room that leaves
+        target = math.sqrt(target**2 - loss**2) if loss < _MOST_LOSS * target else loss * _BIAS_SHARE
     is_normal = accumulator.effective_sample_size() >= LEAST_ESS
     met = is_normal and reducible <= max(target, _AT_PRECISION * abs(price))
 
@@ -85,6 +92,11 @@ def doubt_of(problem: Problem, recipe: Recipe, accumulator: Accumulator, verdict
         return recipe.doubt
     if ess < LEAST_ESS:
         return f"the price rests on about {ess:.0f} paying paths, too few to trust the error bar; allow more paths"
+    if (policy := problem.design.choices.policy) and error > target and policy.error > _WORTH_NAMING * error:
+        return (
+            f"the best exercise policy may be worth up to {max(policy.losses):.2g} more to its side than the fitted "
+            "one, which the error bar includes; ask for a larger error"
+        )
     if verdict.too_coarse and (problem.settings.paths or error > target):
         return (
             f"following the path on {len(problem.design.grid.steps)} steps may leave a bias of about "
@@ -106,6 +118,13 @@ def doubt_of(problem: Problem, recipe: Recipe, accumulator: Accumulator, verdict
     return ""
 
 
+def bounds_of(problem: Problem, price: float) -> tuple[float, float] | None:
+    if not (policy := problem.design.choices.policy):
+        return None
+    holder, issuer = policy.losses
+    return price - issuer, price + holder
+
+
 def variance_ratio(
     problem: Problem, recipe: Recipe, accumulator: Accumulator, price: float, error: float
 ) -> float | None:
@@ -121,6 +140,7 @@ def variance_ratio(
 def recipe_name(problem: Problem, recipe: Recipe) -> str:
     design = problem.design
     used = [
+        "exercise" * bool(design.choices.policy),
         recipe.name,
         "sobol" * design.choices.sobol,
         "integrate" * bool(design.grid.preintegration),

@@ -137,4 +137,5 @@ def has_same_terms(base: Contract, other: Contract) -> bool:
         (len(program.times), program.ops.count(Op.ABOVE), [type(item) for item in program.observables.values()])
         for program in (base.program, other.program)
     )
-    return first == second
+    shapes = [contract.rights and contract.rights.shape for contract in (base, other)]
+    return first == second and shapes[0] == shapes[1]

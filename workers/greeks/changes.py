@@ -1,6 +1,7 @@
 """How bumps change a contract's value, summed by replicate over one shard of its own paths."""
 
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -156,14 +157,16 @@ def _evaluated(base: _Market, markets: list[_Market], draws: Draws) -> Iterator[
 def _spliced(paths: Paths, moved: Paths) -> Iterator[Paths]:
     """The paths with each asset's taken from the moved ones in turn. Each is valid until the next."""
     names = [name for name in ("logs", "spreads", "slopes") if getattr(paths, name) is not None]
-    copies = {name: getattr(paths, name).copy() for name in names}
+    copies, history = {name: getattr(paths, name).copy() for name in names}, deepcopy(dict(paths.history))
+    cubes = [(copy, getattr(paths, name), getattr(moved, name)) for name, copy in copies.items()]
+    cubes += [(copy, paths.history[name], moved.history[name]) for name, copy in history.items()]
     coarser = [_spliced(*pair) for pair in zip(paths.coarser, moved.coarser, strict=True)]
     for asset in range(paths.logs.shape[1]):
-        for name, copy in copies.items():
-            copy[:, asset] = getattr(moved, name)[:, asset]
-        yield paths._replace(**copies, coarser=tuple(map(next, coarser)))
-        for name, copy in copies.items():
-            copy[:, asset] = getattr(paths, name)[:, asset]
+        for copy, _, after in cubes:
+            copy[:, asset] = after[:, asset]
+        yield paths._replace(**copies, history=history, coarser=tuple(map(next, coarser)))
+        for copy, before, _ in cubes:
+            copy[:, asset] = before[:, asset]
 
 
 def _expanded(terms: Terms, base: _Market, markets: list[_Market], draws: Draws) -> Iterator[Floats]:

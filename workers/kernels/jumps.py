@@ -186,12 +186,16 @@ def jumping_variance(
     sizes: Table,
     sources: Table,
     extra: Cube,
+    rows: Indices,
+    states: Cube,
+    known: int,
 ) -> None:
     """Turn each step's normals into Brownian moves under a variance that decays and jumps. Also gives the integrated
     variances, and each move's exposure to the normal it was made from. The motions drift at `rates` a year.
 
     Each path's jumps are listed in order, padded with infinite times; a source of −1 moves every asset. Correlated
     motions are exact only between jumps, so given `extra` normals, one set a jump, a step's normal is split there.
+    Step t ends in row `rows[t]` of the `states`, which are as `keep_state` has them.
     """
     steps, assets, paths = moves.shape
     for i in range(assets):
@@ -223,6 +227,8 @@ def jumping_variance(
                 spread = math.sqrt(spent if len(extra) else total)
                 moves[t, i, p], variances[t, i, p] = move + spread * normal - 0.5 * total, total
                 exposures[t, i, p] = exposure + spread * share
+                if len(states):
+                    states[rows[t], i, p] = variance = states[rows[t], i, p] if rows[t] < known else variance
 
 
 @kernel

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from .jit import TILE, Cube, Indices, Places, Row, Table, inline, kernel
+from .steps import keep_state
 
 HEADER = 3
 SMOOTH, CORNERS, RESTART = range(3)
@@ -63,6 +64,8 @@ def follow_maps(
     log_forwards: Row,
     tables: Row,
     places: Places,
+    states: Cube,
+    known: int,
 ) -> None:
     """One asset. Stage t is part of the step that ends in row `rows[t]`, and the first one restarts."""
     state, scratch, nodes = np.empty((5, TILE)), np.empty((4, TILE)), np.empty(TILE, dtype=np.int64)
@@ -78,6 +81,7 @@ def follow_maps(
             z, length, root = normals[t, asset, first:], years[t], math.sqrt(years[t])
             for p in range(count):
                 motion[p] += root * z[p] + rate * length
+            keep_state(states, rows[t], asset, known, motion, first)
             if places[t, SMOOTH] >= 0:
                 _read_cubic(tables[places[t, SMOOTH] :], motion, x, vol, scratch, nodes)
             else:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .elementary import log, smaller_tail
 from .jit import Cube, Indices, Row, Table, inline, kernel
+from .steps import keep_state
 
 _SWITCH = 1.5
 """Of the next variance's own variance over its squared mean. Either law can match both from 1 to 2."""
@@ -73,6 +74,8 @@ def step_variance(
     moments: Cube,
     parameters: Row,
     shares: Table,
+    states: Cube,
+    known: int,
 ) -> None:
     """One asset's variance, from its motion's `normals`. `spreads` gets each step's deviation of the log price along
     its other motion. Step t adds to column `rows[t]` of the three `sums`: the rest of the log price's move, the
@@ -115,6 +118,7 @@ def step_variance(
             moves[p] += power * shock - correction - 0.5 * rest
             totals[p] += total
             apart[p] += rest * (1 - share[p] * share[p])
+        keep_state(states, rows[t], asset, known, variance, 0)
 
 
 @kernel

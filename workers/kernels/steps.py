@@ -5,12 +5,21 @@ import math
 import numpy as np
 
 from .elementary import exp, log
-from .jit import Cube, Indices, Row, Table, kernel
+from .jit import Cube, Indices, Row, Table, inline, kernel
 
 TABLE_REACH = 8.25
 """A quantile table covers normal scores this far either way, and one more node at each end."""
 WIPED_OUT = 1e-12
 """The share of a price that stands for 0, after a dividend that was larger than it."""
+
+
+@inline
+def keep_state(states: Cube, row: int, asset: int, known: int, state: Row, first: int) -> None:
+    """Of the paths from the `first` on. If there are any states, they go on from the `known` rows and fill the rest."""
+    if len(states):
+        kept = states[row, asset]
+        for p in range(len(state)):
+            state[p] = kept[first + p] = kept[first + p] if row < known else state[p]
 
 
 @kernel
@@ -89,6 +98,8 @@ def euler(
     drops: Row,
     spots: Row,
     vols: Table,
+    states: Cube,
+    known: int,
 ) -> None:
     """One asset under local volatility. Step t ends in row `rows[t]`; `drift[0]` is the log spot, and `vols` has a
     row for each step. `spots` has a sentinel at each end. The price loses `drops[t]` as the step ends."""
@@ -118,8 +129,10 @@ def euler(
         for p in range(paths):
             spread = vol[p] * root
             x[p] += shift + spread * (z[p] - 0.5 * spread)
-            out[p] = x[p]
             variance[p] += spread * spread
         if drops[t]:
             for p in range(paths):
-                out[p] = x[p] = log(max(exp(x[p]) - drops[t], WIPED_OUT * drops[t]))
+                x[p] = log(max(exp(x[p]) - drops[t], WIPED_OUT * drops[t]))
+        keep_state(states, rows[t], asset, known, x, 0)
+        for p in range(paths):
+            out[p] = x[p]

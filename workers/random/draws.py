@@ -1,7 +1,7 @@
 """Hands each consumer its random numbers for a block of paths: scrambled Sobol' points or pseudo-random ones."""
 
 import hashlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -79,6 +79,8 @@ class Draws:
     key: int
     replicates: range
     points: range
+    past: Mapping[str, Floats] | None = None
+    """The history of each path at the first so many times, from which it goes on."""
 
     def __len__(self) -> int:
         return len(self.replicates) * len(self.points)

@@ -27,7 +27,7 @@ from ..stages.case import Run
 from ..stages.reduction import reduce_shards
 from ..work import Work
 from .basis import Basis, basis_of_price, beside, mean_of, planned
-from .unseen import unseen_of
+from .unseen import policy_bias, unseen_of
 
 _LEAST_PATHS, _LEAST_SECONDS = (2**12, 2**16), 0.005
 """A payoff that is not smooth gets as many paths as take this modelled time for each asset, within these limits."""
@@ -51,6 +51,8 @@ _BUMP_EFFORT, _REDRAWING = 0.6, 0.5
 """The modelled cost of valuing a bump's row, against a price; and of drawing its paths again, against a row."""
 _LEAST_SIZE = 0.1
 """Of the price, over a factor's whole scale: what a Greek that passes through 0 is judged against."""
+_JUMP_DEVIATIONS = 4
+"""Of a path's value: how far it may jump where an exercise policy decides otherwise."""
 _NARROW_BIAS = 1e-5
 """Relative. Two bumps cannot measure their bias, which at a kink is of the order of the step, 1e-4 of the scale."""
 
@@ -199,6 +201,8 @@ def _read(
     unit, paths, allowance = basis.recipe.unit, points * REPLICATES, unseen_of(basis, estimate)
     total, squares = changes.sizes.tolist()
     price, typical, row = unit * total / paths, unit * squares / (total or 1.0), 0
+    if basis.case.design.choices.policy:  # another choice changes a hedged value by little, and not by all of it
+        typical = min(typical, _JUMP_DEVIATIONS * math.sqrt(max(price * (typical - price), 0.0)))
     for factor, steps, stencils, bumps in bump_stencils:
         rows = slice(row, row := row + len(bumps) * len(steps))
         means = changes.sums[:, rows].reshape(2, len(bumps), len(steps), REPLICATES) * (unit / points)
@@ -211,7 +215,7 @@ def _read(
                 (value, noise), (residual, residual_noise) = map(mean_of, best @ means[:, :, column])
                 least = float(np.abs(best).max()) * (unseen + _ROUNDING * price) + _PRECISION * abs(value)
                 size = max(abs(value), _LEAST_SIZE * price * share**order)
-                grid = grid_bias(residual, residual_noise)
+                grid = math.hypot(grid_bias(residual, residual_noise), policy_bias(basis, name) * share**order)
                 measures = (doubts @ means[0, :, column]).mean(axis=1)
                 bias = _NARROW_BIAS * size if stencil == NARROW else math.hypot(*measures.tolist())
                 found = _Found(

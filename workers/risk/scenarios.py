@@ -144,8 +144,11 @@ def _replicates(basis: Basis, accumulator: Accumulator) -> Floats:
 
 
 def _may_reuse(base: Base, contract: Contract) -> bool:
-    """A tilt toward a rare payoff, or one of several modes, could miss what a large shock makes pay."""
+    """A tilt toward a rare payoff, or one of several modes, could miss what a large shock makes pay. An exercise
+    policy is always fitted again."""
     design = base.basis.case.design
+    if design.contract.rights or contract.rights:
+        return False
     if not np.array_equal(design.contract.times, contract.times) or not (
         has_same_terms(design.contract, contract)
         and can_draw(design, contract)
@@ -193,7 +196,8 @@ def _paired_error(drawn: _Drawn, base: Base) -> float:
     if smoothness_of(design) is Smoothness.JUMPY:
         unseen = max(unseen, drawn.typical / drawn.estimate.paths)
     bias = grid_bias(*mean_of(drawn.residuals - base.residuals))
-    return max(math.hypot(error, unseen, bias), PRECISION * max(prices))
+    losses = (policy.error for side in (drawn, base) if (policy := side.basis.case.design.choices.policy))
+    return max(math.hypot(error, unseen, bias, *losses), PRECISION * max(prices))
 
 
 def _allowance(estimate: Estimate, replicates: Floats) -> float:

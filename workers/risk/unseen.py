@@ -1,4 +1,4 @@
-"""What a Greek's error allows for paths that no replicate drew, however well the replicates agree."""
+"""What a Greek's error allows for, however well the replicates agree: paths never drawn, and an exercise policy."""
 
 import math
 from typing import NamedTuple
@@ -12,6 +12,8 @@ _STEEPEST = 0.5
 """Bounds the normal density: the share of a payoff that is won by a move of one deviation of the integrated normal."""
 _EXTRA_JUMPS = 5.0
 """About how many jumps more than the mean a path needs to go unseen among thousands, where one or two are expected."""
+_STALE_LOSS = 0.01
+"""Of the price: about what a policy would lose if a volatility or the rate moved by its whole scale."""
 
 
 class Unseen(NamedTuple):
@@ -43,6 +45,15 @@ def unseen_of(basis: Basis, estimate: Estimate) -> Unseen:
     if smoothness is Smoothness.SMOOTH and design.is_gaussian:
         return Unseen(smoothness, 0.0)
     return Unseen(smoothness, UNSEEN_PATHS if smoothness is Smoothness.JUMPY else 1.0)
+
+
+def policy_bias(basis: Basis, greek: str) -> float:
+    """Over the whole scale of the Greek's factor. Bumps keep the policy, which is right to first order if it is the
+    best. The best one does not depend on the spots or on today's date. In any other factor, the loss is a parabola."""
+    if not (policy := basis.case.design.choices.policy):
+        return 0.0
+    is_state = greek in ("delta", "gamma", "theta")
+    return 2 * policy.error if is_state else math.sqrt(2 * policy.error * _STALE_LOSS * abs(policy.value))
 
 
 def _plain_payoff(estimate: Estimate) -> float:

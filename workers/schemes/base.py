@@ -1,8 +1,10 @@
 """What a path generator owes. It knows its model and no payoff."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,8 @@ from ..random.draws import Draws
 from .components import Components
 from .extrapolation import FIRST_ORDER, strides_of
 
+MONEYNESS, VARIANCE = "moneyness", "variance"
+"""Names in a history: the logarithm of the martingale that a scheme draws, and a random variance."""
 COARSER = strides_of(FIRST_ORDER)[1:]
 
 
@@ -50,6 +54,8 @@ class Grid:
     """If no normal can be integrated, and the path is still built from these, and not by a bridge."""
     drops: Floats | None = None
     """Of shape (times, assets): the cash dividends, for a model that `reads_prices`."""
+    keeps_history: bool = False
+    """Whether paths may have to be resumed from one of the times, as `Draws.past` asks."""
 
     @cached_property
     def years(self) -> Floats:
@@ -91,6 +97,29 @@ class Paths(NamedTuple):
     coarser: tuple["Paths", ...] = ()
     """If the model extrapolates: the same paths, at the same times, by steps that are each of `COARSER` times as
     long. They are made from the same random numbers, so they have the same weights."""
+    history: Mapping[str, Floats] = MappingProxyType({})
+    """If the grid `keeps_history`: all that the paths' future depends on, by name, each with the shape of `logs`."""
+
+
+class States(NamedTuple):
+    """What a scheme's future depends on besides the price, as its kernel takes it."""
+
+    cube: Floats
+    """Empty unless the grid keeps a history."""
+    known: int
+    """Its first rows, from which the paths go on."""
+
+    @classmethod
+    def of(cls, name: str, grid: Grid, draws: Draws, assets: int) -> "States":
+        cube = np.empty((len(grid.times) * grid.keeps_history, assets, len(draws)))
+        if draws.past is None:
+            return cls(cube, 0)
+        past = draws.past[name]
+        cube[: len(past)] = past
+        return cls(cube, len(past))
+
+    def named(self, name: str) -> dict[str, Floats]:
+        return {name: self.cube} if len(self.cube) else {}
 
 
 class Generator(ABC):

@@ -11,7 +11,7 @@ from ...finance.models.by_date import SAME_TIME
 from ...finance.models.price_map import Cubic, PriceMap
 from ..kernels.maps import CORNERS, HEADER, RESTART, SMOOTH, follow_maps
 from ..random.draws import Draws, Layout
-from .base import Generator, Grid, Paths
+from .base import Generator, Grid, Paths, States
 from .stages import Stages
 
 _RESOLUTION = 8
@@ -21,16 +21,17 @@ _MOST_NODES, _MOST_GUIDES = 2**15, 2**11
 
 class BassPaths(Generator):
     def __init__(self, model: Bass, log_forwards: Floats, grid: Grid, layout: Layout, timed: bool) -> None:
+        self._grid = grid
         self._stages = Stages(grid, model.changes(grid.steps[-1]), model.correlation, layout)
         self._rates, self._log_forwards = model.rates.tolist(), np.ascontiguousarray(log_forwards[1:].T)
         self._tables = [_tables(periods, self._stages.times) for periods in model.assets]
 
     def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
         stages, (logs, spreads) = self._stages, np.empty((2, *normals.shape))
-        normals = stages.normals(normals, draws)
+        normals, states = stages.normals(normals, draws), States.of("motion", self._grid, draws, len(self._rates))
         for asset, own in enumerate(zip(self._rates, self._log_forwards, self._tables, strict=True)):
-            follow_maps(logs, spreads, normals, asset, stages.steps, stages.years, *own[:2], *own[2])
-        return Paths(logs, [], spreads)
+            follow_maps(logs, spreads, normals, asset, stages.steps, stages.years, *own[:2], *own[2], *states)
+        return Paths(logs, [], spreads, history=states.named("motion"))
 
 
 def _tables(periods: Periods, times: Floats) -> tuple[Floats, Ints]:

@@ -8,7 +8,7 @@ from ...finance.models.processes import Jumps
 from ..kernels.jumps import jumping_variance
 from ..kernels.steps import walk
 from ..random.draws import Draws, Layout
-from .base import Generator, Grid, Paths, forward_moves, running_sum
+from .base import VARIANCE, Generator, Grid, Paths, States, forward_moves, running_sum
 from .sources import JumpSource, add_jumps, in_order
 
 
@@ -40,7 +40,9 @@ class BnsPaths(Generator):
         extra = model.correlation.mix(draws.normal(self._splits, splits * assets).reshape(splits, assets, paths))
         variances, exposures = np.empty((2, *normals.shape))
         by_asset = model.v0, model.decay, model.rates
-        jumping_variance(normals, variances, exposures, *by_asset, self._ends, times, sizes, sources, extra)
+        states, jumps_listed = States.of(VARIANCE, grid, draws, assets), (times, sizes, sources, extra)
+        rows = grid.times.searchsorted(grid.steps)
+        jumping_variance(normals, variances, exposures, *by_asset, self._ends, *jumps_listed, rows, *states)
         moves += normals
         walk(moves, np.ones_like(self._drift), self._drift)
         slopes = None
@@ -50,4 +52,4 @@ class BnsPaths(Generator):
         if len(self._rows) < len(moves):
             moves, slopes = moves[self._rows], None if slopes is None else slopes[self._rows]
             variances = np.add.reduceat(variances, np.concatenate([[0], self._rows[:-1] + 1]))
-        return Paths(moves, statistics, np.sqrt(variances), slopes)
+        return Paths(moves, statistics, np.sqrt(variances), slopes, history=states.named(VARIANCE))

@@ -12,7 +12,7 @@ from ...finance.models.processes import Jumps
 from ..kernels.square_root import add_motions, add_turned_motion, split_motions, step_variance
 from ..kernels.steps import walk
 from ..random.draws import Draws, Layout
-from .base import COARSER, Generator, Grid, Paths, forward_moves, merged
+from .base import COARSER, VARIANCE, Generator, Grid, Paths, States, forward_moves, merged
 from .bridge import Bridge
 from .sources import JumpSource, add_jumps
 from .square_root import moments_of, shares_of
@@ -102,13 +102,17 @@ class _Scheme:
     def _merged(self, normals: Floats) -> Floats:
         return merged(normals, self._grid.years, self._stride) if self._stride > 1 and len(normals) else normals
 
-    def run(self, prices: Floats, variances: Floats, fresh: Floats, apart: Floats, jumps: Floats) -> Paths:
+    def run(
+        self, draws: Draws, prices: Floats, variances: Floats, fresh: Floats, apart: Floats, jumps: Floats
+    ) -> Paths:
         """From the normals of the two motions and of fresh ones in each step, and more fresh ones for each date."""
         prices, variances, fresh = map(self._merged, (prices, variances, fresh))
         sums, spreads = np.zeros((len(self._parameters), 3, len(jumps), jumps.shape[2])), np.empty_like(prices)
+        states = States.of(VARIANCE, self._grid, draws, len(self._parameters))
         for asset, (moments, parameters) in enumerate(zip(self._moments, self._parameters, strict=True)):
             shares = self._shares[asset] if len(fresh) else np.zeros((0, 0))
-            step_variance(sums[asset], spreads, variances, fresh, asset, self._rows, moments, parameters, shares)
+            own = moments, parameters, shares
+            step_variance(sums[asset], spreads, variances, fresh, asset, self._rows, *own, *states)
         moves, totals, unshared = sums.transpose(1, 2, 0, 3)
         moves = np.add(moves, jumps, order="C")
         if len(fresh):
@@ -122,7 +126,9 @@ class _Scheme:
         walk(moves, np.ones_like(self._drift), self._drift)
         if len(slopes):
             walk(slopes, np.ones_like(self._drift), np.zeros_like(self._drift))
-        return Paths(moves, [], np.sqrt(totals, order="C"), slopes if len(slopes) else None)
+        return Paths(
+            moves, [], np.sqrt(totals, order="C"), slopes if len(slopes) else None, history=states.named(VARIANCE)
+        )
 
 
 class HestonPaths(Generator):
@@ -160,5 +166,8 @@ class HestonPaths(Generator):
             for listed in lists:
                 add_jumps(jumps, listed._replace(steps=self._rows[listed.steps]), layer.loading, layer.process.sources)
         fresh = draws.normal(self._fresh).reshape(-1, assets, paths)
-        finest, *coarser = (each.run(normals, variances, fresh[:steps], fresh[steps:], jumps) for each in self._schemes)
+        schemes = self._schemes if draws.past is None else self._schemes[:1]
+        finest, *coarser = (
+            each.run(draws, normals, variances, fresh[:steps], fresh[steps:], jumps) for each in schemes
+        )
         return finest._replace(statistics=statistics, coarser=tuple(coarser))

@@ -6,14 +6,14 @@ from ...finance.arrays import Floats
 from ...finance.models.local_vol import LocalVol
 from ..kernels.steps import euler
 from ..random.draws import Draws, Layout
-from .base import COARSER, Generator, Grid, Paths, merged
+from .base import COARSER, Generator, Grid, Paths, States, merged
 
 
 class _Euler:
     """On one set of steps."""
 
     def __init__(self, model: LocalVol, log_forwards: Floats, grid: Grid, steps: Floats) -> None:
-        times = grid.times
+        times, self._grid = grid.times, grid
         self._count, self._rows = len(times), np.searchsorted(times, steps)
         self._years = np.diff(steps, prepend=0.0)
         self._pushes = np.outer(np.sqrt(self._years), model.rates)[:, :, None] if model.rates.any() else None
@@ -32,15 +32,16 @@ class _Euler:
             padded[surface] = spots, np.pad(vols, ((0, 0), (1, 1)), mode="edge")
         self._surfaces = [padded[surface] for surface in model.surfaces]
 
-    def run(self, normals: Floats) -> Paths:
+    def run(self, normals: Floats, draws: Draws) -> Paths:
+        states = States.of("level", self._grid, draws, len(self._surfaces))
         logs, variances = np.zeros((2, self._count, *normals.shape[1:]))
         if self._pushes is not None:
             normals = normals + self._pushes
         for asset, (drift, drops, surface) in enumerate(zip(self._drift, self._drops, self._surfaces, strict=True)):
-            euler(logs, variances, normals, asset, self._rows, self._years, drift, drops, *surface)
+            euler(logs, variances, normals, asset, self._rows, self._years, drift, drops, *surface, *states)
         if self._forwards is not None:
             logs += self._forwards
-        return Paths(logs, [], np.sqrt(variances))
+        return Paths(logs, [], np.sqrt(variances), history=states.named("level"))
 
 
 class LocalVolPaths(Generator):
@@ -54,5 +55,6 @@ class LocalVolPaths(Generator):
         }
 
     def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
-        coarser = tuple(scheme.run(merged(normals, self._years, stride)) for stride, scheme in self._coarser.items())
-        return self._finest.run(normals)._replace(coarser=coarser)
+        schemes = self._coarser.items() if draws.past is None else ()
+        coarser = tuple(scheme.run(merged(normals, self._years, stride), draws) for stride, scheme in schemes)
+        return self._finest.run(normals, draws)._replace(coarser=coarser)

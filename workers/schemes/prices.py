@@ -13,7 +13,7 @@ from ...finance.models.base import Dynamics
 from ..kernels.steps import WIPED_OUT
 from ..random.draws import Draws, Layout
 from . import GENERATORS
-from .base import Generator, Grid, Paths
+from .base import MONEYNESS, Generator, Grid, Paths
 from .bridge import Bridge
 
 
@@ -23,6 +23,8 @@ def generator_of(contract: Contract, model: Dynamics, grid: Grid, layout: Layout
     if forwards.drops and model.reads_prices:
         grid = replace(grid, drops=_drops(forwards, grid.times))
     generator = GENERATORS[type(model)](model, log_forwards, grid, layout, timed)
+    if grid.keeps_history:
+        generator = _Resumable(generator, log_forwards[1 + grid.steps.searchsorted(grid.times)])
     if forwards.cash and grid.drops is None:
         generator = (_Shifted if forwards.is_buehler else _Dropping)(generator, contract, grid)
     return _Converted(generator, contract, model, grid, layout) if forwards.composite else generator
@@ -34,6 +36,31 @@ def _drops(forwards: Forwards, times: Floats) -> Floats:
         for time, amount, _ in carry.cash:
             drops[times.searchsorted(time - INSTANT), asset] += amount
     return drops[:-1]
+
+
+def _spliced(cube: Floats, past: Floats) -> Floats:
+    """The past, and then the cube's moves from there on."""
+    cube[len(past) :] += past[-1] - cube[len(past) - 1]
+    cube[: len(past)] = past
+    return cube
+
+
+class _Resumable(Generator):
+    """A scheme whose moves depend on its state takes that from the past itself. For any other, this is all it takes."""
+
+    def __init__(self, inner: Generator, log_forwards: Floats) -> None:
+        self._inner, self._log_forwards = inner, log_forwards[:, :, None]
+
+    def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
+        paths = self._inner.draw(draws, normals, tilts)
+        if draws.past is None:
+            return self._kept(paths)._replace(coarser=tuple(map(self._kept, paths.coarser)))
+        moneyness = _spliced(paths.logs - self._log_forwards, draws.past[MONEYNESS])
+        history = {**paths.history, MONEYNESS: moneyness}
+        return paths._replace(logs=moneyness + self._log_forwards, history=history, coarser=())
+
+    def _kept(self, paths: Paths) -> Paths:
+        return paths._replace(history={**paths.history, MONEYNESS: paths.logs - self._log_forwards})
 
 
 class _Dividends(Generator):
@@ -117,6 +144,10 @@ class _Converted(Generator):
         paths = self._inner.draw(draws, normals, tilts)
         if self._on_assets is not None:
             rates = rates + self._on_assets @ motions
+        if self._grid.keeps_history:
+            rates = rates + np.zeros_like(paths.logs)
+            rates = rates if draws.past is None else _spliced(rates, draws.past["exchange"])
+            paths = paths._replace(history={**paths.history, "exchange": rates})
         return self._at(paths, rates)._replace(coarser=tuple(self._at(each, rates) for each in paths.coarser))
 
     def _at(self, paths: Paths, rates: Floats) -> Paths:

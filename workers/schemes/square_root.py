@@ -59,7 +59,7 @@ def _covariances(start: float, dimension: float) -> tuple[float, float]:
     sums, spreads, first = np.zeros((2, 3, 1, len(_SCORES))), np.empty_like(scores), np.zeros(1, dtype=np.int64)
     for rho, out in zip((1.0, 0.0), sums, strict=True):
         parameters = np.array([start * _TINY**2, 0.0, 2 * _TINY, rho])
-        step_variance(out, spreads, scores, scores[:0], 0, first, moments, parameters, np.ones((2, 2)))
+        step_variance(out, spreads, scores, scores[:0], 0, first, moments, parameters, np.ones((2, 2)), scores[:0], 0)
     return float((sums[0, 0, 0] * _SCORES * chances).sum()) / _TINY, float((spreads * chances).sum()) / _TINY
 
 

@@ -22,6 +22,7 @@ from ..jobs import Job
 from ..work import Request, Work
 from .case import RECIPES, Case
 from .cross_entropy import Found, explore, first_pilot, redraw
+from .exercise import with_policy, with_tilted_bound
 from .newton import Fit, minimise
 from .pilot import Pilot
 
@@ -43,6 +44,7 @@ class Plan(NamedTuple):
 
 def plan(case: Case) -> Work[Plan]:
     """From the checkpoint, if an earlier run got this far."""
+    case = yield from with_policy(case)
     name = f"{case.key} {case.design.choices.refinement}"
     if stored := case.journal.get(RECIPES, name):
         recipe = Recipe.from_json(stored)
@@ -50,7 +52,7 @@ def plan(case: Case) -> Work[Plan]:
         case, recipe = yield from _recipe(case)
         recipe = yield from _with_stake(case, recipe)
         case.journal.put(RECIPES, name, recipe.to_json())
-    return Plan(_suited(case, recipe), recipe)
+    return Plan((yield from with_tilted_bound(_suited(case, recipe), recipe.mixture)), recipe)
 
 
 def _suited(case: Case, recipe: Recipe) -> Case:

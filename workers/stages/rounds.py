@@ -6,7 +6,7 @@ from ..estimate.accumulator import REPLICATES, Accumulator, Shard, accumulate_pa
 from ..estimate.effort import first_round, job_cost, needed_paths, next_round
 from ..estimate.recipe import Recipe
 from ..estimate.result import Estimate
-from ..estimate.verdict import doubt_of, judge, recipe_name, variance_ratio
+from ..estimate.verdict import bounds_of, doubt_of, judge, recipe_name, variance_ratio
 from ..jobs import Job
 from ..work import Work
 from .case import Case
@@ -21,7 +21,7 @@ class Priced(NamedTuple):
 
 
 def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Priced]:
-    settings = case.settings
+    settings, may_refine = case.settings, may_refine and case.design.has_steps_to_refine
     case.progress.stage(case.key, "price")
     most, spare = divmod(max(settings.paths or settings.max_paths, REPLICATES * recipe.mixture.cycle), REPLICATES)
     points = most if settings.paths else min(first_round(case, recipe), most)
@@ -44,15 +44,16 @@ def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Pri
         std_error=verdict.error,
         half_width=verdict.running.quantile * verdict.error,
         paths=accumulator.paths,
-        pilot_paths=recipe.pilot_paths,
+        pilot_paths=recipe.pilot_paths + (policy.paths if (policy := case.design.choices.policy) else 0),
         variance_ratio=variance_ratio(case, recipe, accumulator, verdict.price, verdict.noise),
         tilt_gain=recipe.tilt_gain if recipe.name else None,
         recipe=recipe_name(case, recipe),
         message="; ".join(filter(None, (message, case.design.model.caveat))),
+        bounds=bounds_of(case, verdict.price),
         rounds=tuple(history),
         newton=recipe.newton,
     )
-    return Priced(estimate, verdict.too_coarse, accumulator)
+    return Priced(estimate, verdict.too_coarse and case.design.has_steps_to_refine, accumulator)
 
 
 def _add_shards(

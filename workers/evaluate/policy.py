@@ -1,0 +1,122 @@
+"""An exercise policy, and how it plays out on a block of paths.
+
+Each stage also holds a hedge until the next. Its gain has mean 0, so taking it off the payments is a control variate.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...finance.analysis.rights import Stage
+from ...finance.arrays import Flags, Floats, Ints
+from .regressors import Basis, Block, Reader
+
+_WORTH_DROPPING = 0.75
+"""Once no more than this share of the paths go on, the others are left out of the work."""
+
+
+class Rule(NamedTuple):
+    """Of one stage."""
+
+    basis: Basis
+    waiting: Floats
+    """Of shape (spacings, terms): what its side gains by waiting. An American has a policy for each spacing of its
+    dates, the closest first."""
+    hedge: Floats
+    """Of shape (holdings, simple terms)."""
+
+    def hedged(self, terms: Floats, gains: Floats) -> Floats:
+        return np.asarray(np.einsum("hp,hp->p", self.hedge @ terms[: self.hedge.shape[1]], gains))
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    rules: tuple[Rule, ...]
+    paths: int
+    """That it was fitted on."""
+    paying: float
+    """How many paths of equal value those were worth."""
+    value: float
+    """On those paths, and so a little too good."""
+    losses: tuple[float, float] = (0.0, 0.0)
+    """Bounds on what the holder's and the issuer's best policies would gain on it."""
+
+    @property
+    def spacings(self) -> int:
+        return len(self.rules[0].waiting)
+
+    @property
+    def error(self) -> float:
+        """What an error bar counts for the losses, so that its interval covers them. Extrapolation doubles them."""
+        return max(self.losses) * (1.0 if self.spacings > 1 else 0.5)
+
+    def to_json(self) -> list[Any]:
+        rules = [
+            [basis.kept.tolist(), basis.flags, *(item.tolist() for item in (*basis[2:], *coefficients))]
+            for basis, *coefficients in self.rules
+        ]
+        return [rules, self.paths, self.paying, self.value, list(self.losses)]
+
+    @classmethod
+    def from_json(cls, stored: list[Any]) -> "Policy":
+        rules = (
+            Rule(Basis(np.array(kept, dtype=np.int64), flags, *map(np.array, arrays[:2])), *map(np.array, arrays[2:]))
+            for kept, flags, *arrays in stored[0]
+        )
+        return cls(tuple(rules), stored[1], stored[2], stored[3], tuple(stored[4]))
+
+
+def candidates(stage: Stage, block: Block, among: Ints | slice) -> Flags:
+    """The paths on which ending the trade is allowed, and is not plainly worse than waiting."""
+    allowed: Flags = block.columns[stage.available, among] == 1
+    return allowed & (stage.decision.side * block.columns[stage.amount, among] > 0) if stage.can_wait else allowed
+
+
+def ends(stage: Stage, rule: Rule, terms: Floats, block: Block, among: Ints | slice, spacings: int) -> Flags:
+    """Of shape (spacings, paths)."""
+    if stage.is_last:
+        rest = block.columns[stage.flows.start : stage.flows.stop, among].sum(axis=0)
+        waiting = np.tile(stage.decision.side * (rest - block.columns[stage.amount, among]), (spacings, 1))
+    else:
+        waiting = rule.waiting[:spacings] @ terms
+    chosen = (waiting < 0) & candidates(stage, block, among)
+    chosen[stage.decision.halvings + 1 :] = False
+    return np.asarray(chosen)
+
+
+class Played(NamedTuple):
+    """Each of shape (spacings, paths)."""
+
+    paid: Floats
+    hedge: Floats
+    ended: Ints
+    """The stage at which, or 0."""
+
+
+def play(reader: Reader, policy: Policy, block: Block, spacings: int, first: int = 0) -> Played:
+    """Given that the trade goes on past the `first` stage."""
+    count = block.columns.shape[1]
+    played = Played(np.zeros((spacings, count)), np.zeros((spacings, count)), np.zeros((spacings, count), np.int64))
+    live, alive = np.arange(count), np.ones((spacings, count), dtype=np.bool_)
+    paid, hedge = played.paid.copy(), played.hedge.copy()
+    among: Ints | slice = slice(None)
+    for number, rule in enumerate(policy.rules[first:], first):
+        features = reader.features(number, block, among)
+        terms = rule.basis.terms(features.values)
+        if number > first and (stage := reader.stage(number)):
+            ending = alive & ends(stage, rule, terms, block, among, spacings)
+            if ending.any():
+                spacing, path = np.nonzero(ending)
+                paid[spacing, path] += block.columns[stage.amount, live[path]]
+                played.ended[spacing, live[path]], alive[spacing, path] = number, False
+        paid += alive * reader.flows(number, block, among)
+        hedge += alive * rule.hedged(terms, features.gains)
+        going = alive.any(axis=0)
+        if np.count_nonzero(going) < _WORTH_DROPPING * len(live):
+            played.paid[:, live], played.hedge[:, live] = paid, hedge
+            live, alive, paid, hedge = live[going], alive[:, going], paid[:, going], hedge[:, going]
+            if not len(among := live):
+                break
+    played.paid[:, live], played.hedge[:, live] = paid, hedge
+    return played

@@ -1,0 +1,1 @@
+"""Fits an exercise policy by regression, and bounds what it loses."""

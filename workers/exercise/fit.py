@@ -1,0 +1,105 @@
+"""Longstaff and Schwartz's backward regression, on hedged cash flows, and weighted toward the exercise boundary."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...finance.arrays import Floats
+from ...finance.errors import PayoffError
+from ..estimate.design import Design
+from ..estimate.mixture import Mixture
+from ..estimate.sampler import Sampler, blocks
+from ..estimate.tails import KURTOSIS
+from ..evaluate.policy import Policy, Rule, candidates, ends
+from ..evaluate.regressors import SAMPLE, Basis, Block, Reader
+
+LEAST_PAYING = 100
+"""A hedge that is fitted on fewer paths in the money adds more variance than it takes away."""
+_ALL = slice(None)
+_PATHS_PER_TERM = 12
+"""With fewer, the later terms of a basis are left out."""
+_RIDGE = 1e-9
+_NEAR = 0.2
+"""The share of the paths that count as near the boundary. Beyond them, the fit's errors count relative to its value."""
+_CHUNK = 4096
+"""Paths whose terms stay in the cache."""
+
+
+def untilted(design: Design) -> Mixture:
+    return Mixture.of(design.family, [np.zeros(len(design.family))])
+
+
+def can_hedge(design: Design) -> bool:
+    """Whether the scheme draws martingales, with tails light enough not to add to the error."""
+    forwards, model = design.contract.forwards, design.model
+    drifts = (forwards.pulls is not None and forwards.quanto is None) or (forwards.drops and model.reads_prices)
+    return not drifts and bool(model.has_moment(KURTOSIS, design.contract.expiry).all())
+
+
+def fit_policy(design: Design, stream: int, paths: int) -> Policy:
+    reader = Reader(design.contract, design.model, design.grid.times)
+    pilot = _pilot(design, reader, stream, paths)
+    spacings, hedges = 3 if reader.rights.is_american else 1, can_hedge(design)
+    values, plain, rules = np.zeros((spacings, paths)), np.zeros(paths), list[Rule]()
+    for number in reversed(range(len(reader.rights.stages) + 1)):
+        features, flows = reader.features(number, pilot, _ALL), reader.flows(number, pilot, _ALL)
+        values, plain = values + flows, plain + flows
+        if not np.isfinite(values.sum() + features.values.sum()):
+            raise PayoffError("on some paths a payment has no value; look for a division by 0 or a negative logarithm")
+        basis = Basis.of(features)
+        terms = np.concatenate([basis.terms(part) for part in _chunks(features.values)], axis=1)
+        hedge = _hedge(terms[: basis.simple], features.gains, values[0]) * hedges
+        rule = Rule(basis, np.zeros((spacings, len(terms))), hedge)
+        values -= rule.hedged(terms, features.gains)
+        if stage := reader.stage(number):
+            amounts, open_to = pilot.columns[stage.amount], candidates(stage, pilot, _ALL)
+            for spacing in range(0 if stage.is_last else min(stage.decision.halvings + 1, spacings)):
+                gains = stage.decision.side * (values[spacing] - amounts)
+                rule.waiting[spacing] = _waiting(terms[:, open_to], gains[open_to])
+            ending = ends(stage, rule, terms, pilot, _ALL, spacings)
+            values, plain = np.where(ending, amounts, values), np.where(ending[0], amounts, plain)
+        rules.append(rule)
+    if (paying := float(np.abs(plain).sum() ** 2 / (plain @ plain or 1.0))) < LEAST_PAYING:
+        rules = [rule._replace(hedge=0 * rule.hedge) for rule in rules]
+    return Policy(tuple(reversed(rules)), paths, paying, float(values[0].mean()))
+
+
+def _pilot(design: Design, reader: Reader, stream: int, paths: int) -> Block:
+    sampler = Sampler(design, untilted(design), 0)
+    drawn = [reader.block(sampler.walk(draws)[0]) for draws in blocks(stream, 0, range(1), range(paths), design.block)]
+    history = {name: np.concatenate([block.history[name] for block in drawn], axis=2) for name in drawn[0].history}
+    return Block(np.hstack([block.columns for block in drawn]), np.dstack([block.logs for block in drawn]), history)
+
+
+def _chunks(table: Floats) -> Iterator[Floats]:
+    return (table[..., first : first + _CHUNK] for first in range(0, table.shape[-1], _CHUNK))
+
+
+def _solved(gram: Floats, moments: Floats, paths: int) -> Floats:
+    count, coefficients = min(len(gram), paths // _PATHS_PER_TERM), np.zeros(len(gram))
+    sizes = np.sqrt(gram.diagonal()[:count]) + 1e-150
+    scaled = gram[:count, :count] / np.outer(sizes, sizes) + _RIDGE * np.eye(count)
+    coefficients[:count] = np.linalg.solve(scaled, moments[:count] / sizes) / sizes
+    return coefficients
+
+
+def _hedge(terms: Floats, gains: Floats, values: Floats) -> Floats:
+    """The ratios that leave the least variance in what the terms do not explain."""
+    paths = len(values)
+    surprises = values - _solved(terms @ terms.T, terms @ values, paths) @ terms
+    gram, moments = np.zeros((len(terms) * len(gains),) * 2), np.zeros(len(terms) * len(gains))
+    for some_terms, some_gains, some in zip(*map(_chunks, (terms, gains, surprises)), strict=True):
+        products = (some_terms[:, None] * some_gains).reshape(len(gram), -1)
+        gram, moments = gram + products @ products.T, moments + products @ some
+    return np.ascontiguousarray(_solved(gram, moments, paths).reshape(len(terms), -1).T)
+
+
+def _waiting(terms: Floats, gains: Floats) -> Floats:
+    """With too few paths to fit anything, the trade is never ended."""
+    coefficients = _solved(terms @ terms.T, terms @ gains, len(gains))
+    if len(gains) < _PATHS_PER_TERM * len(terms) / _NEAR:
+        return coefficients
+    distances = np.abs(coefficients @ terms)
+    roots = 1 / np.sqrt(1 + (distances / (np.quantile(distances[:SAMPLE], _NEAR) + 1e-150)) ** 2)
+    weighted = terms * roots
+    return _solved(weighted @ weighted.T, weighted @ (gains * roots), len(gains))

@@ -1,0 +1,106 @@
+"""A contract's exercise policy: fitted on a pilot, judged on other paths, and fitted on more while its loss matters."""
+
+import math
+from dataclasses import replace
+
+from ..estimate.design import design_for
+from ..estimate.effort import power_of_two_above, power_of_two_below
+from ..estimate.mixture import Mixture
+from ..evaluate.policy import Policy
+from ..exercise.dual import Gaps, sum_gaps
+from ..exercise.fit import LEAST_PAYING, fit_policy, untilted
+from ..jobs import Job
+from ..method import partial_kind
+from ..work import Request, Work
+from .case import Case
+from .reduction import reduce_shards
+
+_POLICIES = partial_kind("policy")
+_PILOT, _OUTER, _INNER = 2**13, 2**8, 2**7
+"""At an effort of 1: the paths of the fit, and the bound's outer and most inner ones. The bound falls as 1 / effort."""
+_MOST_EFFORT = 64
+_MOST_PILOT, _MOST_VALUES = 2**18, 2**24
+"""A fit holds its pilot in one worker's memory: 128 MB."""
+_PATHS_PER_EFFORT = 2**15
+"""Of a run that fixes its paths, and not its error."""
+_SHARE, _SPARE = 0.6, 1.2
+"""Of the target, for the policy's part of the error. Further effort allows for the bound's own noise."""
+_USUAL_PAYING, _MOST_DILUTION = 0.25, 32
+"""Where a smaller share of the paths pays, more are drawn in proportion, up to this factor."""
+_FEW_STAGES = 16
+"""With more, each outer path tests the policy so often that half as many will do."""
+_SHARD_SECONDS = 0.25
+_FIT_COST, _INNER_SHARE = 4.0, 2.0
+"""Modelled: of a pilot's path against a priced one, and the inner paths of a stage, against the root of the most."""
+
+
+def with_policy(case: Case) -> Work[Case]:
+    """From the checkpoint, if an earlier run got this far."""
+    if not case.design.contract.rights or case.design.choices.policy:
+        return case
+    if stored := case.journal.get(_POLICIES, case.key):
+        return _under(case, Policy.from_json(stored))
+    case.progress.stage(case.key, "pilot")
+    paths = case.settings.paths
+    effort = min(power_of_two_below(paths / _PATHS_PER_EFFORT), _MOST_EFFORT) if paths else 1
+    policy = yield from _attempt(case, effort)
+    while not paths and effort < _MOST_EFFORT and policy.error > (allowed := _SHARE * case.target(policy.value)):
+        excess = min(_SPARE * policy.error / (allowed or 1e-300), _MOST_EFFORT)
+        effort = min(effort * power_of_two_above(excess), _MOST_EFFORT)
+        policy = yield from _attempt(case, effort)
+    case.journal.put(_POLICIES, case.key, policy.to_json())
+    return _under(case, policy)
+
+
+def with_tilted_bound(case: Case, mixture: Mixture) -> Work[Case]:
+    """Where hardly any plain path pays, only paths under the price's own tilt can show what the policy loses."""
+    policy = case.design.choices.policy
+    if not policy or policy.paying >= LEAST_PAYING or not mixture.is_tilted:
+        return case
+    outer = mixture.cycle * math.ceil(4 * _OUTER / mixture.cycle)
+    gaps = yield from _gaps(case, mixture, outer, 4 * _INNER, "tilted")
+    return _under(case, replace(policy, losses=gaps.losses()))
+
+
+def _under(case: Case, policy: Policy) -> Case:
+    return replace(case, design=design_for(case.design.contract, replace(case.design.choices, policy=policy)))
+
+
+def _attempt(case: Case, effort: int) -> Work[Policy]:
+    policy = yield from _fit(case, _PILOT * effort)
+    share = policy.paying / policy.paths
+    dilution = power_of_two_below(min(_USUAL_PAYING / (share or 1e-300), _MOST_DILUTION))
+    if dilution > 1 and _affordable(case, policy.paths * dilution) > policy.paths:
+        policy = yield from _fit(case, policy.paths * dilution)
+    outer = _OUTER * dilution * power_of_two_below(math.sqrt(effort)) * (1 + (len(policy.rules) <= _FEW_STAGES))
+    fitted = _under(case, policy)
+    gaps = yield from _gaps(fitted, untilted(fitted.design), outer, _INNER * effort, effort)
+    return replace(policy, losses=gaps.losses())
+
+
+def _affordable(case: Case, paths: int) -> int:
+    contract = case.design.contract
+    assert contract.rights
+    values = len(contract.rights.columns.payments) + 3 * len(contract.spots) * (len(contract.rights.stages) + 1)
+    return min(paths, _MOST_PILOT, max(power_of_two_below(_MOST_VALUES / values), _PILOT // 4))
+
+
+def _fit(case: Case, wanted: int) -> Work[Policy]:
+    design, paths = case.design, _affordable(case, wanted)
+    job = Job(fit_policy, (design, case.stream("policy", paths), paths), _FIT_COST * paths * design.cost)
+    (policy,) = yield Request("newton", [job])
+    assert isinstance(policy, Policy)
+    return policy
+
+
+def _gaps(case: Case, mixture: Mixture, outer: int, inner: int, name: object) -> Work[Gaps]:
+    design, stream = case.design, case.stream("bound", name)
+    assert design.contract.rights
+    cost = design.cost * len(design.contract.rights.stages) * _INNER_SHARE * math.sqrt(inner)
+    each = mixture.cycle * power_of_two_below(min(max(_SHARD_SECONDS / cost, _OUTER / 2), outer) / mixture.cycle)
+    shards = [range(first, min(first + each, outer)) for first in range(0, outer, each)]
+    jobs = {
+        f"{case.key} {stream} {points}": Job(sum_gaps, (design, mixture, stream, points, inner), cost * len(points))
+        for points in shards
+    }
+    return (yield from reduce_shards(case.journal, Gaps, jobs))
