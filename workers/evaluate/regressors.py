@@ -82,7 +82,7 @@ class Reader:
         row, following, basket = self._places[number], self._places[number + 1], self._basket
 
         def of(cube: Floats, at: int) -> Floats:
-            return cube[at][:, among] if isinstance(among, slice) else cube[at].take(among, axis=1)
+            return np.asarray(cube[at][:, among] if isinstance(among, slice) else cube[at].take(among, axis=1))
 
         moneyness = block.history[MONEYNESS]
         later = of(moneyness, following) if following >= 0 else np.zeros_like(of(moneyness, 0))
