@@ -56,7 +56,8 @@ def cost_of(contract: Contract, model: Dynamics, grid: Grid, family: Family, *, 
     clock = getattr(model, "clock", None)
     clocked = [clock.process, *(layer.process for layer in clock.layers)] if clock else []
     jumps, on_jumps = _jump_load(list(dict.fromkeys(processes + clocked)), len(grid.steps), contract.expiry)
-    prices, on_program = len(grid.steps) * len(contract.spots), _program_load(contract, grid)
+    prices = (len(grid.steps) + len(model.changes(grid.steps[-1]))) * len(contract.spots)
+    on_program = _program_load(contract, grid)
 
     root = model.correlation.root
     width = (
