@@ -7,8 +7,10 @@ import books
 import harness
 import numpy as np
 import numpy_peer
+from tiltwise.pipeline import Market, Trade, price
 
 RARE, RAREST, TRADES, ORDINARY, MOST_UNTILTED = 0.05, 1e-4, 40, 160, 2**21
+MARKET = Market(**books.MARKET)
 
 
 def paying_share(row):
@@ -47,9 +49,10 @@ def rare_books():
 def seconds(row, client, **options):
     """By the clock, and on the worker alone. A trade that stops at its most paths has the worker's time scaled to the
     target, as if its error fell as 1 / paths. That flatters it."""
-    took, (record,) = harness.timed(harness.price_rows, [row], client, abs_error=0, **options)
-    work = record["seconds"] * max(record["std_error"] / record["price"] / 1e-3, 1.0)
-    return took + work - record["seconds"], work
+    took, result = harness.timed(price, Trade(**row), MARKET, client=client, quiet=True, abs_error=0, **options)
+    (record,), spent = result.to_records(), sum(result.summary["worker_seconds"].values())
+    work = spent * max(record["std_error"] / record["price"] / 1e-3, 1.0)
+    return took + work - spent, work
 
 
 def main(client):
