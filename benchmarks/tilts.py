@@ -1,7 +1,11 @@
-"""What the tilt adds to Sobol' points, preintegration and controls: `auto` against `--tilt none`, on one core."""
+"""What the tilt adds to Sobol' points, preintegration and controls: `auto` against `--tilt none`, on one core.
+
+Name `edge`, `spread` or `ordinary` on the command line to run only those parts.
+"""
 
 import math
 import statistics
+import sys
 
 import books
 import harness
@@ -9,7 +13,7 @@ import numpy as np
 import numpy_peer
 from tiltwise.pipeline import Market, Trade, price
 
-RARE, RAREST, TRADES, ORDINARY, MOST_UNTILTED = 0.05, 1e-4, 40, 160, 2**21
+RARE, RAREST, TRADES, ORDINARY, MOST_UNTILTED = 0.05, 1e-4, 40, 200, 2**21
 MARKET = Market(**books.MARKET)
 
 
@@ -36,16 +40,6 @@ def paying_on(row, share):
     return row | {"strike": round(beyond if call else deep - beyond, 3)}
 
 
-def rare_books():
-    """The same trades twice: at the edge of the class, and with their chances of paying spread over decades."""
-    rows = books.mixed(TRADES)
-    shares = np.random.default_rng(4).permutation(np.geomspace(RARE, RAREST, TRADES))
-    return {
-        f"just under {RARE:.0%}": [moved for moved in map(made_rare, rows) if moved],
-        f"{RARE:.0%} to {RAREST:.2%}": list(map(paying_on, rows, shares)),
-    }
-
-
 def seconds(row, client, **options):
     """By the clock, and on the worker alone. A trade that stops at its most paths has the worker's time scaled to the
     target, as if its error fell as 1 / paths. That flatters it."""
@@ -55,26 +49,40 @@ def seconds(row, client, **options):
     return took + work - spent, work
 
 
-def main(client):
-    ordinary = [row for row in books.mixed(ORDINARY) if paying_share(row) >= RARE]
-    harness.price_rows(ordinary[:40:3], client)  # loads the kernels
-    for name, rows in rare_books().items():
-        none = {"tilt": "none", "max_paths": MOST_UNTILTED}
-        times = np.array([(seconds(row, client, **none), seconds(row, client)) for row in rows])
-        (clock, work), totals = (times[:, 0] / times[:, 1]).T, times[:, :, 0].sum(axis=0)
-        print(
-            f"{len(rows)} trades that pay on {name} of paths, each alone: {statistics.geometric_mean(clock):.2f} times "
-            f"as fast ({min(clock):.2f} to {max(clock):.0f}), {statistics.geometric_mean(work):.2f} on the worker; "
-            f"{totals[1]:.1f} s in all, against {totals[0]:.1f} s"
-        )
+def each_alone(client, rows, share):
+    none = {"tilt": "none", "max_paths": MOST_UNTILTED}
+    times = np.array([(seconds(row, client, **none), seconds(row, client)) for row in rows])
+    (clock, work), totals = (times[:, 0] / times[:, 1]).T, times[:, :, 0].sum(axis=0)
+    print(
+        f"{len(rows)} trades that pay on {share} of paths, each alone: {statistics.geometric_mean(clock):.2f} times "
+        f"as fast ({min(clock):.2f} to {max(clock):.0f}), {statistics.geometric_mean(work):.2f} on the worker; "
+        f"{totals[1]:.1f} s in all, against {totals[0]:.1f} s"
+    )
+
+
+def edge(client):
+    each_alone(client, [moved for moved in map(made_rare, books.mixed(TRADES)) if moved], f"just under {RARE:.0%}")
+
+
+def spread(client):
+    """The same trades, with their chances of paying spread evenly in their logarithm."""
+    shares = np.random.default_rng(4).permutation(np.geomspace(RARE, RAREST, TRADES))
+    each_alone(client, list(map(paying_on, books.mixed(TRADES), shares)), f"{RARE:.0%} to {RAREST:.2%}")
+
+
+def ordinary(client):
+    rows = [row for row in books.mixed(ORDINARY) if paying_share(row) >= RARE]
     turns = [
-        [harness.timed(harness.price_rows, ordinary, client, tilt=tilt, seed=seed)[0] for tilt in ("all", "none")]
+        [harness.timed(harness.price_rows, rows, client, tilt=tilt, seed=seed)[0] for tilt in ("all", "none")]
         for seed in range(2)
     ]
     ours, none = map(statistics.mean, zip(*turns, strict=True))
-    print(f"a book of {len(ordinary)} ordinary trades: {ours:.1f} s, against {none:.1f} s with no tilt")
+    print(f"a book of {len(rows)} ordinary trades: {ours:.1f} s, against {none:.1f} s with no tilt")
 
 
 if __name__ == "__main__":
     with harness.on_cores(1), harness.cluster(1) as client:
-        main(client)
+        harness.price_rows(books.mixed(TRADES)[::3], client)  # loads the kernels
+        for part in (edge, spread, ordinary):
+            if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+                part(client)
