@@ -3,12 +3,14 @@ second prices each contract once."""
 
 import dataclasses
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..finance.book import Certain, Failure
 from ..finance.contract import Contract
 from ..storage.inputs.trades import Entry
+from ..storage.journal import Journal
 from ..workers.estimate.allocation import Survey, allowances
 from ..workers.estimate.result import Estimate
 from ..workers.outline import Effort, Outline, Resolved, Simulated
@@ -57,15 +59,10 @@ def _failed(entry: Entry, error: Exception) -> Outline:
 
 
 def price_rows(driver: Driver, rows: Sequence[Resolved]) -> Priced:
-    bets, estimates = _bets(driver, rows), dict[str, Estimate]()
-    for key in bets:
-        if known := recall(driver.journal, key):
-            estimates[key] = known
-            driver.progress.finish(key, known, reused=True)
-    shares, survey_paths = _allowances(driver, bets)
-    if unpriced := {key: bet for key, bet in bets.items() if key not in estimates}:
-        estimates |= _price(driver, unpriced, shares)
-    return Priced(estimates, shares, survey_paths)
+    bets = _bets(driver, rows)
+    if driver.settings.book_error is None:
+        return Priced(_price(driver, bets, {}), {}, 0)
+    return _price_to_total(driver, bets, driver.settings.book_error)
 
 
 def _bets(driver: Driver, rows: Sequence[Resolved]) -> dict[str, _Bet]:
@@ -85,21 +82,31 @@ def _bets(driver: Driver, rows: Sequence[Resolved]) -> dict[str, _Bet]:
     return bets
 
 
-def _allowances(driver: Driver, bets: Mapping[str, _Bet]) -> tuple[dict[str, float], int]:
-    """With the surveys' paths. The checkpoint keeps both, since a stored recipe suits only its own allowance."""
-    settings, journal = driver.settings, driver.journal
-    if settings.book_error is None:
-        return {}, 0
+def _price_to_total(driver: Driver, bets: Mapping[str, _Bet], book_error: float) -> Priced:
+    """The contracts that need the fewest paths go first, and leave what they do not use of their shares to the rest."""
+    journal, sobol = driver.journal, driver.settings.method == "auto"
+    weights = {key: bet.weight for key, bet in bets.items()}
     if unseen := {key: bet for key, bet in bets.items() if bet.weight and not journal.record("survey", key)}:
         _survey(driver, unseen)
-    surveys = {key: Survey(*stored) for key in bets if (stored := journal.get("survey", key))}
-    weights = {key: bet.weight for key, bet in bets.items()}
-    shares = allowances(surveys, weights, settings.book_error, sobol=settings.method == "auto")
+    surveys = {key: Survey(*journal.get("survey", key) or ()) for key in bets if weights[key]}
+    first = allowances(surveys, weights, book_error, sobol=sobol)
+    hard = {key: survey for key, survey in surveys.items() if survey.falls_short_of(first[key])}
+    shares = _settled(journal, {key: share for key, share in first.items() if key not in hard})
+    estimates = _price(driver, {key: bet for key, bet in bets.items() if key not in hard}, shares)
+    used = (weights[key] * min(estimates[key].std_error or share, share) for key, share in shares.items())
+    left = book_error * math.sqrt(max(1 - math.fsum((error / book_error) ** 2 for error in used), 0.0))
+    shares |= _settled(journal, allowances(hard, weights, left, sobol=sobol))
+    estimates |= _price(driver, {key: bets[key] for key in hard}, shares)
+    return Priced(estimates, shares, sum(survey.paths for survey in surveys.values()))
+
+
+def _settled(journal: Journal, shares: Mapping[str, float]) -> dict[str, float]:
+    """An earlier run's share stands, since a stored recipe suits only its own."""
+    settled = {key: journal.get("allowance", key) or share for key, share in shares.items()}
     with journal.together():
-        for key in shares:
-            shares[key] = journal.get("allowance", key) or shares[key]
-            journal.put("allowance", key, shares[key])
-    return shares, sum(survey.paths for survey in surveys.values())
+        for key, share in settled.items():
+            journal.put("allowance", key, share)
+    return settled
 
 
 def _survey(driver: Driver, bets: Mapping[str, _Bet]) -> None:
@@ -121,6 +128,11 @@ def _survey(driver: Driver, bets: Mapping[str, _Bet]) -> None:
 
 
 def _price(driver: Driver, bets: Mapping[str, _Bet], shares: Mapping[str, float]) -> dict[str, Estimate]:
+    estimates = {key: known for key in bets if (known := recall(driver.journal, key))}
+    for key, known in estimates.items():
+        driver.progress.finish(key, known, reused=True)
+    if len(estimates) == len(bets):
+        return estimates
     driver.start()
     from ..workers.rows import price_row
     from .dispatch.bundles import Errand
@@ -133,10 +145,10 @@ def _price(driver: Driver, bets: Mapping[str, _Bet], shares: Mapping[str, float]
             estimates[key] = Estimate(status="failed", message=str(outcome), seconds=seconds)
         driver.progress.finish(key, estimates[key])
 
-    estimates: dict[str, Estimate] = {}
     errands = [
         Errand(price_row, (_source(bet), shares.get(key)), _effort(driver, bet), functools.partial(finish, key), key)
         for key, bet in bets.items()
+        if key not in estimates
     ]
     driver.perform(errands)
     return estimates

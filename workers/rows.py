@@ -16,7 +16,7 @@ from .estimate.effort import least_paths
 from .estimate.pilot import STATISTICS
 from .estimate.problem import Problem, design_of
 from .estimate.result import Estimate
-from .estimate.settings import ROUGH_ERROR, Settings
+from .estimate.settings import Settings
 from .outline import Effort, Outline, Simulated
 from .stages.case import Case, Run, Unobserved
 from .stages.pilot import SHARD_VALUES
@@ -27,7 +27,7 @@ from .work import Work
 
 PLANNING_SECONDS = 2e-3
 """Modelled time of a trade's own arithmetic, apart from its paths."""
-_MOST_SURVEY_PATHS = 2**16
+_SURVEY_PATHS = 1024
 """A survey only has to tell dear contracts from cheap ones."""
 
 
@@ -75,8 +75,7 @@ def price_row(run: Run, source: Entry | Contract, allowance: float | None) -> Wo
 
 def survey_row(run: Run, source: Entry | Contract) -> Work[Survey]:
     contract, settings = contract_of(source, run.market), run.settings
-    most = min(settings.max_paths, _MOST_SURVEY_PATHS)
-    rough = replace(settings, rel_error=ROUGH_ERROR, abs_error=None, max_paths=most)
+    rough = replace(settings, paths=_SURVEY_PATHS)
     case, recipe = yield from plan(_Surveyed(design_of(contract, rough), rough, run.samples, Records(), Unobserved()))
     estimate = (yield from price_in_rounds(case, recipe, may_refine=False)).estimate
     return Survey(estimate.std_error or 0.0, estimate.paths)

@@ -33,9 +33,9 @@ def narrowed(task: Task | Bundle, error: Exception) -> list[Task | Bundle] | Job
     if killed and not task.deaths:
         return [replace(task, deaths=1)]
     if len(task.places) > 1:
-        places: list[Any] = task.places
-        size = math.ceil(len(places) / _PARTS)
-        return [replace(task, places=places[start : start + size]) for start in range(0, len(places), size)]
+        whole: Any = task
+        size = math.ceil(len(task.places) / _PARTS)
+        return [replace(whole, places=task.places[start : start + size]) for start in range(0, len(task.places), size)]
     if isinstance(error, JobError):
         return error
     if task.deaths < _ALONE:

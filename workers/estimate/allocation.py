@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 _SOBOL_RATE = 1.4
 """The p of Sobol' points, which lies between 1 and 2. The optimum is flat, so a wrong p costs little."""
+_AT_FEWEST = 2.0
+"""About the factor by which a price on its fewest paths is more precise than a survey."""
 _EVEN_PART = 0.01
 """Of the total's variance, shared out equally, in case a survey has seen too little of some contract."""
 
@@ -20,6 +22,10 @@ class Survey(NamedTuple):
 
     std_error: float
     paths: int
+
+    def falls_short_of(self, allowance: float) -> bool:
+        """Whether the price will need many more than its fewest paths."""
+        return self.std_error > _AT_FEWEST * allowance
 
 
 def allowances(
