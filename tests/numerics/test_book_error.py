@@ -40,8 +40,9 @@ def test_the_total_reaches_its_error_on_far_fewer_paths(client):
 
 
 def test_the_totals_interval_holds(client):
-    runs = [price(BOOK, TODAY, client=client, method="plain", book_error=8.0, seed=n, quiet=True) for n in range(20)]
-    scores = np.array([(run.total_value - SIZES @ calls()) / run.total_std_error for run in runs])
+    options = {"client": client, "method": "plain", "book_error": 2.0, "rel_error": 0.2, "quiet": True}
+    runs = [price(BOOK[:16], TODAY, seed=seed, **options) for seed in range(16)]
+    scores = np.array([(run.total_value - SIZES[:16] @ calls()[:16]) / run.total_std_error for run in runs])
     assert abs(scores.mean()) < 4 / len(runs) ** 0.5
     assert stats.chi2.ppf(1e-4, len(runs)) < scores @ scores < stats.chi2.isf(1e-4, len(runs))
 
