@@ -77,7 +77,16 @@ class Design:
     @property
     def extrapolates(self) -> bool:
         """Whether its values are extrapolated from several grids, and so come with a residual."""
-        return self.has_steps_to_refine or bool(self.contract.rights and self.contract.rights.is_american)
+        return self.has_steps_to_refine or self._is_american
+
+    @property
+    def has_two_residuals(self) -> bool:
+        """That of its scheme's steps, and that of the times at which it is watched or exercised."""
+        return self.model.extrapolates and (self.on_grid or self._is_american)
+
+    @property
+    def _is_american(self) -> bool:
+        return bool(self.contract.rights and self.contract.rights.is_american)
 
     @property
     def has_steps_to_refine(self) -> bool:

@@ -86,10 +86,16 @@ def estimate_from(
     error = max(math.sqrt(max(variance, 0.0) + unseen**2), rounding)
     if not design.extrapolates:
         return RunningEstimate(price, error, quantile, unseen, 0.0, 0.0)
-    residuals = means[:, RESIDUAL]
-    return RunningEstimate(
-        price, error, quantile, unseen, float(residuals.mean()), float(residuals.std(ddof=1)) / REPLICATES**0.5
-    )
+    return RunningEstimate(price, error, quantile, unseen, *residual_of(design, means[:, RESIDUAL]))
+
+
+def residual_of(design: Design, replicates: Floats) -> tuple[float, float]:
+    """With its standard error. Where there are two, even replicates have their sum and odd ones their difference, so
+    the larger mean is the sum of their sizes."""
+    groups = (replicates[::2], replicates[1::2]) if design.has_two_residuals else (replicates,)
+    group = max(groups, key=lambda some: abs(some.sum()))
+    mean, count = float(group.mean()), len(group)
+    return mean, math.hypot(*(group - mean).tolist()) / math.sqrt(count * (count - 1))
 
 
 def _student_95(freedom: int) -> float:

@@ -17,6 +17,6 @@ class Extrapolated(Evaluator):
         finest = self._evaluator.evaluate(paths, draws, squares)
         coarser = [self._evaluator.evaluate(each, draws, False).value for each in paths.coarser]
         value, residual = extrapolate([finest.value, *coarser], FIRST_ORDER[: len(coarser) - 1])
-        return finest._replace(
-            value=value, residual=residual if finest.residual is None else residual + finest.residual
-        )
+        if finest.residual is not None:  # two biases must not cancel, so odd replicates measure their difference
+            residual = finest.residual + residual * (1 - 2 * (draws.counters[1] % 2))
+        return finest._replace(value=value, residual=residual)

@@ -10,7 +10,7 @@ import numpy as np
 from ...finance.arrays import Floats
 from ...finance.ledger import Flow, Ledger
 from ..estimate.accumulator import REPLICATES
-from ..estimate.errors import LEAST_ESS, UNSEEN_PATHS, grid_bias, is_reliable
+from ..estimate.errors import LEAST_ESS, UNSEEN_PATHS, grid_bias, is_reliable, residual_of
 from ..estimate.problem import Problem
 from ..estimate.rare_jumps import rare_jumps_of
 from ..estimate.recipe import Recipe
@@ -46,6 +46,7 @@ class Means:
 
     def __init__(self, problem: Problem, recipe: Recipe, ledger: Ledger, flows: Flows, paths: int) -> None:
         design, self._unit, self.columns = problem.design, recipe.unit, len(ledger.sizes)
+        self._design = design
         means, self._residuals = flows.sums * (REPLICATES / paths)
         self._replicates = _controlled(means, flows.weights * (REPLICATES / paths) - 1)
         totals, squares = flows.sizes
@@ -60,7 +61,7 @@ class Means:
     def of(self, coefficients: Mapping[int, float]) -> Figure:
         rows, factors = list(coefficients), np.array(list(coefficients.values()))
         value, noise = self._summed(factors @ self._replicates[rows])
-        bias = grid_bias(*self._summed(factors @ self._residuals[rows]))
+        bias = self._unit * grid_bias(*residual_of(self._design, factors @ self._residuals[rows]))
         return Figure(value, math.hypot(noise, bias, float(np.abs(factors * self._unseen[rows]).max())))
 
     def _summed(self, replicates: Floats) -> tuple[float, float]:

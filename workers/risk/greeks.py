@@ -13,7 +13,7 @@ from ...finance.situation import Situation
 from ..estimate.accumulator import REPLICATES
 from ..estimate.design import design_for
 from ..estimate.effort import job_cost
-from ..estimate.errors import grid_bias
+from ..estimate.errors import grid_bias, residual_of
 from ..estimate.mixture import Mixture
 from ..estimate.result import Estimate
 from ..greeks.alike import as_correlated, needs_independence
@@ -212,10 +212,12 @@ def _read(
             for order, name in enumerate(factor.greeks, 1):
                 unseen = allowance.change(name, typical, share, order) / paths
                 best, doubts = weights(stencil, order, share)
-                (value, noise), (residual, residual_noise) = map(mean_of, best @ means[:, :, column])
+                changed, residuals = best @ means[:, :, column]
+                value, noise = mean_of(changed)
                 least = float(np.abs(best).max()) * (unseen + _ROUNDING * price) + _PRECISION * abs(value)
                 size = max(abs(value), _LEAST_SIZE * price * share**order)
-                grid = math.hypot(grid_bias(residual, residual_noise), policy_bias(basis, name) * share**order)
+                grid = grid_bias(*residual_of(basis.case.design, residuals))
+                grid = math.hypot(grid, policy_bias(basis, name) * share**order)
                 measures = (doubts @ means[0, :, column]).mean(axis=1)
                 bias = _NARROW_BIAS * size if stencil == NARROW else math.hypot(*measures.tolist())
                 found = _Found(

@@ -14,7 +14,7 @@ from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ..estimate.accumulator import RESIDUAL, VALUE, WEIGHT, Accumulator
 from ..estimate.design import Design
-from ..estimate.errors import PRECISION, controlled, grid_bias, is_reliable
+from ..estimate.errors import PRECISION, controlled, grid_bias, is_reliable, residual_of
 from ..estimate.problem import design_of
 from ..estimate.result import Estimate
 from ..estimate.tails import KURTOSIS, VARIANCE, heavy_assets
@@ -195,7 +195,7 @@ def _paired_error(drawn: _Drawn, base: Base) -> float:
     unseen = share * math.hypot(*(_allowance(side.estimate, side.replicates) for side in (drawn, base)))
     if smoothness_of(design) is Smoothness.JUMPY:
         unseen = max(unseen, drawn.typical / drawn.estimate.paths)
-    bias = grid_bias(*mean_of(drawn.residuals - base.residuals))
+    bias = grid_bias(*residual_of(design, drawn.residuals - base.residuals))
     losses = (policy.error for side in (drawn, base) if (policy := side.basis.case.design.choices.policy))
     return max(math.hypot(error, unseen, bias, *losses), PRECISION * max(prices))
 
