@@ -11,7 +11,7 @@ demo: $(INSTALLED)
 	$(BIN)/tiltwise price examples/trades.csv --market examples/market.toml --out runs/demo --overwrite
 
 test: $(INSTALLED) system-packages
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 # mypy and import-linter need the package's real name, which the link gives them.
 lint: $(INSTALLED)
