@@ -31,7 +31,7 @@ _CEILING = 0.5
 """The weight of a later quote that this period's options already exceed. Part of the fault is that quote's."""
 _TOLERANCE, _LEAST_GAIN = 1e-5, 1e-8
 """A fit ends when a step promises less than this share of the misfit, or than this. Vega needs it so tight."""
-_MOST_STEPS, _FIRST_DAMPING = 60, 1e-4
+_MOST_STEPS, _FIRST_DAMPING = 60, 0.01
 _POOR, _GOOD = 0.25, 0.75
 """Shares of its promise that a step keeps."""
 
@@ -100,20 +100,22 @@ class LeastRough:
         self._anchors = self._unknowns(np.interp(centres_of(edges), own.logs, own.vols))
 
     def solve(self, guess: Floats) -> PriceMap:
-        """By Levenberg and Marquardt's method. Near an arbitrage the cost has a narrow, curved valley, so a step that
-        disappoints is bent back by what it missed (the geodesic acceleration of Transtrum and Sethna)."""
+        """By Levenberg and Marquardt's method, damped by a step's own roughness, so that it stays smooth between the
+        quotes. Near an arbitrage the cost has a narrow, curved valley, so a step that disappoints is bent back by what
+        it missed (the geodesic acceleration of Transtrum and Sethna)."""
         here = self._trial(self._unknowns(guess))
         jacobian, damping = self._jacobian(here), _FIRST_DAMPING
+        stiffness = self._roughness + np.diag(self._tethers)
         for _ in range(_MOST_STEPS):
             gradient = jacobian.T @ here.misses[here.active] / here.misfit + self._roughness @ here.unknowns
             gradient += self._tethers * (here.unknowns - self._anchors)
-            curvature = jacobian.T @ jacobian / here.misfit + self._roughness + np.diag(self._tethers)
-            factor = cho_factor(curvature + damping * np.eye(len(gradient)), check_finite=False)
+            curvature = jacobian.T @ jacobian / here.misfit + stiffness
+            factor = cho_factor(curvature + damping * stiffness, check_finite=False)
             step = -cho_solve(factor, gradient, check_finite=False)
             step /= max(np.abs(step).max(), 1.0)
             promised = -float(step @ (gradient + 0.5 * curvature @ step))
             if promised < max(_TOLERANCE * here.misfit, _LEAST_GAIN):
-                break
+                return self._map(here.unknowns + step)
             there = self._trial(here.unknowns + step)
             if here.cost - there.cost < _GOOD * promised:
                 surprise = (there.misses - here.misses)[here.active] - jacobian @ step
@@ -129,9 +131,11 @@ class LeastRough:
     def _unknowns(self, vols: Floats) -> Floats:
         return np.asarray(logit(np.clip((np.log(vols) - self._least) / self._span, 1e-6, 1 - 1e-6)))
 
+    def _map(self, unknowns: Floats) -> PriceMap:
+        return PriceMap(self._edges, np.exp(self._least + self._span * expit(unknowns)))
+
     def _trial(self, unknowns: Floats) -> _Trial:
-        end = PriceMap(self._edges, np.exp(self._least + self._span * expit(unknowns)))
-        period = Period(self._start, self._years, end)
+        period = Period(self._start, self._years, self._map(unknowns))
         vols = period.implied_vols(self._time)
         gaps = self._reading @ vols - self._vols
         misses = self._weights * gaps * np.sqrt(2 / (1 + np.hypot(1, gaps / _OUTLIER)))

@@ -102,6 +102,12 @@ def test_a_refit_keeps_its_grid_and_follows_the_quotes():
     assert (up.vols - down.vols) / 0.004 == pytest.approx(1, abs=0.02)
 
 
+def test_a_refit_of_flat_quotes_is_flat_between_them():
+    smiles = quoted([0.1], [-3.0, 0.0, 3.0], lambda *_: 0.2)
+    refit = fit_surface(replace(smiles, vols=smiles.vols + 0.002), fit_surface(smiles).parameters)
+    assert refit.parameters["vols"][-2] == pytest.approx([0.202] * len(refit.parameters["vols"][-2]), abs=1e-5)
+
+
 def test_paths_reprice_a_rough_fit(client):
     smiles = noisy(quoted([0.05, 0.3], np.linspace(-3, 2, 25)))
     fit = fit_surface(smiles)
