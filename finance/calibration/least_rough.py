@@ -17,9 +17,9 @@ from .period import Period, Points
 _LEAST_SHARE = 0.05
 """Of the volatility at the money, for a local one. Where quotes leave no variance to add, that adds 1/400 too much."""
 _MOST_VOL = 0.98 * LARGEST_VOL
-_BEND, _SLOPE, _WING_SLOPE = 3e-9, 1e-7, 1e-5
+_BEND, _SLOPE, _WING_SLOPE = 1e-9, 1e-7, 1e-5
 """Prices, in misfit, of the log volatility's squared curvature and slope by score, and of its slope past the last
-strike. They cost a noisy chain about 0.015 volatility points, and a smooth one nothing."""
+strike. They cost a noisy chain about 0.01 volatility points, and a smooth one nothing."""
 _TETHER = 1e-5
 """Past the last strike, the price of straying from that quote's volatility, so that a spike there does not last."""
 _EXACT = 1e-4
