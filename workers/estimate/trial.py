@@ -54,7 +54,8 @@ _PROMISING = 4
 """Where no tilt gains this on the held-out paths, none does much better than another."""
 _MOST_PILOT_VALUES = 2**19
 """2 MB of samples. With more, noise in the tilt costs less than they do."""
-_PERIODS = 4
+_PERIODS, _PATHS_PER_STATISTIC = 4, 100
+"""With fewer paths, a tilt by period fits their noise, and now and then a path has a huge weight."""
 _FURTHER_GAIN = 0.7
 """Of the gain that Sobol' points would repeat as their number is squared. Less than all, since it levels off."""
 
@@ -116,9 +117,11 @@ def second_pilot(problem: Problem, best: Tried, variances: Floats, pilot_paths: 
         return 1, 0
     if variances[0] < _PROMISING * variances.min():
         return 1, 0
-    periods = _periods(design)
-    most = _MOST_PILOT_VALUES / (periods * len(design.family) + len(COLUMNS))
-    paths = min(best.likely_paths / _STAGE_PER_PILOT, most)
+    for periods in (_periods(design), design.choices.periods):
+        statistics = periods * len(design.family)
+        paths = min(best.likely_paths / _STAGE_PER_PILOT, _MOST_PILOT_VALUES / (statistics + len(COLUMNS)))
+        if paths >= _PATHS_PER_STATISTIC * statistics:
+            break
     if paths < (pilot_paths if periods == design.choices.periods else _LEAST_POINTS * REPLICATES):
         return 1, 0
     return periods, cycle * power_of_two_below(_ROUNDING_UP * paths / REPLICATES / cycle)
