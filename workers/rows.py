@@ -18,6 +18,7 @@ from .estimate.problem import Problem, design_of
 from .estimate.result import Estimate
 from .estimate.settings import Settings
 from .outline import Effort, Outline, Simulated
+from .outlined import outlined
 from .stages.case import Case, Run, Unobserved
 from .stages.pilot import SHARD_VALUES
 from .stages.planner import plan
@@ -39,6 +40,7 @@ def outline_of(run: Run, entry: Entry) -> Outline:
         raise RunError(str(error)) from None
     booking = {name: item for name, item in vars(position).items() if name != "trade"}
     if isinstance(contract := position.outcome, Contract):
+        outlined.keep(entry, run.market, contract)
         booking["outcome"] = Simulated(contract.key, contract.upcoming, effort_of(contract, run.settings))
     return Outline(**booking)
 
@@ -59,7 +61,9 @@ def effort_of(contract: Contract, settings: Settings) -> Effort:
 
 def contract_of(source: Entry | Contract, market: Market) -> Contract:
     """Of a row that is known to need simulation."""
-    contract = source if isinstance(source, Contract) else resolve(source.trade, market)
+    contract = (
+        source if isinstance(source, Contract) else outlined.take(source, market) or resolve(source.trade, market)
+    )
     assert isinstance(contract, Contract)
     return contract
 
