@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _RESOLVE_SECONDS = 1e-3
 """Modelled time to resolve a trade once."""
-_FEW = 200
+FEW = 200
 """Times that the driver resolves a trade itself, sooner than start a cluster or wait for a round trip."""
 
 
@@ -122,7 +122,7 @@ class Driver(ExitStack):
 
     def resolves_itself(self, times: float) -> bool:
         """A finished run may need no cluster at all, so none is started merely to find that out."""
-        return times <= _FEW or (self._was_finished and self._client is None)
+        return times <= FEW or (self._was_finished and self._client is None)
 
     def inspect(
         self, function: Callable[..., Any], questions: Sequence[tuple[Entry, *tuple[Any, ...]]], times: float = 1.0

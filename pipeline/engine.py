@@ -14,7 +14,7 @@ from ..storage.journal import Journal
 from ..workers.estimate.allocation import Survey, allowances
 from ..workers.estimate.result import Estimate
 from ..workers.outline import Effort, Outline, Resolved, Simulated
-from .driver import Driver
+from .driver import FEW, Driver
 from .runs.recall import keep, recall
 
 if TYPE_CHECKING:
@@ -41,9 +41,10 @@ class Priced(NamedTuple):
 
 def resolve_rows(driver: Driver) -> Sequence[Resolved]:
     entries = driver.rows.entries
-    if driver.resolves_itself(len(entries)):
+    if len(entries) <= FEW:
         return driver.rows.resolved().positions
-    driver.start()
+    if not driver.resolves_itself(len(entries)):
+        driver.start()
     from ..workers.rows import outline_of
 
     driver.progress.unresolved = len(entries)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tiltwise.pipeline import Market, Trade, driver, price
+from tiltwise.pipeline import Market, Trade, driver, engine, price
 from tiltwise.pipeline.cluster import connect, preflight
 from tiltwise.pipeline.dispatch import bundles, parcel
 from tiltwise.pipeline.dispatch.runner import Runner
@@ -83,7 +83,8 @@ def test_every_way_gives_the_same_files_and_samples(client, tmp_path, monkeypatc
     assert "trades.csv line 4, column underlyings" in files["results.csv"]
     assert "broken.py line 3" in files["results.csv"]
 
-    monkeypatch.setattr(driver, "_FEW", 0)
+    for module in (driver, engine):
+        monkeypatch.setattr(module, "FEW", 0)
     monkeypatch.setattr(bundles.Bundles, "_limit", lambda *_: 1e6)
     whole, same = run_book(tmp_path / "whole", client, **options)
     assert same == files
@@ -141,6 +142,8 @@ def test_a_killed_driver_keeps_its_finished_bundles_and_leaves_no_market_behind(
         np.isfinite(trade_samples(tmp_path / "run" / "samples.zarr", f"t{n}")[0]).any(axis=None) for n in (0, 299)
     )
     assert json.loads((tmp_path / "run" / "progress.json").read_text())["stages"]["ok"] == len(rows)
+    again = price(tmp_path / "trades.csv", market, out=tmp_path / "run", paths=16384)
+    assert again.to_records() == resumed.to_records() and "cluster" not in again.summary["timings"]
 
 
 def square_or_die(run, number):
