@@ -44,6 +44,9 @@ _WEIGHTS_ROUNDING = 0.01
 
 def market_doubts(market: Market) -> Iterator[Problem]:
     yield from _rate_doubts(market)
+    if market.currency and market.currency in market.currencies:
+        text = f"currencies.{market.currency} is not used: that is the market's own currency, whose curve is its rate"
+        yield Problem("", text, ("currencies", market.currency))
     usable = {name: asset for name, asset in market.assets.items() if isinstance(asset, Mapping)}
     yields = {name: _largest(asset["dividend_yield"]) for name, asset in usable.items()}
     if high := [name for name, value in yields.items() if abs(value) > _HIGH_RATE]:

@@ -23,6 +23,11 @@ def audit(market: Market) -> Iterator[Problem]:
         for name, table in tables.items():
             if isinstance(table, InputError):
                 yield Problem("", f"{key}.{name}: {table}", (key, name))
+                continue
+            ties = {f"correlation with {shown(other)}": tie for other, tie in table.get("correlation", {}).items()}
+            for term, value in {**table, **ties}.items():
+                if isinstance(value, InputError):
+                    yield Problem("", f"{key}.{name}: {term}: {value}", (key, name))
     yield from dict.fromkeys(_forward_problems(market))
     for name in market.models:
         yield from dict.fromkeys(_model_problems(name, market))

@@ -47,9 +47,12 @@ class Currencies:
         return 1.0 if code == self.home else float(self._stated(code, "currency")["spot"])
 
     def vol(self, code: str | None) -> float:
-        if code != self.home and "vol" not in self._stated(code, "fx"):
+        vol = 0.0 if code == self.home else self._stated(code, "fx").get("vol")
+        if vol is None:
             raise _fault(str(code), "vol is missing, and a quanto or a composite needs it")
-        return 0.0 if code == self.home else float(self._stated(code, "fx")["vol"])
+        if isinstance(vol, InputError):
+            raise _fault(str(code), f"vol: {vol}")
+        return float(vol)
 
     def correlations(self, code: str | None, names: Iterable[str]) -> Floats:
         """Of a currency's spot, with some assets or other currencies. A spot that never moves needs none."""

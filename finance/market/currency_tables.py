@@ -36,7 +36,10 @@ _DISCOUNT_CURVE = {"rate": checked_rate, "spread": checked_rate, "currency": val
 
 
 def _currency(value: object) -> dict[str, Any]:
-    return values.record(value, _CURRENCY, required=("spot", "rate"))
+    """A bad `vol` is kept, like a bad correlation, since only a quanto or a composite needs it."""
+    given = values.table(value)
+    terms = values.record({key: item for key, item in given.items() if key != "vol"}, _CURRENCY, ("spot", "rate"))
+    return terms | {"vol": kept(_vol, given["vol"])} if "vol" in given else terms
 
 
 def _discount_curve(value: object) -> dict[str, Any]:

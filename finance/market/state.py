@@ -188,7 +188,7 @@ def checked_key(key: str, value: object, earlier: Mapping[str, Any]) -> Any:
 
 CHECKS: dict[str, Callable[[Any], Any]] = {
     "valuation_date": values.day,
-    "currency": values.optional(lambda value: values.name(value).upper()),
+    "currency": values.optional(values.currency),
     "rate": checked_rate,
     "holidays": _holidays,
     "assets": _assets,

@@ -138,6 +138,11 @@ class Dynamics(Law):
         return 0.0
 
     @property
+    def approximation(self) -> str:
+        """What leaves that bias."""
+        return "replacing the smallest jumps by normals"
+
+    @property
     def caveat(self) -> str:
         """What every price under it should say that its error bar leaves out."""
         return ""

@@ -80,6 +80,10 @@ class Bass(Dynamics):
         return _TABLE_BIAS
 
     @property
+    def approximation(self) -> str:
+        return "reading prices from tables"
+
+    @property
     def has_dated_parameters(self) -> bool:
         return True
 

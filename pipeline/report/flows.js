@@ -50,7 +50,8 @@ function showPayments() {
     day.setUTCMonth(day.getUTCMonth() + 1);
   }
   const lacking = failed ? ` Without ${count(failed, "failed trade")}.` : "";
-  const text = `Undiscounted, times quantities and notionals. Below 0 is paid out.${lacking}`;
+  const converted = trades.some((trade) => trade.fx_rate !== 1) ? ", at today's exchange rates" : "";
+  const text = `Undiscounted, times quantities and notionals${converted}. Below 0 is paid out.${lacking}`;
   reveal("payments", element("p", { className: "note" }, text));
   const drawn = draw(paymentsPlot(months), $("payments"));
   const columns = [

@@ -31,6 +31,7 @@ class _Kind(NamedTuple):
 
 _EX_DATES = ("exdate", "exdividenddate", "exdivdate", "dividendexdate", "date", "time", "years")
 _AMOUNTS = ("amount", "cashamount", "dividendamount", "dividend", "dividends", "cashdividend", "cash")
+_NOT_CASH = ("proportional", "proportion", "relative", "percent", "percentage", "pct", "%", "yield")
 _DIVIDENDS = _Kind(
     "dividends",
     "the columns asset, date, and amount or share",
@@ -79,8 +80,11 @@ class _Reader:
         self._numerals = cache(lambda currency: Numerals(table.origin, cells, times, currency))
         self._dates = Dates(times)
         is_titled = "year" in table.titles[self._columns[kind.time]].casefold()
-        self._has_bare_years = is_titled or any((self._bare_years(cell) or 0) % 1 for cell in set(times))
-        """Whole numbers alone might as well be days or months."""
+        bare = [years for cell in set(times) if (years := self._bare_years(cell)) is not None]
+        are_years = is_titled or any(years % 1 for years in bare)  # whole numbers might as well be days or months
+        self._has_bare_years = are_years or kind is _DIVIDENDS
+        if bare and self._has_bare_years and not are_years:
+            findings.warnings.append(f"{table.name}: a date of {max(bare):g} is taken for years; write {max(bare):g}y")
 
     def _bare_years(self, cell: object) -> float | None:
         number = kept(self._numerals(None).number, cell)
@@ -137,6 +141,15 @@ class _Reader:
         except InputError as error:
             raise InputError(f"column {self._table.titles[at]}: {error}") from None
 
+    def _calls_its_amount_a_share(self, row: Row) -> str:
+        """The cell that does, as under a title such as `type`."""
+        given = [key for key, at in self._numeric.items() if row.cells[at] is not None]
+        others = (
+            at for at, title in enumerate(self._table.titles) if at not in self._columns.values() and not is_tag(title)
+        )
+        texts = (text_of(row.cells[at]) for at in others if given == ["amount"])
+        return next((text for text in texts if text.casefold() in _NOT_CASH), "")
+
     def _terms(self, row: Row, asset: str) -> dict[str, float]:
         table, currency, terms = self._table, self._listing.currency_of(asset), {}
         if fault := slip(table, row, self._numeric.values(), self._numeric.values()):
@@ -144,6 +157,8 @@ class _Reader:
         for at in self._currencies:
             if is_foreign(text := text_of(row.cells[at]), currency):
                 raise InputError(f"it is in {shown(text)}, and the asset in {currency}")
+        if self._kind is _DIVIDENDS and (word := self._calls_its_amount_a_share(row)):
+            raise InputError(f"the row says {shown(word)}, and gives a cash amount; a proportion belongs under share")
         for key, at in self._numeric.items():
             if row.cells[at] is not None:
                 title, number = table.titles[at], kept(self._numerals(currency).number, row.cells[at])

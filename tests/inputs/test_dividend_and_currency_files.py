@@ -124,3 +124,41 @@ def test_the_name_of_another_systems_discount_curve_passes_through(book, bets):
     assert bets(read) == bets(book())
     assert read.positions[0].tags == {"Discount Curve": "USD-SOFR"}
     assert "only passes through" in read.positions[0].warnings[0]
+
+
+def test_whole_numbers_for_ex_dates_are_years(book, bets):
+    bare, spelt = (book(dividends_csv=f"asset,date,amount\nACME,1{unit},2\n") for unit in (".0", "y"))
+    assert not failures(bare)
+    assert bets(bare) == bets(spelt)
+    assert any("taken for years" in text for text in bare.warnings)
+
+
+def test_an_amount_that_its_row_calls_proportional_is_not_taken_for_cash(book):
+    read = book(dividends_csv="asset,date,amount,type\nACME,6M,0.02,Proportional\nSIE.DE,6M,5,cash\n")
+    assert list(failures(read)) == ["a"]
+    assert "dividends.csv line 2" in failures(read)["a"]
+
+
+@pytest.mark.parametrize(("good", "bad"), [("vol = 0.1\n", "vol = 10\n"), ("-0.3", "-30")])
+def test_what_only_a_quanto_needs_fails_only_a_quanto(book, good, bad):
+    trades = (
+        "id,option,underlyings,strike,expiry,currency,fx\ns,call,SIE.DE,180,1y,,\nq,call,SIE.DE,180,1y,USD,quanto\n"
+    )
+    read = book(market=MARKET.replace(good, bad), trades=trades)
+    assert list(failures(read)) == ["q"]
+    assert len(read.problems) == 1
+
+
+def test_a_market_in_pence_is_not_one_in_pounds(book):
+    read = book(
+        market=MARKET.replace("USD", "GBp").replace("EUR", "GBP").replace("spot = 1.1", "spot = 100"),
+        assets_csv="name,spot,currency\nACME,100,GBp\nSIE.DE,180,GBP\n",
+        trades="id,option,underlyings,strike,expiry,currency\na,call,ACME,100,1y,GBp\ns,call,SIE.DE,180,1y,\n",
+    )
+    assert not failures(read)
+    assert [position.fx_rate for position in read.positions] == [1, 100]
+
+
+def test_a_table_of_the_markets_own_currency_is_said_to_be_unused(book):
+    read = book(market=f"{MARKET}[currencies.USD]\nspot = 1\nrate = 0.09\n")
+    assert any("currencies.USD is not used" in text for text in read.warnings)

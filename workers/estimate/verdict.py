@@ -104,7 +104,7 @@ def doubt_of(problem: Problem, recipe: Recipe, accumulator: Accumulator, verdict
         )
     if (bias := problem.design.model.bias * abs(price)) > _WORTH_NAMING * max(target, error):
         return (
-            f"replacing the smallest jumps by normals may leave a bias of {bias:.2g}, "
+            f"{problem.design.model.approximation} may leave a bias of {bias:.2g}, "
             "which the error bar leaves out; ask for a larger error"
         )
     if error > target and recipe.stake > _WORTH_NAMING * error * paths:
