@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _REFRESH_SECONDS = 0.4
+_SLOWING_SECONDS, _SLOWEST = 4.0, 5
+"""A long run is shown up to so many times less often, since that costs the driver as much as its trades do."""
 _LOG_SECONDS = 10.0
 
 
@@ -77,7 +79,8 @@ class Progress(Tracker):
                 self._display.say(visible(text))
 
     def _refresh(self, state: str) -> Snapshot:
-        self._due = time.monotonic() + _REFRESH_SECONDS
+        now = time.monotonic()
+        self._due = now + _REFRESH_SECONDS * min(1 + (now - self._began) / _SLOWING_SECONDS, _SLOWEST)
         snapshot = {**self.snapshot(), "state": state, "notice": self._notice, "dashboard": self._feed.link}
         self._feed.send(snapshot)
         if self._display and state == "running":
