@@ -106,7 +106,7 @@ class Tracker:
             self._effortless += 1
         else:
             self._paths += max(int(estimate.paths) - (trade.paths if trade else 0), 0)
-        if not (reused or (trade and trade.newton)):
+        if not (reused or key in self._curves) and len(self._curves) < _CURVES:  # it must not displace a large trade's
             self._draw(key, [float(decrement) for decrement in estimate.newton if 0 < decrement < math.inf])
         if estimate.price is not None:
             weight = self._weights.get(key, 0.0)

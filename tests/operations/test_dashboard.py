@@ -98,7 +98,8 @@ def test_the_page_follows_a_run_on_a_remote_scheduler(remote, chromium, until, m
             expect(page.locator("#slowest td").first).to_contain_text("first")
             assert page.locator("#slowest td").all_text_contents()[2:4] == ["2", "42×"]
             assert page.locator("#oldest td").all_text_contents()[1:3] == ["Newton", "3"]
-            assert len(page.locator("#newton-chart polyline").get_attribute("points").split()) == 3
+            curves = page.locator("#newton-chart polyline").all()
+            assert [len(curve.get_attribute("points").split()) for curve in curves] == [3, 2]
             assert page.locator("#problems").text_content() == 2 * MARKUP
             assert page.locator("main img").count() == 0
         expect(page.locator("#state")).to_have_text("finished")
