@@ -1,5 +1,6 @@
 """Inputs that can be priced, but that are more likely to be in the wrong unit than to be meant."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import date
@@ -10,6 +11,7 @@ from .errors import InputError
 from .market.curve import Rate
 from .market.forward import Forward
 from .market.lookup import Lookup
+from .market.names import Names
 from .market.settlement import Settlements
 from .market.state import Market
 from .problems import Problem, TermsError, listed, shown
@@ -26,6 +28,8 @@ _FAR_PERFORMANCE = 5.0
 """A strike or barrier of this many times the initial level is probably a price, or a percentage with no sign."""
 _FAR = 20.0
 """Prices that differ by this factor are probably in different units: the usual slip is a factor of 100."""
+_EXCHANGE_MOVE = 0.15
+"""In logarithm. An exchange rate that moved less may have crossed parity, and only looks like its own inverse."""
 _TOKEN_STRIKE = 0.01
 """A strike as low as this is there on purpose, to make a call pay the asset."""
 _USUAL_IN_NOTES = {
@@ -117,9 +121,9 @@ def _vol_doubts(name: str, model: Mapping[str, object]) -> Iterator[Problem]:
 def _fixing_doubts(market: Market) -> Iterator[Problem]:
     lookup, today = Lookup.of(market), market.valuation_date
     unused: dict[date, str] = {}
-    distant = []
+    distant, inverted, priced = [], [], Names.of([*market.assets, *market.currencies])
     for written, prices in market.fixings.items():
-        asset = market.assets.get(name := lookup.asset_names.find(written))
+        asset = market.assets.get(name := priced.find(written), market.currencies.get(name))
         past = {
             (day - today).days: price
             for day, price in prices.items()
@@ -130,8 +134,11 @@ def _fixing_doubts(market: Market) -> Iterator[Problem]:
         for day, used in zip(past, lookup.calendar.fixing_days(np.array(list(past))).tolist(), strict=True):
             if past[day] != past.get(used):
                 unused[lookup.calendar.date_of(day)] = name
-        if _is_far(last := past[max(past)], asset["spot"]):
-            distant.append(f"{shown(name)} ({last:g} against {asset['spot']:g})")
+        last, spot = past[max(past)], asset["spot"]
+        if name not in market.assets and _is_inverse(last, spot):
+            inverted.append(f"{shown(name)} ({last:g} against {spot:g})")
+        elif _is_far(last, spot):
+            distant.append(f"{shown(name)} ({last:g} against {spot:g})")
     if unused:
         days = listed(f"{day} ({unused[day]})" for day in sorted(unused, reverse=True))
         text = (
@@ -142,6 +149,13 @@ def _fixing_doubts(market: Market) -> Iterator[Problem]:
     if distant:
         text = f"the latest fixing is far from the spot for {listed(distant)}; are they in the same unit?"
         yield Problem("", text, ("fixings",))
+    if inverted:
+        text = f"the latest fixing is near 1 / spot for {listed(inverted)}; both are {market.currency} for one unit"
+        yield Problem("", text, ("fixings",))
+
+
+def _is_inverse(rate: float, spot: float) -> bool:
+    return abs(math.log(rate / spot)) > max(_EXCHANGE_MOVE, 2 * abs(math.log(rate * spot)))
 
 
 def _is_far(first: float, second: float) -> bool:

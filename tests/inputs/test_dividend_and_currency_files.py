@@ -93,6 +93,8 @@ def test_a_bad_row_fails_the_trades_on_its_asset_and_is_placed(book, file, row, 
         ({"dividends_csv": "asset,date,amount\nACME,0.5y,45\n"}, "is 56% for 'ACME'"),
         ({"assets_csv": "name,spot,dividend_yield\nACME,100,\nBOLT,50,0.02\n"}, "dividend_yield of 'BOLT' is not used"),
         ({"market": MARKET.replace("6M = 0.02", "6M = 0.45")}, "a rate of 0.45"),
+        ({"fixings_csv": "date,asset,price\n2026-12-01,EUR,0.9\n"}, "near 1 / spot for 'EUR'"),
+        ({"fixings_csv": "date,asset,price\n2026-12-01,EUR,112\n"}, "far from the spot for 'EUR'"),
     ],
 )
 def test_what_is_doubtful_draws_a_warning(book, files, warning):

@@ -73,7 +73,7 @@ CLEAN = {
 
 @pytest.mark.parametrize("name", CLEAN)
 def test_quotes_without_arbitrage_are_met(name):
-    assert fit_surface(CLEAN[name]).vols == pytest.approx(CLEAN[name].vols, abs=3e-4)
+    assert fit_surface(CLEAN[name]).vols == pytest.approx(CLEAN[name].vols, abs=2e-4)
 
 
 def test_noise_is_fitted_within_three_hundredths_of_a_point_of_any_prices_without_arbitrage():
@@ -203,6 +203,8 @@ def test_a_term_structure_is_that_of_the_forward_and_never_falls():
     fit = fit_term_structure(quoted([0.5, 1.0], SCORES + 0.2))
     assert fit.parameters["vols"] == pytest.approx([0.2, 0.2], abs=5e-4)
     assert not fit.warnings
+    closer = fit_term_structure(quoted([0.5, 1.0], np.linspace(-4, 2.5, 53) + 0.06))
+    assert closer.parameters["vols"] == pytest.approx([0.2, 0.2], abs=1e-5)
     fit = fit_term_structure(quoted([0.5, 0.6, 2.0], vols=lambda t, _: np.where(t == 0.5, 0.25, 0.2)))
     first, second, third = fit.parameters["vols"]
     assert 0.2 < second < first < 0.25
