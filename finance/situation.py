@@ -79,6 +79,11 @@ class Situation:
         return float(min(dates, default=0.0))
 
     @property
+    def unobserved_years(self) -> float:
+        """How long until the trade itself reads a price. The market's dates may end `quiet_years` sooner."""
+        return self.quiet_years if self._setting.schedule.continuous else float(min(self._future, default=0.0))
+
+    @property
     def _future(self) -> Floats:
         schedule = self._setting.schedule
         times = np.union1d(schedule.observations, [schedule.start, schedule.expiry, *self._written.dates])

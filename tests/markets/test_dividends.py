@@ -139,3 +139,15 @@ def test_greeks_hold_the_amount_and_the_ex_date_still(client):
     results = run(client, {"call": {}}, market(dividends={"A": {0.4: 7.0}}), greeks=True, rel_error=2e-4)
     found = {(row["greek"], row["factor"]): (row["value"], row["std_error"]) for row in results.to_records("greeks")}
     assert_agree(found, differences(value, {"delta_A": 0.5, "vega_A": 1e-3, "rho": 1e-3, "theta": 1e-3}))
+
+
+def test_theta_is_precise_on_the_eve_of_an_ex_date(client):
+    def call(elapsed):
+        years, forward = 1 - elapsed, 80 * math.exp(0.04 * (1 - elapsed)) - 4 * math.exp(0.04 * 364 / 365)
+        return math.exp(-0.04 * years) * black(forward, 80, VOL * math.sqrt(years))
+
+    today = market(dividends={"B": {1 / 365: 4.0}}, models={"flat": MODELS["flat"] | {"cash_dividends": "buehler"}})
+    greeks = run(client, {"call": {"underlyings": ["B"], "strike": 80}}, today, greeks=True, paths=2**13)
+    [theta] = [row for row in greeks.to_records("greeks") if row["greek"] == "theta"]
+    wanted = (call(1e-5) - call(-1e-5)) / 2e-5
+    assert abs(theta["value"] - wanted) < 3 * theta["std_error"] < 0.1 * abs(wanted)

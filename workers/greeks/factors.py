@@ -27,6 +27,8 @@ class Factor(NamedTuple):
     scales: Floats
     """For each of `assets`, a move over which the value may bend."""
     move: Callable[[Floats], Contract | Certain]
+    reach: float = 1.0
+    """How far a whole scale moves a diffusion's path, as a share of its spread where it is first observed."""
 
     def moved(self, moves: Floats) -> Contract | Certain | None:
         """None where the market would be invalid."""
@@ -50,7 +52,9 @@ def factors_of(situation: Situation, spreads: Floats, vols: Floats) -> list[Fact
 
     factors.append(whole("rho", float(np.median(spreads)) / (situation.expiry or 1.0), with_rates))
     if situation.expiry > 0:
-        factors.append(whole("theta", situation.quiet_years, situation.aged))
+        quiet = situation.quiet_years
+        reach = math.sqrt(quiet / situation.unobserved_years) if quiet else 1.0
+        factors.append(whole("theta", quiet, situation.aged)._replace(reach=reach))
     if len(assets) > 1:
         matrix, pairs = situation.correlations, 1 - np.eye(len(assets))
         room = float(np.linalg.eigvalsh(matrix)[0])

@@ -206,11 +206,11 @@ def _read(
     for factor, steps, stencils, bumps in bump_stencils:
         rows = slice(row, row := row + len(bumps) * len(steps))
         means = changes.sums[:, rows].reshape(2, len(bumps), len(steps), REPLICATES) * (unit / points)
-        results = {}
+        results, reach = {}, factor.reach if basis.case.design.is_gaussian else 1.0
         for column, (asset, step, stencil) in enumerate(zip(factor.assets, steps.tolist(), stencils, strict=True)):
             share = step / float(factor.scales[column])
             for order, name in enumerate(factor.greeks, 1):
-                unseen = allowance.change(name, typical, share, order) / paths
+                unseen = allowance.change(name, typical, share * reach, order) / paths
                 best, doubts = weights(stencil, order, share)
                 changed, residuals = best @ means[:, :, column]
                 value, noise = mean_of(changed)
