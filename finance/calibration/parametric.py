@@ -164,4 +164,4 @@ def _slopes(function: Callable[[Floats], Floats], point: Floats) -> Floats:
             side for side in (function(point + step) - here, here - function(point - step)) if np.isfinite(side).all()
         ]
         columns.append(np.mean(sides or [0 * here], axis=0))
-    return np.column_stack(columns) / _STEP
+    return np.asarray(np.column_stack(columns) / _STEP)
