@@ -11,7 +11,7 @@ from ..arrays import Floats
 from ..market.curve import ZeroCurve
 from ..program.builder import Builder
 from ..program.graph import Graph, Node, Value, bounds_of
-from ..program.observables import Average, Basket, Decision, Extreme, Level
+from ..program.observables import LEADS, Average, Basket, Decision, Extreme, Level
 from ..program.operations import ANYTHING, Op
 from ..program.program import Payment, Program, finished, needed_by, rebuilt
 
@@ -44,6 +44,8 @@ class Rights:
     stages: tuple[Stage, ...]
     basket: Basket | None
     """The level that matters most."""
+    has_ridge: bool
+    """Whether it is an American whose payoff has a concave kink: a cap, a call on the worst or a put on the best."""
     least: float
     most: float
     """Bounds on the price, from a right that can be used today."""
@@ -82,7 +84,18 @@ def rights_of(builder: Builder, curve: ZeroCurve) -> Rights | None:
         can_wait = all(min(side * bound for bound in bounds_of(item.amount)) >= 0 for item in later if item.label)
         stages.append(Stage(right.decision, place, place + 1, range(place + 2, end), states, flags, is_last, can_wait))
     today = _limits(builder, columns[: places[0] + 2], curve)
-    return Rights(finished(columns), range(places[0]), tuple(stages), _main_basket(nodes), *today)
+    has_ridge = any(_has_ridge(right.amount, 1) for right in builder.rights if right.decision.halvings)
+    return Rights(finished(columns), range(places[0]), tuple(stages), _main_basket(nodes), has_ridge, *today)
+
+
+def _has_ridge(value: Value, sign: int) -> bool:
+    """Of an option's payoff, or of a part that enters it with this sign."""
+    if not isinstance(value, Node):
+        return False
+    if isinstance(value.observable, Level):
+        return LEADS[value.observable.basket.kind] == -sign
+    signs = (sign, -sign if value.op is Op.SUBTRACT else sign)
+    return value.op is Op.MINIMUM or any(map(_has_ridge, value.operands, signs))
 
 
 def _limits(builder: Builder, first: Sequence[Payment[Value]], curve: ZeroCurve) -> tuple[float, float]:

@@ -9,9 +9,8 @@ from ...finance.models.base import Dynamics
 from ...finance.program.observables import Decision
 from ..random.draws import Draws
 from ..schemes.base import Paths
-from ..schemes.extrapolation import FIRST_ORDER, extrapolate
 from .base import Evaluator, Outcome
-from .policy import Policy, play
+from .policy import Policy, at_any_instant, play
 from .regressors import Reader
 from .tape import Tape
 
@@ -30,7 +29,7 @@ class Exercised(Evaluator):
         values = list(played.paid - played.hedge if self._hedged else played.paid)
         if self._tape:
             values = [self._itemised(self._tape, paths, ended) for ended in played.ended]
-        value, residual = extrapolate(values, FIRST_ORDER) if len(values) > 1 else (values[0], None)
+        value, residual = at_any_instant(self._reader.rights, values) if len(values) > 1 else (values[0], None)
         return Outcome(value, None, played.paid[0] ** 2, residual)
 
     def _itemised(self, tape: Tape, paths: Paths, ended: Ints) -> Floats:

@@ -3,17 +3,21 @@
 Each stage also holds a hedge until the next. Its gain has mean 0, so taking it off the payments is a control variate.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...finance.analysis.rights import Stage
+from ...finance.analysis.rights import Rights, Stage
 from ...finance.arrays import Flags, Floats, Ints
+from ..schemes.extrapolation import FIRST_ORDER, extrapolate
 from .regressors import Basis, Block, Reader
 
 _WORTH_DROPPING = 0.75
 """Once no more than this share of the paths go on, the others are left out of the work."""
+_ROOT_LIFT = 1 / (math.sqrt(2) - 1)
+"""A bias that goes as the root of the spacing, over what halving the dates adds to it."""
 
 
 class Rule(NamedTuple):
@@ -39,6 +43,8 @@ class Policy:
     """How many paths of equal value those were worth."""
     value: float
     """On those paths, and so a little too good."""
+    residual: float
+    """What those paths prove that the error bar will count for an American's spacing, whatever the policy."""
     losses: tuple[float, float] = (0.0, 0.0)
     """Bounds on what the holder's and the issuer's best policies would gain on it."""
 
@@ -56,7 +62,7 @@ class Policy:
             [basis.kept.tolist(), basis.flags, *(item.tolist() for item in (*basis[2:], *coefficients))]
             for basis, *coefficients in self.rules
         ]
-        return [rules, self.paths, self.paying, self.value, list(self.losses)]
+        return [rules, self.paths, self.paying, self.value, self.residual, list(self.losses)]
 
     @classmethod
     def from_json(cls, stored: list[Any]) -> "Policy":
@@ -64,7 +70,17 @@ class Policy:
             Rule(Basis(np.array(kept, dtype=np.int64), flags, *map(np.array, arrays[:2])), *map(np.array, arrays[2:]))
             for kept, flags, *arrays in stored[0]
         )
-        return cls(tuple(rules), stored[1], stored[2], stored[3], tuple(stored[4]))
+        return cls(tuple(rules), stored[1], stored[2], stored[3], stored[4], tuple(stored[5]))
+
+
+def at_any_instant(rights: Rights, values: list[Floats]) -> tuple[Floats, Floats]:
+    """An American's value and residual, from its values on each spacing. A ridge is exercised at a touch, which dates
+    miss by the root of their spacing. Its value lies between the extrapolations of that order and of the first."""
+    value, residual = extrapolate(values, FIRST_ORDER)
+    if not rights.has_ridge:
+        return value, residual
+    doubt = (values[0] - values[1]) * (_ROOT_LIFT - 1) / 2
+    return value + doubt, doubt
 
 
 def candidates(stage: Stage, block: Block, among: Ints | slice) -> Flags:

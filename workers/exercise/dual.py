@@ -105,7 +105,7 @@ class _Nested:
         side = self._reader.rights.stages[number - 1].decision.side
         sums, squares, counts = np.zeros((3, len(among)))
         unsure, wanted, typical = np.arange(len(among)), _FIRST_INNER, None
-        while len(unsure) and wanted <= self._most:
+        while len(unsure) and counts[unsure[0]] < self._most:
             more = wanted - int(counts[unsure[0]])
             gains = side * (self._continued(outer, number, among[unsure], more, (name, wanted)) - amounts[unsure, None])
             sums[unsure] += gains.sum(axis=1)
@@ -116,7 +116,7 @@ class _Nested:
             typical = float(variances.mean()) * _FIRST_INNER if typical is None else typical
             errors = np.sqrt((variances + typical / wanted) / wanted)  # a few paths may agree by luck
             unsure = unsure[np.where(ending[unsure], means, -means) + _CLEAR * errors > behind[unsure]]
-            wanted *= _GROWTH
+            wanted = min(wanted * _GROWTH, self._most)
         return np.asarray(sums / np.maximum(counts, 1))
 
     def _continued(self, outer: Paths, number: int, among: Ints, each: int, name: object) -> Floats:

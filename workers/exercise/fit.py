@@ -10,7 +10,7 @@ from ..estimate.design import Design
 from ..estimate.mixture import Mixture
 from ..estimate.sampler import Sampler, blocks
 from ..estimate.tails import KURTOSIS
-from ..evaluate.policy import Policy, Rule, candidates, ends
+from ..evaluate.policy import Policy, Rule, at_any_instant, candidates, ends
 from ..evaluate.regressors import SAMPLE, Basis, Block, Reader
 
 LEAST_PAYING = 100
@@ -21,6 +21,8 @@ _PATHS_PER_TERM = 12
 _RIDGE = 1e-9
 _NEAR = 0.2
 """The share of the paths that count as near the boundary. Beyond them, the fit's errors count relative to its value."""
+_PROOF = 3.0
+"""Standard errors by which a residual must stand out on the pilot."""
 _CHUNK = 4096
 """Paths whose terms stay in the cache."""
 
@@ -61,7 +63,9 @@ def fit_policy(design: Design, stream: int, paths: int) -> Policy:
         rules.append(rule)
     if (paying := float(np.abs(plain).sum() ** 2 / (plain @ plain or 1.0))) < LEAST_PAYING:
         rules = [rule._replace(hedge=0 * rule.hedge) for rule in rules]
-    return Policy(tuple(reversed(rules)), paths, paying, float(values[0].mean()))
+    residuals = at_any_instant(reader.rights, list(values))[1] if spacings > 1 else np.zeros(1)
+    proven = max(abs(residuals.mean()) - _PROOF * residuals.std() / paths**0.5, 0.0)
+    return Policy(tuple(reversed(rules)), paths, paying, float(values[0].mean()), float(proven))
 
 
 def _pilot(design: Design, reader: Reader, stream: int, paths: int) -> Block:

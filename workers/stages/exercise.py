@@ -44,7 +44,7 @@ def with_policy(case: Case) -> Work[Case]:
     paths = case.settings.paths
     effort = min(power_of_two_below(paths / _PATHS_PER_EFFORT), _MOST_EFFORT) if paths else 1
     policy = yield from _attempt(case, effort)
-    while not paths and effort < _MOST_EFFORT and policy.error > (allowed := _SHARE * case.target(policy.value)):
+    while not paths and effort < _MOST_EFFORT and policy.error > (allowed := _allowed(case, policy)):
         excess = min(_SPARE * policy.error / (allowed or 1e-300), _MOST_EFFORT)
         effort = min(effort * power_of_two_above(excess), _MOST_EFFORT)
         policy = yield from _attempt(case, effort)
@@ -60,6 +60,11 @@ def with_tilted_bound(case: Case, mixture: Mixture) -> Work[Case]:
     outer = mixture.cycle * math.ceil(4 * _OUTER / mixture.cycle)
     gaps = yield from _gaps(case, mixture, outer, 4 * _INNER, "tilted")
     return _under(case, replace(policy, losses=gaps.losses()))
+
+
+def _allowed(case: Case, policy: Policy) -> float:
+    """A better policy is of no use where the spacing of an American's dates is the larger error."""
+    return _SHARE * max(case.target(policy.value), policy.residual)
 
 
 def _under(case: Case, policy: Policy) -> Case:
