@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..problems import Problem, TermsError
 from ..program.builder import Builder
-from ..program.graph import Node, Value, bounds_of
+from ..program.graph import Graph, Node, Value, bounds_of
 from ..program.observables import Basket
 from ..program.operations import Op
 from ..program.program import Payment
@@ -39,18 +39,18 @@ def option(trade: Trade, setting: Setting, builder: Builder) -> Summary:
     return Summary(1.0 if _is_digital(trade) else basket.size(setting.spots), terms, reason)
 
 
-def _amount(trade: Trade, builder: Builder, level: Value, strike: Value) -> Value:
+def _amount(trade: Trade, graph: Graph, level: Value, strike: Value) -> Value:
     larger, smaller = (level, strike) if trade.option in ("call", "digital_call") else (strike, level)
-    amount = builder.above(larger, smaller) if _is_digital(trade) else builder.maximum(larger - smaller, 0.0)
-    return amount if trade.cap is None else builder.minimum(amount, trade.cap)
+    amount = graph.above(larger, smaller) if _is_digital(trade) else graph.maximum(larger - smaller, 0.0)
+    return amount if trade.cap is None else graph.minimum(amount, trade.cap)
 
 
 def _exercise_early(trade: Trade, setting: Setting, builder: Builder, basket: Basket) -> Value:
     """The flag that the holder waits for expiry."""
 
-    def amount(time: float) -> Value:
+    def amount(time: float, graph: Graph = builder) -> Value:
         assert isinstance(trade.strike, float)
-        return _amount(trade, builder, builder.level(basket, time), trade.strike)
+        return _amount(trade, graph, builder.level(basket, time), trade.strike)
 
     going: Value = 1.0
     for time, halvings in early_times(trade, setting):
@@ -59,7 +59,8 @@ def _exercise_early(trade: Trade, setting: Setting, builder: Builder, basket: Ba
             ended = builder.right(paid, going, time, 1.0, "exercise", halvings)
             going = builder.both(going, builder.negation(ended))
     if trade.exercise == "american" and builder.rights and setting.schedule.start <= 0:
-        builder.at_once = Payment(bounds_of(amount(0.0))[0], 0.0, builder.due(0.0))
+        # On a graph of its own, or the Greeks would take the strike for a kink of the price.
+        builder.at_once = Payment(bounds_of(amount(0.0, Graph()))[0], 0.0, builder.due(0.0))
     return going
 
 

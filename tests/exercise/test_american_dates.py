@@ -1,9 +1,9 @@
-"""The bias of the dates that stand for an American's every instant."""
+"""The dates that stand for an American's every instant: their bias, and its Greeks and cash flows."""
 
 import numpy as np
 import pytest
 from induction import Lattice
-from markets.desk import MODELS, market, priced
+from markets.desk import MODELS, market, priced, run
 from tiltwise.finance.resolve import resolve
 from tiltwise.pipeline import Trade
 from tiltwise.workers.evaluate.policy import at_any_instant
@@ -42,3 +42,17 @@ def test_a_capped_call_is_exercised_at_a_touch(client):
 def test_which_payoffs_have_a_ridge(option, basket):
     rights = rights_of(market(), underlyings="A;B", basket=basket, option=option)
     assert rights.has_ridge == ((option, basket) in (("call", "worst"), ("put", "best")))
+
+
+def test_delta_at_the_strike_and_chances_by_date(client):
+    def value(spot):
+        lattice = Lattice([spot], [0.03], [0.25], 0.0, 0.04, 0.25, points=2**10)
+        return lattice.american(np.maximum(100 - lattice.prices[0], 0.0), 0.25)
+
+    book = {"put": {"option": "put", "expiry": 0.25, "exercise": "american"}}
+    results = run(client, book, market(), paths=2**13, greeks=True, cashflows=True)
+    delta = next(row for row in results.to_records("greeks") if row["greek"] == "delta")
+    assert abs(delta["value"] - (value(101) - value(99)) / 2) < 5 * delta["std_error"] < 0.05
+    flows = results.to_records("cashflows")
+    assert min(flow["present_value"] for flow in flows) >= 0
+    assert sum(flow["present_value"] for flow in flows) == pytest.approx(value(100), rel=0.03)

@@ -26,9 +26,9 @@ class Exercised(Evaluator):
         played = play(self._reader, self._policy, self._reader.block(paths), self._policy.spacings)
         if np.isnan(played.paid.sum()) and np.isfinite(paths.logs).all():
             raise PayoffError("on some paths a payment has no value; look for a division by 0 or a negative logarithm")
+        if self._tape:  # a date that only the closest spacing has cannot be extrapolated
+            return Outcome(self._itemised(self._tape, paths, played.ended[0]), None, played.paid[0] ** 2, None)
         values = list(played.paid - played.hedge if self._hedged else played.paid)
-        if self._tape:
-            values = [self._itemised(self._tape, paths, ended) for ended in played.ended]
         value, residual = at_any_instant(self._reader.rights, values) if len(values) > 1 else (values[0], None)
         return Outcome(value, None, played.paid[0] ** 2, residual)
 

@@ -14,6 +14,8 @@ _LEAST_SMOOTHING = 0.3
 """The share of the underlier's standard deviation that the integrated normal must carry."""
 _STEADY_PROFILE, _STEADY_SLOPE = 0.5, 0.1
 """The least share of the integrated normal in the first step, against the steepest, and in each asset's deviation."""
+_AMERICAN_BEND = 1 / 16
+"""Of its life, in place of an American's first date, which only stands for every instant."""
 
 
 class Smoothness(Enum):
@@ -60,5 +62,6 @@ def has_steady_slopes(design: Design) -> bool:
 def spreads_of(design: Design) -> Floats:
     """The moves of the log spots over which the value may bend. What is watched soon makes it bend sooner."""
     contract, yearly = design.contract, design.model.deviations
-    years = (contract.times[0] * contract.expiry) ** 0.5 if bends_early(contract.program) else contract.expiry
+    first = _AMERICAN_BEND * contract.expiry if contract.rights and contract.rights.is_american else contract.times[0]
+    years = (first * contract.expiry) ** 0.5 if bends_early(contract.program) else contract.expiry
     return np.asarray(np.clip(np.where(yearly > 0, yearly, yearly.max()) * years**0.5, 1e-7, 1.0))
