@@ -19,7 +19,9 @@ import numpy as np
 
 from ...finance.fingerprint import fingerprint
 from ...finance.market.lookup import Lookup
-from ...finance.market.state import Market
+from ...finance.market.quotes import Quotes
+from ...finance.market.state import NESTED, Market
+from ...finance.models.spec import CorrelationMatrix, Loadings
 from ...finance.problems import TermsError
 from ...finance.trades.trade import DEFAULTS
 from ...finance.values import kept
@@ -36,6 +38,7 @@ _NOT_TERMS = ("tags", "underlyings", "model")
 """The last two count as the market spells them."""
 _BY_NAME = ("assets", "fixings", "models", "baskets")
 """Any other key of the market counts for every trade, unless it is empty. Baskets are written out in the rows."""
+_BY_ASSET = ("dividends", "forwards")
 _LONG = 8
 """A list with more items may be a whole index, which many rows share."""
 
@@ -126,7 +129,7 @@ class _Inputs:
             day = first.toordinal() - LONGEST_CLOSURE * (first < market.valuation_date)
             for name in map(find, written):
                 since[name] = min(since.get(name, day), day)
-        unused = market.assets.keys() - since.keys()
+        unused = market.assets.keys() - since.keys() - set(map(find, market.currencies))
         fixings = sorted(
             (find(name), day.toordinal(), str(price))
             for name, prices in market.fixings.items()
@@ -135,21 +138,47 @@ class _Inputs:
             if since.get(find(name), 0) <= day.toordinal() < market.valuation_date.toordinal()
         )
 
-        def plain(item: Any) -> object:
-            """As JSON, with nothing under the name of an unused asset, and no field at its default."""
-            if isinstance(item, Mapping):
-                used = (key for key in item if not (isinstance(key, str) and find(key) in unused))
-                return {str(key): plain(item[key]) for key in used}
-            if isinstance(item, np.ndarray):
-                return hashlib.sha256(item.tobytes()).hexdigest() if item.dtype == np.float64 else item.tolist()
-            if dataclasses.is_dataclass(item):
-                fields = ((field, getattr(item, field.name)) for field in dataclasses.fields(item))
-                return {field.name: plain(part) for field, part in fields if part is not field.default}
-            return list(map(plain, item)) if isinstance(item, list | tuple) else item
+        def used(table: Any) -> Any:
+            """Only for a table by asset: elsewhere, an asset such as SPOT or NU would hide a key of that name."""
+            if not isinstance(table, Mapping):
+                return table
+            return {key: item for key, item in table.items() if not (isinstance(key, str) and find(key) in unused)}
 
-        common = {key: part for key in Market.model_fields if key not in _BY_NAME if (part := getattr(market, key))}
-        models = [plain(market.models[name]) for name in sorted(self._models)]
-        return _spelt([{key: plain(part) for key, part in common.items()}, plain(market.assets), fixings, models])
+        def parameters(table: Any) -> Any:
+            if not isinstance(table, Mapping):
+                return table
+            return {key: parameters(item) if key in NESTED else used(item) for key, item in table.items()}
+
+        common = {key: getattr(market, key) for key in Market.model_fields if key not in _BY_NAME}
+        common |= {key: used(common[key]) for key in _BY_ASSET}
+        common["currencies"] = {code: parameters(table) for code, table in market.currencies.items()}
+        stated = {key: part for key, part in common.items() if part}
+        models = [parameters(market.models[name]) for name in sorted(self._models)]
+        return _spelt([_plain(stated), _plain(used(market.assets)), fixings, _plain(models)])
+
+
+def _plain(item: Any) -> object:
+    """As JSON, in which neither the order of a file's rows shows, nor a field at its default."""
+    if isinstance(item, Mapping):
+        return {str(key): _plain(part) for key, part in item.items()}
+    if isinstance(item, Quotes):
+        return repr(item)
+    if isinstance(item, CorrelationMatrix):
+        order = np.argsort(item.names)
+        return [sorted(item.names), hashlib.sha256(item.values[np.ix_(order, order)].tobytes()).hexdigest()]
+    if isinstance(item, Loadings):
+        factors = {factor: [("", loading)] for factor, loading in item.shared.items()}
+        for name, row in zip(item.names, item.rows, strict=True):
+            for factor, loading in ({} if isinstance(row, str) else row).items():
+                factors.setdefault(factor, []).append((name, loading))
+        usable = (name for name, row in zip(item.names, item.rows, strict=True) if not isinstance(row, str))
+        return [sorted(usable), sorted(map(sorted, factors.values()))]
+    if isinstance(item, np.ndarray):
+        return hashlib.sha256(item.tobytes()).hexdigest() if item.dtype == np.float64 else item.tolist()
+    if dataclasses.is_dataclass(item):
+        fields = ((field, getattr(item, field.name)) for field in dataclasses.fields(item))
+        return {field.name: _plain(part) for field, part in fields if part is not field.default}
+    return list(map(_plain, item)) if isinstance(item, list | tuple) else item
 
 
 _spelt = json.JSONEncoder(sort_keys=True, default=str).encode

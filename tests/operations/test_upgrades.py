@@ -142,6 +142,53 @@ def test_the_identity_holds_what_a_trade_reads_and_no_term_at_its_default(monkey
         assert (parts(later) == first) == (value == 0.0)
 
 
+def parts_with(**keys):
+    model = {"kind": "variance_gamma", "sigma": 0.2, "nu": 0.2, "theta": -0.1} | keys.pop("model", {})
+    assets = {"ACME": keys.pop("spot", 100), "BOLT": 80, "CRUX": 60} | dict.fromkeys(("SPOT", "NU", "EUR", "BANK"), 1)
+    market = Market(valuation_date="2027-03-15", currency="USD", rate=0.04, assets=assets, models={"m": model}, **keys)
+    trade = Trade(id="call", option="call", underlyings="ACME;BOLT;CRUX", strike=80, expiry="1y")
+    return identity.Identity(read_rows(trade, market), Settings(), from_files=False).parts
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        lambda x: {"spot": 100 + x},
+        lambda x: {"model": {"nu": x}},
+        lambda x: {"model": {"common": {"nu": x}}},
+        lambda x: {"currencies": {"EUR": {"spot": 1 + x, "rate": 0.02}}},
+        lambda x: {"currencies": {"EUR": {"spot": 1.1, "rate": 0.02}}, "fixings": {"EUR": {"2027-01-15": 1 + x}}},
+        lambda x: {"discount_curves": {"BANK": {"spread": x / 10}}},
+    ],
+)
+def test_an_unused_asset_hides_no_other_input_of_its_name(keys):
+    assert parts_with(**keys(0.1)) != parts_with(**keys(0.2))
+
+
+def test_nothing_that_is_said_of_an_unused_asset_counts():
+    def keys(x):
+        euro = {"spot": 1.1, "rate": 0.02, "correlation": {"NU": x}}
+        tables = {"dividends": {"NU": {"1y": x}}, "forwards": {"NU": {"1y": 1 + x}}, "currencies": {"EUR": euro}}
+        return {"model": {"sigma": {"ACME": 0.2, "BOLT": 0.2, "CRUX": 0.2, "NU": x}}, **tables}
+
+    assert parts_with(**keys(0.1)) == parts_with(**keys(0.2))
+
+
+@pytest.mark.parametrize("table", ["pairs", "loadings", "quotes"])
+def test_the_order_of_a_table_does_not_count_but_its_numbers_do(table):
+    def model(order, x):
+        pairs = [("ACME", {"BOLT": x, "CRUX": 0.2}), ("BOLT", {"CRUX": 0.1})][::order]
+        loadings = [("ACME", {"one": x}), ("BOLT", {"two": 0.2, "one": 0.4}), ("CRUX", {"two": 0.5})][::order]
+        quotes = [{"asset": "ACME", "expiry": "1y", "strike": at, "vol": vol} for at, vol in ((90, x), (100, 0.2))]
+        return {
+            "pairs": {"correlation": dict(pairs)},
+            "loadings": {"correlation": {"loadings": dict(loadings)}},
+            "quotes": {"implied_vols": quotes[::order]},
+        }[table]
+
+    assert parts_with(model=model(1, 0.3)) == parts_with(model=model(-1, 0.3)) != parts_with(model=model(1, 0.31))
+
+
 def test_finished_figures_stay_under_their_own_software_until_they_are_repriced(files, client, tiltwise):
     old, _ = read_results(files / "finished")
     tables = {file: file.read_text().splitlines()[:4] for file in (files / "finished").glob("*.csv")}
