@@ -38,7 +38,8 @@ def compare(
         return
     kinds = Counter("within the noise" if move.kind == "noise" else move.kind for move in found)
     say("Trades: " + ", ".join(f"{number:,} {kind}" for kind, number in kinds.most_common()))
-    say(_verdict(old, new, error_of_total_change(old_rows, new_rows)), style="bold")
+    gross = sum(abs(row["value"] or 0.0) for row in old_rows)
+    say(_verdict(old, new, error_of_total_change(old_rows, new_rows), gross), style="bold")
 
 
 def _cells(move: Move) -> list[str]:
@@ -54,9 +55,9 @@ def _say_total(label: str, summary: Mapping[str, Any]) -> None:
     say(f"{label} ({summary['valuation_date']}): {value}{lacking}")
 
 
-def _verdict(old: Mapping[str, Any], new: Mapping[str, Any], error: float) -> str:
+def _verdict(old: Mapping[str, Any], new: Mapping[str, Any], error: float, gross: float) -> str:
     if old["total_value"] is None or new["total_value"] is None:
         return "The change of the total is unknown, because trades failed."
     change = new["total_value"] - old["total_value"]
-    verdict = "more than the noise" if exceeds_noise(change, error) else "within the noise"
+    verdict = "more than the noise" if exceeds_noise(change, error, gross) else "within the noise"
     return f"Change of the total: {amount(change, sign='+')} ± {error_bar(error)}, {verdict}"

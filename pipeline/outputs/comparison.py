@@ -9,6 +9,8 @@ from .totals import combined_error
 
 NOISE_LIMIT = 3.0
 """A move of more standard errors than this is taken to be real."""
+_ROUNDING = 1e-12
+"""Relative. A certain price has no error, but another processor or release may round it differently."""
 
 Row = Mapping[str, Any]
 Kind = Literal["failed", "recovered", "new", "gone", "expired", "resized", "moved", "noise"]
@@ -47,8 +49,9 @@ def error_of_total_change(before: Sequence[Row], after: Sequence[Row]) -> float:
     )
 
 
-def exceeds_noise(change: float, std_error: float) -> bool:
-    return abs(change) > NOISE_LIMIT * std_error
+def exceeds_noise(change: float, std_error: float, size: float) -> bool:
+    """`size` is that of the figure that changed."""
+    return abs(change) > max(NOISE_LIMIT * std_error, _ROUNDING * abs(size))
 
 
 def _size(row: Row) -> float:
@@ -97,5 +100,5 @@ def _move(trade: str, old: Row | None, new: Row | None) -> Move | None:
         return Move(trade, "moved", before, after, error)
     if old["price"] == new["price"]:
         return None
-    real = exceeds_noise(new["price"] - old["price"], math.hypot(old["std_error"], new["std_error"]))
+    real = exceeds_noise(new["price"] - old["price"], math.hypot(old["std_error"], new["std_error"]), old["price"])
     return Move(trade, "moved" if real else "noise", before, after, error)

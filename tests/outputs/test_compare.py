@@ -43,6 +43,13 @@ def test_an_unchanged_trade_adds_no_noise_to_the_change_of_the_total(tiltwise, w
     assert done.stdout.endswith("+1.0000 ± 0.14, more than the noise\n")
 
 
+@pytest.mark.parametrize(("price", "verdict"), [(10 + 3e-14, "within the noise"), (10 + 1e-8, "more than the noise")])
+def test_a_certain_price_that_only_rounds_otherwise_has_not_moved(tiltwise, write_run, line, price, verdict):
+    done = tiltwise("compare", write_run([line("a", 10.0, 0.0)]), write_run([line("a", price, 0.0)]))
+    assert done.stdout.endswith(f"{verdict}\n")
+    assert ("moved" in done.stdout) == (verdict == "more than the noise")
+
+
 def test_a_long_list_is_cut_unless_all_is_asked_for(tiltwise, write_run, line):
     runs = write_run([]), write_run([line(f"T{n}", 1.0 + n) for n in range(40)])
     assert "and 10 more" in tiltwise("compare", *runs).stdout
