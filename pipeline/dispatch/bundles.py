@@ -14,7 +14,7 @@ from ...workers.bundle import Bounds, Delivery, Order, Unfinished, run_bundle
 from ...workers.isolation import apart
 from ...workers.outline import Effort
 from ...workers.stages.case import Run
-from ...workers.stages.valuation import recipes_of
+from ...workers.stages.valuation import plans_of
 from ...workers.work import Work
 from .parcel import with_parcel
 
@@ -129,7 +129,7 @@ class Bundles:
                 errand.function,
                 errand.arguments,
                 errand.effort.seconds,
-                recipes_of(self._journal, errand.key) if errand.key else [],
+                plans_of(self._journal, errand.key) if errand.key else [],
             )
             for errand in bundle.places
         ]

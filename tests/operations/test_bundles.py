@@ -21,6 +21,7 @@ from tiltwise.storage.sample_index import trade_samples
 from tiltwise.workers.bundle import Common, Unfinished
 from tiltwise.workers.estimate.settings import Settings
 from tiltwise.workers.outline import Effort
+from tiltwise.workers.stages.case import POLICIES, RECIPES
 
 JUMPS = {"jump_intensity": 0.5, "jump_mean": -0.1, "jump_std": 0.15}
 MARKET = Market(
@@ -107,6 +108,23 @@ def test_every_way_gives_the_same_files_and_samples(client, tmp_path, monkeypatc
         first, *others = (trade_samples(run / "samples.zarr", name) for run in tmp_path.glob("*/run"))
         assert first and all(other.keys() == first.keys() for other in others)
         assert all(other[level].equals(first[level]) for other in others for level in first)
+
+
+def test_greeks_in_a_bundle_get_their_prices_exercise_policy(client, tmp_path, monkeypatch, ways):
+    given, call = [], bundles.Bundles.call
+
+    def watched(self, bundle, threads):
+        *_, orders, _, _ = task = call(self, bundle, threads)
+        given.extend(record.kind for order in pickle.loads(orders) for record in order.records)
+        return task
+
+    monkeypatch.setattr(bundles.Bundles, "_limit", lambda *_: 1e6)
+    monkeypatch.setattr(bundles.Bundles, "call", watched)
+    terms = {"option": "put", "strike": 100, "expiry": "1y", "exercise": "bermudan", "exercise_dates": 2}
+    put = Trade(id="put", model="plain", underlyings="ACME", **terms)
+    price(put, MARKET, out=tmp_path, client=client, quiet=True, rel_error=0.01, greeks=True)
+    assert ways["find_greeks"] == 1
+    assert given == [RECIPES, POLICIES]
 
 
 def test_small_pilots_may_be_left_out_of_the_store(client, tmp_path):

@@ -11,7 +11,7 @@ from ..estimate.problem import Problem
 from ..estimate.settings import Settings
 from ..method import partial_kind
 
-RECIPES = partial_kind("recipe")
+RECIPES, POLICIES = partial_kind("recipe"), partial_kind("policy")
 
 
 Stage = Literal["pilot", "newton", "trial", "price"]

@@ -10,12 +10,10 @@ from ..evaluate.policy import Policy
 from ..exercise.dual import Gaps, sum_gaps
 from ..exercise.fit import LEAST_PAYING, fit_policy, untilted
 from ..jobs import Job
-from ..method import partial_kind
 from ..work import Request, Work
-from .case import Case
+from .case import POLICIES, Case
 from .reduction import reduce_shards
 
-_POLICIES = partial_kind("policy")
 _PILOT, _OUTER, _INNER = 2**13, 2**8, 2**7
 """At an effort of 1: the paths of the fit, and the bound's outer and most inner ones. The bound falls as 1 / effort."""
 _MOST_EFFORT = 64
@@ -38,7 +36,7 @@ def with_policy(case: Case) -> Work[Case]:
     """From the checkpoint, if an earlier run got this far."""
     if not case.design.contract.rights or case.design.choices.policy:
         return case
-    if stored := case.journal.get(_POLICIES, case.key):
+    if stored := case.journal.get(POLICIES, case.key):
         return _under(case, Policy.from_json(stored))
     case.progress.stage(case.key, "pilot")
     paths = case.settings.paths
@@ -48,7 +46,7 @@ def with_policy(case: Case) -> Work[Case]:
         excess = min(_SPARE * policy.error / (allowed or 1e-300), _MOST_EFFORT)
         effort = min(effort * power_of_two_above(excess), _MOST_EFFORT)
         policy = yield from _attempt(case, effort)
-    case.journal.put(_POLICIES, case.key, policy.to_json())
+    case.journal.put(POLICIES, case.key, policy.to_json())
     return _under(case, policy)
 
 

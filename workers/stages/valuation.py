@@ -6,7 +6,7 @@ from ..estimate.problem import design_of
 from ..estimate.result import Estimate
 from ..method import METHOD_VERSION, partial_kind
 from ..work import Work
-from .case import Case, Run
+from .case import POLICIES, Case, Run
 from .planner import plan
 from .rounds import price_in_rounds
 
@@ -28,3 +28,9 @@ def value(contract: Contract, run: Run) -> Work[Estimate]:
 def recipes_of(journal: Records, key: str) -> list[Record]:
     """Those of a contract's price, on any grid and by any method."""
     return [found for times in REFINEMENTS for kind in _RECIPES if (found := journal.record(kind, f"{key} {times}"))]
+
+
+def plans_of(journal: Records, key: str) -> list[Record]:
+    """With its exercise policy. That was fitted on the coarsest grid, and would come out otherwise on a finer one."""
+    policy = journal.record(POLICIES, key)
+    return recipes_of(journal, key) + ([policy] if policy else [])
