@@ -110,7 +110,8 @@ def _market(source: MarketSource, strict: bool) -> tuple[Market, Findings]:
         return read_market(Path(source), strict=strict)
     if not isinstance(source, Market):
         raise InputError(f"the market must be a path or a Market, not a {type(source).__name__}")
-    market = source.model_copy()  # its tables may have been changed in place since it was built
+    # Its tables may have been changed in place since it was built, and a worker may not know the caller's subclass.
+    market = Market(**{key: getattr(source, key) for key in Market.model_fields})
     stated = {key: getattr(market, key) for key in Market.model_fields}
     later = {key: table for key in _LATER_KEYS if (table := stated.pop(key))}
     digest = _digest([*stated.values(), *later.items()])
