@@ -10,7 +10,10 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray
+from tiltwise import examples
 from tiltwise.pipeline import Market, Trade, driver, engine, price
 from tiltwise.pipeline.cluster import connect, preflight
 from tiltwise.pipeline.dispatch import bundles, parcel
@@ -127,6 +130,15 @@ def test_greeks_in_a_bundle_get_their_prices_exercise_policy(client, tmp_path, m
     assert given == [RECIPES, POLICIES]
 
 
+def test_a_market_of_the_callers_own_class_reaches_the_workers(client):
+    class Ours(Market):
+        pass
+
+    put = Trade(id="put", model="plain", option="put", underlyings="ACME", strike=90, expiry="1y")
+    ours, plain = (price(put, market, client=client, quiet=True) for market in (Ours(**dict(MARKET)), MARKET))
+    assert ours.ok and ours.total_value == plain.total_value
+
+
 def test_small_pilots_may_be_left_out_of_the_store(client, tmp_path):
     book = [Trade(id="put", model="jumps", option="put", underlyings="ACME", strike=90, expiry="1y")]
     for name, pilot_paths in (("small", 1024), ("large", 2**17)):
@@ -191,3 +203,14 @@ def test_a_bundle_that_kills_its_workers_is_split_side_by_side_and_one_trade_fai
     assert "killing its worker (Killed)" in str(found.pop(7))
     assert found == {4: 16, 5: 25, 6: 36}
     assert max(abreast) == 4
+
+
+def test_the_examples_large_trade_takes_several_newton_steps_over_several_shards(client, tmp_path, ways):
+    folder = Path(examples.__file__).parent
+    rows = pd.read_csv(folder / "trades.csv", dtype=str).query("underlyings == 'BROAD200'").dropna(axis=1)
+    results = price(rows, folder / "market.toml", out=tmp_path, client=client, quiet=True)
+    assert results.ok and not ways["price_row"]
+    with Journal(tmp_path / "checkpoint.log") as journal:
+        (recipe,) = journal.values(RECIPES)
+    assert len(recipe["newton"]) > 1
+    assert xarray.open_zarr(tmp_path / "samples.zarr").shard_part.max() > 0
