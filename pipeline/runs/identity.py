@@ -15,13 +15,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...finance.fingerprint import fingerprint
 from ...finance.market.lookup import Lookup
-from ...finance.market.quotes import Quotes
+from ...finance.market.spelling import plain
 from ...finance.market.state import NESTED, Market
-from ...finance.models.spec import CorrelationMatrix, Loadings
 from ...finance.problems import TermsError
 from ...finance.trades.trade import DEFAULTS
 from ...finance.values import kept
@@ -154,31 +151,7 @@ class _Inputs:
         common["currencies"] = {code: parameters(table) for code, table in market.currencies.items()}
         stated = {key: part for key, part in common.items() if part}
         models = [parameters(market.models[name]) for name in sorted(self._models)]
-        return _spelt([_plain(stated), _plain(used(market.assets)), fixings, _plain(models)])
-
-
-def _plain(item: Any) -> object:
-    """As JSON, in which neither the order of a file's rows shows, nor a field at its default."""
-    if isinstance(item, Mapping):
-        return {str(key): _plain(part) for key, part in item.items()}
-    if isinstance(item, Quotes):
-        return repr(item)
-    if isinstance(item, CorrelationMatrix):
-        order = np.argsort(item.names)
-        return [sorted(item.names), hashlib.sha256(item.values[np.ix_(order, order)].tobytes()).hexdigest()]
-    if isinstance(item, Loadings):
-        factors = {factor: [("", loading)] for factor, loading in item.shared.items()}
-        for name, row in zip(item.names, item.rows, strict=True):
-            for factor, loading in ({} if isinstance(row, str) else row).items():
-                factors.setdefault(factor, []).append((name, loading))
-        usable = (name for name, row in zip(item.names, item.rows, strict=True) if not isinstance(row, str))
-        return [sorted(usable), sorted(map(sorted, factors.values()))]
-    if isinstance(item, np.ndarray):
-        return hashlib.sha256(item.tobytes()).hexdigest() if item.dtype == np.float64 else item.tolist()
-    if dataclasses.is_dataclass(item):
-        fields = ((field, getattr(item, field.name)) for field in dataclasses.fields(item))
-        return {field.name: _plain(part) for field, part in fields if part is not field.default}
-    return list(map(_plain, item)) if isinstance(item, list | tuple) else item
+        return _spelt([plain(stated), plain(used(market.assets)), fixings, plain(models)])
 
 
 _spelt = json.JSONEncoder(sort_keys=True, default=str).encode
