@@ -78,7 +78,10 @@ class Builder(Graph):
 
     @property
     def dates(self) -> list[float]:
-        """The last time of each reading so far, and the times of the payments."""
+        """The last time of each reading so far, and the times of the payments. None of an American that has begun,
+        whose dates move on as time elapses."""
+        if self.at_once:
+            return []
         readings = [node.latest for node in self.nodes.values() if node.observable is not None]
         return readings + [time for payment in self.payments for time in (payment.fixed, payment.due)]
 
