@@ -66,7 +66,7 @@ def judge(problem: Problem, recipe: Recipe, accumulator: Accumulator, least_nois
     proven = (abs(running.residual) - _PROOF * running.residual_error) * unit
     too_coarse = proven > _BIAS_SHARE * (noise if settings.paths else max(target, noise))
     if loss and not settings.paths:  # the other errors get what room a policy's loss leaves
-        target = math.sqrt(target**2 - loss**2) if loss < _MOST_LOSS * target else loss * _BIAS_SHARE
+        target = math.sqrt(target**2 - loss**2) if loss < _MOST_LOSS * target else loss
     # No number of paths brings the error under a bias that is proven to exceed the target.
     reducible = noise if proven > target else math.hypot(noise, bias)
     is_normal = accumulator.effective_sample_size() >= LEAST_ESS

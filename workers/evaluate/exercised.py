@@ -14,11 +14,14 @@ from .policy import Policy, at_any_instant, play
 from .regressors import Reader
 from .tape import Tape
 
+_RARE = 0.01
+"""Where a smaller share of the paths pays, the tilt does far better without a hedge, whose gains are on every path."""
+
 
 class Exercised(Evaluator):
     def __init__(self, contract: Contract, model: Dynamics, grid: Floats, policy: Policy, *, hedged: bool) -> None:
         super().__init__(contract)
-        self.control, self._policy, self._hedged = None, policy, hedged
+        self.control, self._policy, self._hedged = None, policy, hedged and policy.paying > _RARE * policy.paths
         self._reader = Reader(contract, model, grid)
         self._tape = Tape(contract.program, grid) if contract.program.is_itemised else None
 

@@ -18,8 +18,8 @@ _FEW_ASSETS = 5
 """So many are looked at and hedged one by one: all of a small sum, or the leaders of a best-of or a worst-of."""
 _KNOTS = (0.03, 0.1, 0.25, 0.45, 0.65, 0.85, 0.96)
 """Quantiles of the level, at which its quadratic spline may bend."""
-_OUTLYING = 5e-4
-"""The share of the pilot at each end beyond which a feature is held still, since polynomials run wild there."""
+_OUTLIERS = 5
+"""Of the pilot's paths at each end, beyond which a feature is held still, since polynomials run wild there."""
 SAMPLE = 2**14
 """The first so many paths give the quantiles. Every other one would not do: Sobol' points alternate."""
 _FULL_CUBIC = 4
@@ -128,7 +128,7 @@ class Basis(NamedTuple):
     @classmethod
     def of(cls, features: Features) -> "Basis":
         values = features.values
-        ends = np.quantile(values[:, :SAMPLE], [_OUTLYING, 1 - _OUTLYING], axis=1)
+        ends = np.partition(values, places := [_OUTLIERS, -1 - _OUTLIERS], axis=1)[:, places].T
         kept = np.flatnonzero(ends[1] - ends[0] > 1e-9 * np.abs(ends).max(axis=0))
         flags, held = int((kept >= len(values) - features.flags).sum()), np.clip(values[kept], *ends[:, kept, None])
         scaling = np.array([*ends[:, kept], held.mean(axis=1), held.std(axis=1)])[:, :, None]

@@ -17,12 +17,14 @@ from .reduction import reduce_shards
 _PILOT, _OUTER, _INNER = 2**13, 2**8, 2**7
 """At an effort of 1: the paths of the fit, and the bound's outer and most inner ones. The bound falls as 1 / effort."""
 _MOST_EFFORT = 64
-_MOST_PILOT, _MOST_VALUES = 2**18, 2**24
-"""A fit holds its pilot in one worker's memory: 128 MB."""
+_MOST_PILOT, _MOST_VALUES = 2**18, 2**25
+"""A fit holds its pilot in one worker's memory: at most 256 MB."""
 _PATHS_PER_EFFORT = 2**15
 """Of a run that fixes its paths, and not its error."""
 _SHARE, _SPARE = 0.6, 1.2
 """Of the target, for the policy's part of the error. Further effort allows for the bound's own noise."""
+_PROGRESS = 0.7
+"""Once the pilot can grow no more, a bound that does not fall to this share is the policy's real loss."""
 _USUAL_PAYING, _MOST_DILUTION = 0.25, 32
 """Where a smaller share of the paths pays, more are drawn in proportion, up to this factor."""
 _FEW_STAGES = 16
@@ -45,7 +47,9 @@ def with_policy(case: Case) -> Work[Case]:
     while not paths and effort < _MOST_EFFORT and policy.error > (allowed := _allowed(case, policy)):
         excess = min(_SPARE * policy.error / (allowed or 1e-300), _MOST_EFFORT)
         effort = min(effort * power_of_two_above(excess), _MOST_EFFORT)
-        policy = yield from _attempt(case, effort)
+        before, policy = policy, (yield from _attempt(case, effort))
+        if policy.paths == before.paths and policy.error > _PROGRESS * before.error:
+            break
     case.journal.put(POLICIES, case.key, policy.to_json())
     return _under(case, policy)
 
