@@ -96,7 +96,9 @@ def read_results(folder: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
                 f"{folder} holds results of format {summary['format_version']}, and this Tiltwise reads up to "
                 f"{RESULTS_FORMAT}. Upgrade Tiltwise."
             )
-        rows = pq.ParquetFile(io.BytesIO((folder / "results.parquet").read_bytes())).read().to_pylist()
+        # A thread of Arrow's that still holds a Python buffer at exit aborts the process.
+        file = pq.ParquetFile(io.BytesIO((folder / "results.parquet").read_bytes()), pre_buffer=False)
+        rows = file.read(use_threads=False).to_pylist()
     except InputError:
         raise
     except (FileNotFoundError, NotADirectoryError) as error:

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import erfcx, erfinv
 
 from ..arrays import Floats
 
@@ -41,6 +40,8 @@ def vegas(strikes: ArrayLike, times: ArrayLike, vols: ArrayLike) -> Floats:
 def implied_vols(strikes: ArrayLike, times: ArrayLike, values: ArrayLike) -> Floats:
     """The volatilities that give these prices of options out of the money: 0 for a price of 0, and NaN for one that
     is negative or has reached its ceiling, min(strike, 1)."""
+    from scipy.special import erfinv
+
     with np.errstate(all="ignore"):
         distances = np.abs(np.log(strikes))
         shares = np.asarray(values, float) / np.minimum(strikes, 1.0)
@@ -61,6 +62,8 @@ def implied_vols(strikes: ArrayLike, times: ArrayLike, values: ArrayLike) -> Flo
 def _scaled(distances: Floats, deviations: Floats) -> tuple[Floats, Floats]:
     """For a price over the root of its strike: the log of its slope in the deviation, and itself over that slope.
     Neither underflows (Jäckel 2015, "Let's be rational")."""
+    from scipy.special import erfcx
+
     far, half = distances / deviations, deviations / 2
     ratio = _ROOT_TWO_PI / 2 * (erfcx((far - half) / _ROOT_TWO) - erfcx((far + half) / _ROOT_TWO))
     return -(far**2 + half**2) / 2 - math.log(_ROOT_TWO_PI), ratio

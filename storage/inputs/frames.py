@@ -18,7 +18,7 @@ def read_parquet(data: bytes, name: str, layout: Layout) -> list[Row]:
     check_size(name, about.num_rows, about.num_rows * about.num_columns, layout)
     if sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups)) > 2 * limits.FILE_BYTES:
         raise InputError(f"{name} unpacks to more than the limit of {2 * limits.FILE_BYTES >> 20} MB; split it")
-    file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
+    file = pyarrow.parquet.ParquetFile(io.BytesIO(data), pre_buffer=False)
     kept = [column for column in file.schema_arrow.names if layout.role == "correlation" or "__index_" not in column]
 
     def records() -> Iterator[Iterable[object]]:

@@ -99,12 +99,12 @@ def test_a_column_like_a_known_one_is_refused(title, meant, read):
 
 
 def test_other_columns_pass_through(read):
-    tags = {"desk": "=1+1", "status": "live", "tag.rebate": "2", "trade_id": "007", "currency": "usd", "coupon": "0"}
+    tags = {"desk": "=1+1", "status": "live", "tag.rebate": "2", "trade_id": "007", "ccy": "usd", "coupon": "0"}
     notes = {"option_type": "Vanilla", "client": "American Widgets", "client_type": "American", "asian_desk": "Seoul"}
     assert failures(read(rows(mapped="yes", **notes))) == {}
     book = read(rows(id="007", **tags))
     assert failures(book) == {}
-    assert book.tag_columns == ("desk", "tag.status", "tag.rebate", "trade_id", "coupon")
+    assert book.tag_columns == ("desk", "tag.status", "tag.rebate", "trade_id", "ccy", "coupon")
     assert (book.positions[1].id, list(book.positions[1].tags.values())) == ("007", list(tags.values()))
 
 

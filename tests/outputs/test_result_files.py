@@ -27,8 +27,8 @@ def test_results_have_the_documented_columns_at_full_precision(write_run, line):
     assert (folder / "results.csv").read_text().splitlines() == [
         "id,status,price,std_error,ci_low,ci_high,quantity,value,paths,variance_ratio,message,recipe,notional,"
         "tilt_gain,currency,fx_rate,lower_bound,upper_bound,desk",
-        f"a,ok,{1 / 3!r},0.125,{1 / 3 - 0.25!r},{1 / 3 + 0.25!r},-2.0,{-2 / 3!r},16384,12.0,,tilt,1.0,,,1.0,X",
-        "b,failed,,,,,1.0,,0,,no strike,,1.0,,,1.0,",
+        f"a,ok,{1 / 3!r},0.125,{1 / 3 - 0.25!r},{1 / 3 + 0.25!r},-2.0,{-2 / 3!r},16384,12.0,,tilt,1.0,,,1.0,,,X",
+        "b,failed,,,,,1.0,,0,,no strike,,1.0,,,1.0,,,",
     ]
 
 
