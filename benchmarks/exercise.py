@@ -13,7 +13,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests/exercise"))
 
 NAMES, TRUE = list("ABCDE"), 26.156
 """The middle of the 95% interval of Becker, Cheridito and Jentzen (2019), which is 26.138 to 26.174."""
-PEERS = ((2, 2**16), (3, 2**18))
+PEERS = ((2, 2**16), (3, 2**17))
 """QuantLib's polynomial order and paths. It fits on a quarter as many."""
 
 

@@ -18,6 +18,8 @@ _BIAS_SHARE = 0.5
 """Of the error. A smaller bias costs less in further paths than in further steps."""
 _MOST_LOSS = 0.95
 """Of the target. A policy that may lose more leaves the noise too little room."""
+_LITTLE_NOISE = 0.25
+"""Of a bias. Further paths could then take no more than 3% off the error."""
 _AT_PRECISION = 1.01 * PRECISION
 """A relative error that is all rounding, which no further paths reduce."""
 _BLIND_GROWTH = 8.0
@@ -68,7 +70,8 @@ def judge(problem: Problem, recipe: Recipe, accumulator: Accumulator, least_nois
     if loss and not settings.paths:  # the other errors get what room a policy's loss leaves
         target = math.sqrt(target**2 - loss**2) if loss < _MOST_LOSS * target else loss
     # No number of paths brings the error under a bias that is proven to exceed the target.
-    reducible = noise if proven > target else math.hypot(noise, bias)
+    is_all_bias = max(noise, running.residual_error * unit) < _LITTLE_NOISE * bias
+    reducible = noise if proven > target or is_all_bias else math.hypot(noise, bias)
     is_normal = accumulator.effective_sample_size() >= LEAST_ESS
     met = is_normal and reducible <= max(target, _AT_PRECISION * abs(price))
 
@@ -95,7 +98,7 @@ def doubt_of(problem: Problem, recipe: Recipe, accumulator: Accumulator, verdict
     if (policy := problem.design.choices.policy) and error > target and policy.error > _WORTH_NAMING * error:
         return (
             f"the best exercise policy may be worth up to {max(policy.losses):.2g} more to its side than the fitted "
-            "one, which the error bar includes; ask for a larger error"
+            "one, which the error bar includes; raise --max-paths or ask for a larger error"
         )
     if verdict.too_coarse and (problem.settings.paths or error > target):
         return (

@@ -23,6 +23,8 @@ _PATHS_PER_EFFORT = 2**15
 """Of a run that fixes its paths, and not its error."""
 _SHARE, _SPARE = 0.6, 1.2
 """Of the target, for the policy's part of the error. Further effort allows for the bound's own noise."""
+_BOUND_SHARE, _BOUND_GROWTH = 1 / 16, 1.5
+"""Of --max-paths, for a bound's inner paths, which grow as at most this power of the effort."""
 _PROGRESS = 0.7
 """Once the pilot can grow no more, a bound that does not fall to this share is the policy's real loss."""
 _USUAL_PAYING, _MOST_DILUTION = 0.25, 32
@@ -43,11 +45,13 @@ def with_policy(case: Case) -> Work[Case]:
     case.progress.stage(case.key, "pilot")
     paths = case.settings.paths
     effort = min(power_of_two_below(paths / _PATHS_PER_EFFORT), _MOST_EFFORT) if paths else 1
-    policy = yield from _attempt(case, effort)
-    while not paths and effort < _MOST_EFFORT and policy.error > (allowed := _allowed(case, policy)):
-        excess = min(_SPARE * policy.error / (allowed or 1e-300), _MOST_EFFORT)
-        effort = min(effort * power_of_two_above(excess), _MOST_EFFORT)
-        before, policy = policy, (yield from _attempt(case, effort))
+    policy, drawn = yield from _attempt(case, effort)
+    while not paths and policy.error > (allowed := _allowed(case, policy)):
+        wanted = power_of_two_above(min(_SPARE * policy.error / (allowed or 1e-300), _MOST_EFFORT))
+        affordable = (_BOUND_SHARE * case.settings.max_paths / max(drawn, 1)) ** (1 / _BOUND_GROWTH)
+        if (factor := min(wanted, power_of_two_below(affordable), _MOST_EFFORT // effort)) == 1:
+            break
+        before, (policy, drawn) = policy, (yield from _attempt(case, effort := effort * factor))
         if policy.paths == before.paths and policy.error > _PROGRESS * before.error:
             break
     case.journal.put(POLICIES, case.key, policy.to_json())
@@ -73,7 +77,8 @@ def _under(case: Case, policy: Policy) -> Case:
     return replace(case, design=design_for(case.design.contract, replace(case.design.choices, policy=policy)))
 
 
-def _attempt(case: Case, effort: int) -> Work[Policy]:
+def _attempt(case: Case, effort: int) -> Work[tuple[Policy, int]]:
+    """With the inner paths that its bound took."""
     policy = yield from _fit(case, _PILOT * effort)
     share = policy.paying / policy.paths
     dilution = power_of_two_below(min(_USUAL_PAYING / (share or 1e-300), _MOST_DILUTION))
@@ -82,7 +87,7 @@ def _attempt(case: Case, effort: int) -> Work[Policy]:
     outer = _OUTER * dilution * power_of_two_below(math.sqrt(effort)) * (1 + (len(policy.rules) <= _FEW_STAGES))
     fitted = _under(case, policy)
     gaps = yield from _gaps(fitted, untilted(fitted.design), outer, _INNER * effort, effort)
-    return replace(policy, losses=gaps.losses())
+    return replace(policy, losses=gaps.losses()), gaps.inner
 
 
 def _affordable(case: Case, paths: int) -> int:
