@@ -168,7 +168,7 @@ def test_a_certain_trade_needs_no_cluster_and_a_failed_one_is_counted(client):
 
 def test_cash_flows_leave_prices_alone_and_resume_from_their_shards(client, tmp_path):
     note = PHOENIX | {"model": "kou", "observations": "weekly"}
-    options = {"out": tmp_path, "paths": 2**18}
+    options = {"out": tmp_path, "paths": 2**20}  # too long for a bundle, however fast the price came
     before = price([Trade(id="note", **note)], market(), client=client, quiet=True, **options)
     calm = flows(client, {"note": note}, **options)
     assert calm.to_records() == before.to_records()
