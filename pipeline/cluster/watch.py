@@ -1,5 +1,6 @@
 """During a run: the scheduler still answers, there are still fit workers, and tasks still finish."""
 
+import errno
 import functools
 import logging
 import math
@@ -11,6 +12,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ...finance.errors import RunError
+from ...storage.disk import cannot_write
 from ..software import software
 from .fitness import Terms as Terms
 from .fitness import differences
@@ -103,6 +105,8 @@ def task_failure(error: Exception) -> RunError:
         return lost_scheduler()
     if isinstance(error, NoWorkerError):
         return RunError("the cluster has had no worker for too long. Start some; the same command then resumes.")
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return cannot_write(error.filename or "a worker's disk", error)
     return RunError(f"a task failed on a worker ({type(error).__name__}: {error}). The same command resumes.")
 
 

@@ -8,9 +8,11 @@ import signal
 import sys
 from pathlib import Path
 
+import pytest
 from tiltwise.finance import Trade
 from tiltwise.pipeline import price
 from tiltwise.pipeline.cluster import connect
+from tiltwise.pipeline.cluster.watch import task_failure
 from tiltwise.storage.sample_index import trade_samples
 
 STAGES = ("pilot", "newton", "merge", "trial", "price")
@@ -154,6 +156,12 @@ def test_a_full_disk_spares_the_old_results_and_the_run_resumes(book, calm):
         assert "cannot write to" in run.ends(1)
         assert (book.out / "results.csv").read_bytes() == old
     book.start().assert_ends_calmly()
+
+
+def test_a_full_disk_under_a_worker_outside_the_store_is_named_too():
+    with pytest.raises(OSError, match="No space") as full:
+        Path("/dev/full").write_bytes(b"compiled code")
+    assert "cannot write to a worker's disk: No space left on device. Free some space" in str(task_failure(full.value))
 
 
 def test_an_s3_store_that_fails_for_a_while_and_sees_no_credential_leak(book, s3, until, tiltwise):
