@@ -15,7 +15,8 @@ from ...storage.results import Table
 from ..outputs.revaluation import RESULT_COLUMNS, Revaluation
 
 _HERE = Path(__file__).parent
-_SCRIPTS = ("format.js", "table.js", "plots.js", "flows.js", "report.js")
+_SHARED = ("report.css", "format.js", "table.js", "plots.js")
+_FILES = ("report.html", "flows.js", "report.js")
 _BOKEH_SCRIPTS = ("bokeh.min.js", "bokeh-api.min.js")
 _MOST_CASHFLOWS = 50_000
 """Rows, or some 3 MB. A book with more has them in its CSV file alone."""
@@ -36,11 +37,12 @@ def render(run: Revaluation) -> bytes:
         "outcomes": _by_trade(run.outcomes, digits=4),
         "cashflows": _by_trade(run.cashflows if run.cashflows and len(run.cashflows.rows) <= _MOST_CASHFLOWS else None),
     }
-    return page_of("template.html", _SCRIPTS, data)
+    return page_of("Tiltwise", _FILES, data)
 
 
-def page_of(template: str, scripts: tuple[str, ...], data: object) -> bytes:
-    before, after = _frame(template, scripts)
+def page_of(title: str, files: tuple[str, ...], data: object) -> bytes:
+    """`files` are this folder's: the page's body, and the styles and scripts that follow those of every page."""
+    before, after = _frame(title, files)
     return b"".join((before, _script_safe_json(data), after))
 
 
@@ -62,14 +64,20 @@ def _script_safe_json(data: object) -> bytes:
 
 
 @functools.cache
-def _frame(template: str, scripts: tuple[str, ...]) -> tuple[bytes, bytes]:
+def _frame(title: str, files: tuple[str, ...]) -> tuple[bytes, bytes]:
     """The page before and after its data."""
+
+    def joined(suffix: str) -> bytes:
+        return b"\n".join((_HERE / name).read_bytes() for name in (*_SHARED, *files) if name.endswith(suffix))
+
     parts = {
-        b"style": (_HERE / "report.css").read_bytes(),
+        b"title": title.encode(),
+        b"style": joined(".css"),
+        b"body": joined(".html"),
         b"bokeh": b"\n".join((_bokeh_folder() / name).read_bytes() for name in _BOKEH_SCRIPTS),
-        b"scripts": b"\n".join((_HERE / name).read_bytes() for name in scripts),
+        b"scripts": joined(".js"),
     }
-    halves = (_HERE / template).read_bytes().split(b"{{data}}")
+    halves = (_HERE / "shell.html").read_bytes().split(b"{{data}}")
     before, after = (re.sub(rb"\{\{(\w+)\}\}", lambda slot: parts[slot[1]], half) for half in halves)
     return before, after
 

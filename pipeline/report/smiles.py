@@ -6,7 +6,7 @@ from typing import Any
 from ..outputs.fits import Fitted, fit_table
 from .page import page_of
 
-_SCRIPTS = ("format.js", "table.js", "plots.js", "smiles.js")
+_FILES = ("smiles.html", "smiles.css", "smiles.js")
 
 
 def smiles_page(fits: Sequence[Fitted], valuation_date: str, problems: Sequence[str]) -> bytes:
@@ -23,7 +23,8 @@ def smiles_page(fits: Sequence[Fitted], valuation_date: str, problems: Sequence[
         }
         for fit in fits
     ]
-    return page_of("smiles.html", _SCRIPTS, {"valuation_date": valuation_date, "problems": problems, "fits": shown})
+    data = {"valuation_date": valuation_date, "problems": problems, "fits": shown}
+    return page_of("Tiltwise calibration", _FILES, data)
 
 
 def _numbers(parameters: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
