@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 from ..finance.errors import InputError
 from ..storage.book import Rows, first_doubts, read_rows
+from ..storage.inputs.history import HistorySource, read_history
 from ..storage.inputs.scenarios import ScenarioSource, read_scenarios
 from ..storage.run import RunFolder
 from ..workers.estimate.settings import Method, Tilt
 from . import options
-from .calibration import calibrate
 from .display.terminal import visible
 from .driver import Driver, Stopwatch
 from .engine import price_rows, resolve_rows
 from .outputs.lines import line_of, upcoming_of
 from .outputs.revaluation import Line, missed_target, tabulate
 from .results import Results, result_files
+from .risk.asked import Asked
 from .runs.identity import Identity
 from .runs.provenance import Figure, provenance, reuse_warnings
 from .software import versions
@@ -64,6 +65,8 @@ def price(
     greeks: bool = False,
     scenarios: ScenarioSource | None = None,
     cashflows: bool = False,
+    buckets: bool = False,
+    history: "HistorySource | None" = None,
     quiet: bool = False,
 ) -> Results:
     """Price a book. The options are those of `tiltwise price`, with the same defaults.
@@ -73,7 +76,8 @@ def price(
     `reprice` prices everything again, in place of reusing the figures that the folder holds.
     `client` is a Dask client to run on, and stays open. Without one, a cluster is started for the call.
 
-    `scenarios` is a TOML file, or its tables as dictionaries. Neither they, `greeks` nor `cashflows` change a price.
+    `scenarios` is a TOML file, or its tables as dictionaries. `history` is a file of daily closes, or a DataFrame.
+    Neither they, `greeks`, `buckets` nor `cashflows` change a price.
 
     A bad trade raises nothing: its row is `failed`, and `total_value` is None. An unusable option or file raises
     `InputError`, and a lost cluster or store `RunError`.
@@ -98,6 +102,9 @@ def price(
     with clock.timing("reading"):
         rows = _read(trades, market, options.expected_date(expect_date), strict=strict)
         shocks = None if scenarios is None else read_scenarios(scenarios, rows.market)
+        days = None if history is None else read_history(history, rows.market, strict=strict)
+        asked = Asked(greeks, buckets, shocks.by_name if shocks else {}, cashflows, days)
+        sources = {name: read for name, read in (("scenarios", shocks), ("history", days)) if read is not None}
         from_files = all(isinstance(source, str | os.PathLike) for source in (trades, market))
         identity = Identity(rows, settings, from_files=from_files)
     today = rows.market.valuation_date
@@ -121,43 +128,34 @@ def price(
         )
         keeps = keep_all and (folder is not None or store is not None)
         with Driver(rows, settings, run, where, clock, keep_pilots=keeps, quiet=quiet) as driver:
-            by_name = shocks.by_name if shocks else {}
             with clock.timing("resolving"):
-                shocked = by_name.values()
-                doubts = calibrate(rows.market, rows.uses(), run.journal, driver.runner, vega=greeks, scenarios=shocked)
+                doubts = asked.calibrate(driver)
                 positions = resolve_rows(driver)
             doubts = _logged([*doubts, *first_doubts(positions)])
             with clock.timing("pricing"):
                 priced = price_rows(driver, positions)
             lines = [line_of(position, priced.estimates) for position in positions]
-            risk = flows = None
-            if greeks or shocks is not None:
-                from .risk.book import BookRisk
-
-                with clock.timing("risk"):
-                    risk = BookRisk(driver, lines, priced.allowances, greeks, by_name)
-            if cashflows:
-                from .risk.cashflows import BookFlows
-
-                with clock.timing("cashflows"):
-                    flows = BookFlows(driver, lines, priced.allowances)
-        tables: dict[str, Any] = {"greeks": risk.greeks(), "scenarios": risk.scenarios()} if risk else {}
-        tables |= {"cashflows": flows and flows.tables(), "upcoming": upcoming_of(positions, rows.market)}
-        extras = [extra for extra in (risk, flows) if extra]
+            extras = list(asked.extras(driver, lines, priced.allowances, clock))
+        tables = {name: table for extra in extras for name, table in extra.tables().items()}
         origins = provenance(run.journal, [*_prices(lines), *(figure for extra in extras for figure in extra.figures)])
-        cautions = [*(shocks.warnings if shocks else ()), *(text for extra in extras for text in extra.warnings)]
+        cautions = [text for extra in extras for text in extra.warnings]
+        doubts += _logged(text for read in sources.values() for text in read.warnings)
         warnings = _warned([*missed_target(lines, settings), *reuse_warnings(origins), *cautions])
         about = {
             "valuation_date": today.isoformat(),
             "currency": rows.market.currency,
             "warnings": [*rows.warnings, *doubts, *rows.problems, *warnings],
-            "inputs": rows.hashes | ({"scenarios": shocks.digest} if shocks else {}),
+            "inputs": rows.hashes | {name: read.digest for name, read in sources.items()},
             "timings": clock.seconds(),
             "worker_seconds": dict(driver.worker_seconds),
             **({"survey_paths": priced.survey_paths} if book_error else {}),
             **origins,
+            **{name: part for extra in extras for name, part in extra.summary.items()},
         }
-        revaluation = tabulate(lines, tag_columns=rows.tag_columns, settings=settings, about=about, **tables)
+        upcoming = upcoming_of(positions, rows.market)
+        revaluation = tabulate(
+            lines, tag_columns=rows.tag_columns, settings=settings, about=about, upcoming=upcoming, **tables
+        )
         if folder is not None:
             run.publish(result_files(revaluation))
     return Results(revaluation, folder)

@@ -3,17 +3,16 @@
 import copy
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from ..finance.errors import InputError
 from ..storage.results import Table
+from .outputs.kinds import TableName, lacks_figures
 from .outputs.revaluation import Revaluation
 from .report.page import render
 
 if TYPE_CHECKING:
     import pandas as pd
-
-TableName = Literal["results", "greeks", "scenarios", "cashflows", "outcomes"]
 
 
 class Results:
@@ -42,9 +41,8 @@ class Results:
     @property
     def ok(self) -> bool:
         """Whether every trade is `ok` or `expired`, and no other figure that was asked for lacks its number."""
-        summary, counts = self._run.summary, self._run.summary["counts"]
-        lacking = any(row["failed"] for table in ("greeks", "scenarios") for row in summary.get(table, ()))
-        return not (counts["failed"] or counts["imprecise"] or lacking or summary.get("cashflows", {}).get("failed"))
+        counts = self._run.summary["counts"]
+        return not (counts["failed"] or counts["imprecise"] or lacks_figures(self._run.summary))
 
     @property
     def summary(self) -> dict[str, Any]:

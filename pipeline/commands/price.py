@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...workers.estimate.settings import Method, Tilt
+from ..display.risk import show_risk
 from ..display.terminal import amount, counted, error_bar, figure, note, say, show_table
 from ..options import Pilots
 from .exits import INCOMPLETE
@@ -73,6 +74,10 @@ def price(
     greeks: Annotated[
         bool, typer.Option("--greeks", help="Write greeks.csv, with errors.", rich_help_panel="Risk")
     ] = False,
+    buckets: Annotated[
+        bool,
+        typer.Option("--buckets", help="Write buckets.csv: Greeks by expiry, tenor and pair.", rich_help_panel="Risk"),
+    ] = False,
     scenarios: Annotated[
         Path | None,
         typer.Option(
@@ -82,6 +87,12 @@ def price(
     cashflows: Annotated[
         bool, typer.Option("--cashflows", help="Write cashflows.csv and outcomes.csv.", rich_help_panel="Risk")
     ] = False,
+    history: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write pnl.csv and value at risk from these daily closes.", rich_help_panel="Risk"
+        ),
+    ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
 ) -> None:
     """Price a book. The same command again resumes it."""
@@ -113,6 +124,8 @@ def price(
             greeks=greeks,
             scenarios=scenarios,
             cashflows=cashflows,
+            buckets=buckets,
+            history=history,
             quiet=quiet,
         )
     except KeyboardInterrupt:
@@ -139,7 +152,7 @@ def _show(results: "Results") -> None:
     note(f"Results are in {results.folder}; open report.html there.")
 
     _show_trades(rows)
-    _show_risk(summary)
+    show_risk(summary)
     say()
     counts = ", ".join(f"{number:,} {status}" for status, number in summary["counts"].items() if number)
     say(f"{counted(len(rows), 'trade')} on {summary['valuation_date']}: {counts or 'nothing to price'}")
@@ -157,19 +170,3 @@ def _show_trades(rows: list[dict[str, Any]]) -> None:
     show_table(["id", "status", "price", "std error", "value"], cells, text_columns=2)
     if len(shown) < len(rows):
         say(f"and {counted(len(rows) - len(shown), 'smaller trade')}")
-
-
-def _show_risk(summary: dict[str, Any]) -> None:
-    for table, names, number in (("greeks", ["greek", "factor"], "value"), ("scenarios", ["scenario"], "change")):
-        sums = sorted(summary.get(table, []), key=lambda row: row.get("factor", ""))  # the whole book's come first
-        if not sums:
-            continue
-        cells = [
-            [*(row[name] for name in names), amount(row[number]), error_bar(row["std_error"]), str(row["failed"] or "")]
-            for row in sums[:MOST_ROWS]
-        ]
-        lacking = "failed" if any(row["failed"] for row in sums) else ""
-        say()
-        show_table([*names, number, "std error", lacking], cells, text_columns=len(names))
-        if len(sums) > MOST_ROWS:
-            say(f"and {len(sums) - MOST_ROWS:,} more, which summary.json lists")

@@ -11,6 +11,7 @@ from ...storage.results import RESULTS_FORMAT, Table
 from ...workers.estimate.result import Estimate
 from ...workers.estimate.settings import Settings
 from ..software import versions
+from .kinds import KINDS
 from .totals import Holding, book_sums, combined_error
 
 STATUSES = ("ok", "expired", "imprecise", "failed")
@@ -48,6 +49,11 @@ CASHFLOW_COLUMNS: Mapping[str, type] = {
     **dict.fromkeys(("probability", "amount", "present_value", "std_error"), float),
 }
 OUTCOME_COLUMNS: Mapping[str, type] = {"id": str, "outcome": str, "date": str, "value": float, "std_error": float}
+BUCKET_COLUMNS: Mapping[str, type] = {
+    **dict.fromkeys(("id", "greek", "factor", "bucket"), str),
+    **dict.fromkeys(("value", "std_error"), float),
+}
+PNL_COLUMNS: Mapping[str, type] = {"date": str, "change": float, "std_error": float}
 UPCOMING_COLUMNS: Mapping[str, type] = {"id": str, "date": str, "kind": str, "threshold": float, "level": float}
 
 
@@ -84,21 +90,21 @@ class Line:
 
 @dataclass(frozen=True, kw_only=True)
 class Revaluation:
-    trades: Table
+    tables: Mapping[str, Table]
+    """By the names of their CSV files: `results`, and those of the `KINDS` that were asked for."""
     estimates: Sequence[Estimate]
-    """One for each row of `trades`."""
+    """One for each row of the results."""
     summary: dict[str, Any]
-    greeks: Table | None
-    scenarios: Table | None
-    cashflows: Table | None
-    outcomes: Table | None
     upcoming: Table | None
 
     @property
-    def tables(self) -> dict[str, Table]:
-        """By the names of their CSV files."""
-        asked = {name: getattr(self, name) for name in ("greeks", "scenarios", "cashflows", "outcomes")}
-        return {"results": self.trades, **{name: table for name, table in asked.items() if table is not None}}
+    def trades(self) -> Table:
+        return self.tables["results"]
+
+    def __getattr__(self, name: str) -> Table | None:
+        if name not in KINDS:
+            raise AttributeError(name)
+        return self.tables.get(name)
 
 
 def tabulate(
@@ -107,12 +113,11 @@ def tabulate(
     tag_columns: Sequence[str],
     settings: Settings,
     about: Mapping[str, Any],
-    greeks: Table | None = None,
-    scenarios: Table | None = None,
-    cashflows: CashFlows | None = None,
     upcoming: Table | None = None,
+    **tables: Table,
 ) -> Revaluation:
-    """`about` is the part of the summary that the lines do not hold: the date, inputs, warnings and timings."""
+    """`about` is the part of the summary that the lines do not hold: the date, inputs, warnings and timings.
+    The `tables` are of the `KINDS`."""
     types = {**RESULT_COLUMNS, **dict.fromkeys(_tag_headings(tag_columns), str)}
     rows = [(*_cells(line), *(line.tags.get(name, "") for name in tag_columns)) for line in lines]
     summary = {
@@ -124,20 +129,13 @@ def tabulate(
         "finished": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
     }
     holdings = {line.id: Holding(line.size, line.key) for line in lines if line.status != "failed"}
-    if greeks is not None:
-        summary["greeks"] = book_sums(greeks, holdings, by=("greek", "factor"), of="value")
-    if scenarios is not None:
-        summary["scenarios"] = book_sums(scenarios, holdings, by=("scenario",), of="change")
-    if cashflows is not None:
-        summary["cashflows"] = cashflows.summary
+    for name, kind in KINDS.items():
+        if name in tables and kind.part and kind.by:
+            summary[kind.part] = book_sums(tables[name], holdings, by=kind.by, of=kind.of)
     return Revaluation(
-        trades=Table(types, rows),
+        tables={"results": Table(types, rows), **{name: tables[name] for name in KINDS if name in tables}},
         estimates=[line.estimate for line in lines],
         summary=summary,
-        greeks=greeks,
-        scenarios=scenarios,
-        cashflows=cashflows.payments if cashflows else None,
-        outcomes=cashflows.outcomes if cashflows else None,
         upcoming=upcoming,
     )
 

@@ -10,7 +10,7 @@ from ...storage.results import Table
 from ...workers.jobs import JobError
 from ...workers.risk.rows import FlowNeeds, find_flows, flow_needs
 from ..driver import Driver
-from ..outputs.revaluation import CASHFLOW_COLUMNS, OUTCOME_COLUMNS, CashFlows, Line
+from ..outputs.revaluation import CASHFLOW_COLUMNS, OUTCOME_COLUMNS, Line
 from ..outputs.totals import combined_error
 from ..runs.provenance import Figure
 from .extra import Extra
@@ -47,7 +47,7 @@ class BookFlows(Extra):
         self.warnings.append(f"{name} has no cash flows: {cause}")
         return None
 
-    def tables(self) -> CashFlows:
+    def tables(self) -> dict[str, Table]:
         payments, outcomes = list[tuple[Any, ...]](), list[tuple[Any, ...]]()
         lacking = sum(line.status == "failed" for line in self._lines)
         by_month: dict[str, list[tuple[str | None, float, float]]] = defaultdict(list)
@@ -72,5 +72,5 @@ class BookFlows(Extra):
             }
             for month, terms in sorted(by_month.items())
         ]
-        summary = {"by_month": sums, "failed": lacking}
-        return CashFlows(Table(CASHFLOW_COLUMNS, payments), Table(OUTCOME_COLUMNS, outcomes), summary)
+        self.summary["cashflows"] = {"by_month": sums, "failed": lacking}
+        return {"cashflows": Table(CASHFLOW_COLUMNS, payments), "outcomes": Table(OUTCOME_COLUMNS, outcomes)}

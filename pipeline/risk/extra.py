@@ -1,9 +1,10 @@
-"""What risk and cash flows share: they take finished prices, and never change them."""
+"""What risk, cash flows and history share: they take finished prices, and never change them."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from ...storage.results import Table
 from ...workers.jobs import JobError
 from ...workers.outline import Effort
 from ...workers.risk.rows import Held
@@ -37,6 +38,12 @@ class Extra:
         """Of rows that lack a number or need a caution. Making the tables adds to them."""
         self.figures: list[Figure] = []
         """Those in the tables, likewise."""
+        self.summary: dict[str, Any] = {}
+        """The parts of the summary that are no plain sums of a table, likewise."""
+
+    def tables(self) -> dict[str, Table]:
+        """By their names among the `KINDS`."""
+        return {name: table for name in ("greeks", "scenarios") if (table := getattr(self, name)()) is not None}
 
     def _inspect(self, function: Callable[..., Any], times: float, *arguments: object) -> dict[int, Any]:
         """What each row needs, or a `JobError`."""

@@ -34,6 +34,8 @@ def revalue():
             "timings": {"reading": 0.1, "pricing": 2.0, "total": 2.1},
             "worker_seconds": {"pilot": 0.5, "pricing": 3.0},
         }
+        if flows := risk.pop("cashflows", None):
+            risk["cashflows"], risk["outcomes"], about["cashflows"] = flows
         tag_columns = list(dict.fromkeys(name for line in lines for name in line.tags))
         return tabulate(lines, tag_columns=tag_columns, settings=Settings(), about=about, **risk)
 
