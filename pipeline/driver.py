@@ -87,7 +87,9 @@ class Driver(ExitStack):
         client = self.start()
         from .dispatch.runner import Runner
 
-        return Runner(client, self.samples, self.progress.tick)
+        runner = Runner(client, self.samples, self.progress.tick)
+        runner.seconds = self.worker_seconds
+        return runner
 
     @functools.cached_property
     def _run(self) -> "Run":

@@ -28,13 +28,14 @@ class _Bet:
     entry: Entry
     outcome: Contract | Simulated
     weight: float = 0.0
+    is_note: bool = False
 
 
 class Priced(NamedTuple):
     estimates: Mapping[str, Estimate]
     """By contract key."""
     allowances: Mapping[str, float]
-    """The error that a target for the book leaves to each contract."""
+    """The error that targets for the book and for notes leave to each contract that they reach."""
     survey_paths: int
     """Those that it took to find that."""
 
@@ -60,10 +61,11 @@ def _failed(entry: Entry, error: Exception) -> Outline:
 
 
 def price_rows(driver: Driver, rows: Sequence[Resolved]) -> Priced:
-    bets = _bets(driver, rows)
-    if driver.settings.book_error is None:
-        return Priced(_price(driver, bets, {}), {}, 0)
-    return _price_to_total(driver, bets, driver.settings.book_error)
+    bets, settings = _bets(driver, rows), driver.settings
+    caps = {key: settings.note_error for key, bet in bets.items() if bet.is_note and settings.note_error}
+    if settings.book_error is None:
+        return Priced(_price(driver, bets, caps), caps, 0)
+    return _price_to_total(driver, bets, settings.book_error, caps)
 
 
 def _bets(driver: Driver, rows: Sequence[Resolved]) -> dict[str, _Bet]:
@@ -76,14 +78,16 @@ def _bets(driver: Driver, rows: Sequence[Resolved]) -> dict[str, _Bet]:
             certain_value += row.size * outcome.price
         else:
             keys[row.id] = outcome.key
-            bets.setdefault(outcome.key, _Bet(entry, outcome)).weight += row.size
+            bet = bets.setdefault(outcome.key, _Bet(entry, outcome))
+            bet.weight += row.size
+            bet.is_note |= entry.terms["product"] == "note"
     driver.samples.name_trades(keys)
     weights, names = {key: bet.weight for key, bet in bets.items()}, {key: bet.entry.id for key, bet in bets.items()}
     driver.progress.expect(weights, names, certain_value)
     return bets
 
 
-def _price_to_total(driver: Driver, bets: Mapping[str, _Bet], book_error: float) -> Priced:
+def _price_to_total(driver: Driver, bets: Mapping[str, _Bet], book_error: float, caps: Mapping[str, float]) -> Priced:
     """The contracts that need the fewest paths go first, and leave what they do not use of their shares to the rest."""
     journal, sobol = driver.journal, driver.settings.method == "auto"
     weights = {key: bet.weight for key, bet in bets.items()}
@@ -92,18 +96,18 @@ def _price_to_total(driver: Driver, bets: Mapping[str, _Bet], book_error: float)
     surveys = {key: Survey(*journal.get("survey", key) or ()) for key in bets if weights[key]}
     first = allowances(surveys, weights, book_error, sobol=sobol)
     hard = {key: survey for key, survey in surveys.items() if survey.falls_short_of(first[key])}
-    shares = _settled(journal, {key: share for key, share in first.items() if key not in hard})
-    estimates = _price(driver, {key: bet for key, bet in bets.items() if key not in hard}, shares)
+    shares = _settled(journal, {key: share for key, share in first.items() if key not in hard}, caps)
+    estimates = _price(driver, {key: bet for key, bet in bets.items() if key not in hard}, {**caps, **shares})
     used = (weights[key] * min(estimates[key].std_error or share, share) for key, share in shares.items())
     left = book_error * math.sqrt(max(1 - math.fsum((error / book_error) ** 2 for error in used), 0.0))
-    shares |= _settled(journal, allowances(hard, weights, left, sobol=sobol))
+    shares |= _settled(journal, allowances(hard, weights, left, sobol=sobol), caps)
     estimates |= _price(driver, {key: bets[key] for key in hard}, shares)
-    return Priced(estimates, shares, sum(survey.paths for survey in surveys.values()))
+    return Priced(estimates, {**caps, **shares}, sum(survey.paths for survey in surveys.values()))
 
 
-def _settled(journal: Journal, shares: Mapping[str, float]) -> dict[str, float]:
+def _settled(journal: Journal, shares: Mapping[str, float], caps: Mapping[str, float]) -> dict[str, float]:
     """An earlier run's share stands, since a stored recipe suits only its own."""
-    settled = {key: journal.get("allowance", key) or share for key, share in shares.items()}
+    settled = {key: journal.get("allowance", key) or min(share, caps.get(key, share)) for key, share in shares.items()}
     with journal.together():
         for key, share in settled.items():
             journal.put("allowance", key, share)

@@ -10,7 +10,7 @@ from .jobs import Job, JobError
 
 log = logging.getLogger("tiltwise")
 
-STAGES = ("price", "trial", "newton", "pilot")
+STAGES = ("price", "trial", "newton", "pilot", "calibration")
 """In the order in which they are served, so that begun trades finish before new ones begin."""
 
 

@@ -25,8 +25,10 @@ class Settings:
     tilt: Tilt = "all"
     book_error: float | None = None
     """The standard error that is wanted of the book's total, in money."""
+    note_error: float | None = None
+    """The largest standard error of a note's price, which is a share of its notional."""
     allowance: float | None = None
-    """The largest standard error that this leaves to one contract's price. The run's own settings have none."""
+    """The largest standard error that those two leave to one contract's price. The run's own settings have none."""
 
     def target(self, price: float, scale: float) -> float:
         """The standard error at which a trade stops."""
