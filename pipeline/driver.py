@@ -59,6 +59,7 @@ class Driver(ExitStack):
         *,
         keep_pilots: bool,
         quiet: bool,
+        shared: object = None,
     ) -> None:
         super().__init__()
         self.rows, self.settings, self.journal, self.samples = rows, settings, folder.journal, folder.samples
@@ -66,7 +67,7 @@ class Driver(ExitStack):
         self.worker_seconds = defaultdict[str, float](float)
         """By stage."""
         self._where, self._clock, self._keep_pilots = where, clock, keep_pilots
-        self._was_finished = folder.was_finished
+        self._was_finished, self._shared = folder.was_finished, shared
         self._client: Client | None = None
 
     def start(self) -> "Client":
@@ -95,14 +96,15 @@ class Driver(ExitStack):
     def _run(self) -> "Run":
         from ..workers.stages.case import Run
 
-        return Run(self.settings, self.rows.market, self.rows.places, self.samples, self.journal, self.progress)
+        market, places = self.rows.market, self.rows.places
+        return Run(self.settings, market, places, self.samples, self.journal, self.progress, self._shared)
 
     @functools.cached_property
     def _parcel(self) -> str:
         from ..workers.bundle import Common
         from .dispatch.parcel import posted
 
-        common = Common(self.settings, self.rows.market, self.rows.places)
+        common = Common(self.settings, self.rows.market, self.rows.places, self._shared)
         return self.enter_context(posted(self.start(), pickle.dumps(common)))
 
     def perform(self, errands: "Sequence[Errand]", stage: str | None = None) -> None:

@@ -42,6 +42,7 @@ class Common(NamedTuple):
     settings: Settings
     market: Market
     places: Places
+    shared: Any = None
 
 
 class Order(NamedTuple):
@@ -130,7 +131,8 @@ class _Trade:
     def report(self, order: Order, common: Common, limit: float) -> Report:
         began, journal = self._mark, Records(order.records)
         try:
-            result = order.function(Run(*common, self, journal), *order.arguments)
+            run = Run(common.settings, common.market, common.places, self, journal, shared=common.shared)
+            result = order.function(run, *order.arguments)
             if isinstance(result, Generator):
                 result = self._drive(result, limit)
         except (RunError, OSError):

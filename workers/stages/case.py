@@ -1,7 +1,7 @@
 """One contract on its way through the stages."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 from ...finance.market.state import Market
 from ...storage.book import Places
@@ -62,6 +62,8 @@ class Run(NamedTuple):
     samples: SampleIndex
     journal: Records
     progress: Observer = Unobserved()
+    shared: Any = None
+    """Whatever else its errands have in common, and is too large to send with each."""
 
     def case(self, design: Design) -> Case:
         """One whose progress is not shown among the prices'."""
