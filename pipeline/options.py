@@ -30,6 +30,7 @@ def checked_settings(
     method: str,
     tilt: str,
     book_error: float | None = None,
+    note_error: float | None = None,
 ) -> Settings:
     """Settings from options, of which None means "not given"."""
     given: dict[str, Any] = {
@@ -48,6 +49,12 @@ def checked_settings(
         if paths is not None:
             raise InputError("--paths fixes the number of paths, so --book-error cannot go with it.")
         given |= {"book_error": target, "rel_error": ROUGH_ERROR if rel_error is None else given["rel_error"]}
+    if note_error is not None:
+        if not 0 < (target := _error_target("--note-error", note_error) or 0) < 1:
+            raise InputError(f"--note-error is a share of the notional, not {note_error}. For 5 bp, write 0.0005.")
+        if paths is not None:
+            raise InputError("--paths fixes the number of paths, so --note-error cannot go with it.")
+        given["note_error"] = target
     if paths is not None:
         if rel_error is not None or abs_error is not None:
             raise InputError("--paths fixes the number of paths, so --rel-error and --abs-error cannot go with it.")

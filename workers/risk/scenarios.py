@@ -48,7 +48,7 @@ class Shocked(NamedTuple):
     message: str = ""
 
 
-class _Drawn(NamedTuple):
+class Drawn(NamedTuple):
     estimate: Estimate
     replicates: Floats
     residuals: Floats
@@ -88,6 +88,11 @@ def shocked_price(contract: Contract, base: Base | None, run: Run) -> Work[Shock
     if base is None:
         alone = yield from _afresh(contract, run.case(design_of(contract, run.settings)))
         return Shocked(alone.estimate.price, alone.estimate.std_error, _doubt(alone.estimate))
+    drawn = yield from draw_shocked(contract, base)
+    return _rebased(Shocked(drawn.estimate.price, paired_error(drawn, base), _doubt(drawn.estimate)), base)
+
+
+def draw_shocked(contract: Contract, base: Base) -> Work[Drawn]:
     case, recipe = base.basis
     drawn = None
     if _may_reuse(base, contract):
@@ -97,7 +102,7 @@ def shocked_price(contract: Contract, base: Base | None, run: Run) -> Work[Shock
             drawn = yield from _draw(Basis(beside(case, f"like {contract.key}", design, base.estimate.paths), like))
     if drawn is None or not _is_sound(drawn.estimate, base) or _has_become_rare(contract, drawn.estimate, base):
         drawn = yield from _afresh(contract, case)
-    return _rebased(Shocked(drawn.estimate.price, _paired_error(drawn, base), _doubt(drawn.estimate)), base)
+    return drawn
 
 
 def _doubt(estimate: Estimate) -> str:
@@ -115,7 +120,7 @@ def _rebased(shocked: Shocked, base: Base) -> Shocked:
     return shocked._replace(price=shocked.price + share * base.offset, std_error=error)
 
 
-def _afresh(contract: Contract, origin: Case) -> Work[_Drawn]:
+def _afresh(contract: Contract, origin: Case) -> Work[Drawn]:
     for refinement in REFINEMENTS:
         case = beside(origin, f"shocked {contract.key} {refinement}", design_of(contract, origin.settings, refinement))
         drawn = yield from _draw((yield from planned(case)), may_refine=refinement < REFINEMENTS[-1])
@@ -124,7 +129,7 @@ def _afresh(contract: Contract, origin: Case) -> Work[_Drawn]:
     return drawn
 
 
-def _draw(basis: Basis, *, may_refine: bool = False) -> Work[_Drawn]:
+def _draw(basis: Basis, *, may_refine: bool = False) -> Work[Drawn]:
     priced = yield from price_in_rounds(*basis, may_refine=may_refine)
     unit, shares, accumulator = basis.recipe.unit, basis.recipe.mixture.shares, priced.accumulator
     replicates, residuals = (
@@ -132,7 +137,7 @@ def _draw(basis: Basis, *, may_refine: bool = False) -> Work[_Drawn]:
         unit * accumulator.replicate_means(shares)[:, RESIDUAL],
     )
     typical = unit * accumulator.typical_value(shares)
-    return _Drawn(priced.estimate, replicates, residuals, typical, priced.too_coarse, basis)
+    return Drawn(priced.estimate, replicates, residuals, typical, priced.too_coarse, basis)
 
 
 def _replicates(basis: Basis, accumulator: Accumulator) -> Floats:
@@ -187,7 +192,7 @@ def _is_sound(estimate: Estimate, base: Base) -> bool:
     return estimate.status == "ok" and error <= _SOUND * max(wanted, PRECISION * price)
 
 
-def _paired_error(drawn: _Drawn, base: Base) -> float:
+def paired_error(drawn: Drawn, base: Base | Drawn) -> float:
     error, design = mean_of(drawn.replicates - base.replicates)[1], base.basis.case.design
     prices = abs(drawn.estimate.price or 0.0), abs(base.estimate.price or 0.0)
     share = abs(prices[0] - prices[1]) / (max(prices) or 1.0)
