@@ -81,7 +81,7 @@ class BookRisk(Extra):
         rows: list[tuple[Any, ...]] = []
         for number, line in enumerate(self._lines):
             greeks = self._greeks_of(number) if number in self._held else [] if line.expired else self._blanks(number)
-            rows += [(line.id, *greek) for greek in greeks]
+            rows += [(line.id, *greek[:4]) for greek in greeks]
         return Table(GREEK_COLUMNS, rows)
 
     def _greeks_of(self, number: int) -> list[Greek]:

@@ -51,11 +51,13 @@ def bump_stencil_of(
     that the bumps are to be drawn under."""
     if factor.greeks[0] == "delta":
         return _spot_stencil(factor, situation, design.contract, steps)
+    if factor.crossed:
+        return _cross_stencil(factor, situation, design.contract, float((steps / factor.scales).min()))
     # Less time moves jumps past dates and changes tables of quantiles, neither of which is smooth.
     leaps = not design.is_gaussian and factor.greeks[0] == "theta"
     if situation.vega_moves_all_parameters and factor.greeks[0] == "vega":
         leaps, factor = True, _within_domain(factor, design, mixture) if mixture else factor
-    leaps |= design.model.has_rough_paths and factor.greeks[0] not in ("delta", "rho")
+    leaps |= design.model.has_rough_paths and factor.greeks[0] not in ("rho", "dividend") and not factor.moves_spots
     narrow = (
         smoothness_of(design) in (Smoothness.SMOOTH, Smoothness.KINKED) or has_steady_slopes(design)
     ) and not leaps
@@ -89,7 +91,8 @@ def _within_domain(factor: Factor, design: Design, mixture: Mixture) -> Factor:
 
 def _first_valid(factor: Factor, design: Design, choices: list[tuple[Stencil, Floats]]) -> BumpStencil | None:
     for stencil, steps in choices:
-        if contracts := _all_alike(design.contract, (factor.moved(count * steps) for count in stencil)):
+        contracts = _all_alike(design.contract, (factor.moved(count * steps) for count in stencil))
+        if contracts and (not factor.moves_spots or _pass_no_kink([design.contract, *contracts])):
             bump_stencil = BumpStencil(
                 factor, steps, [stencil] * len(steps), [Bumped(contract, len(steps) > 1) for contract in contracts]
             )
@@ -137,6 +140,22 @@ def _spot_stencil(factor: Factor, situation: Situation, base: Contract, steps: F
         for point, counts in enumerate(np.array(stencils).T)
     ]
     return BumpStencil(factor, steps, stencils, bumps)
+
+
+def _cross_stencil(factor: Factor, situation: Situation, base: Contract, share: float) -> BumpStencil | None:
+    """All spots move by the same share of their scales."""
+    bump, assets = Bumped(base, True, crossed=factor.crossed), np.arange(len(base.spots))
+    masks = [np.isin(assets, group) for group in bump.groups] if situation.watches_today or base.program.window else []
+    for stencil, shares in _choices(np.full(len(assets), share)):
+        each = []
+        for mask in [*masks, assets >= 0]:
+            each.append(_all_alike(base, (factor.moved(count * shares * mask) for count in stencil)))
+            if not each[-1] or (masks and not _pass_no_kink([base, *each[-1]])):
+                break
+        else:
+            bumps = [bump._replace(contract=whole, each=tuple(parts)) for *parts, whole in zip(*each, strict=True)]
+            return BumpStencil(factor, shares[0] * factor.scales, [stencil] * len(factor.assets), bumps)
+    return None
 
 
 def _pass_no_kink(contracts: list[Contract]) -> bool:

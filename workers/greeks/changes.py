@@ -18,6 +18,7 @@ from ..evaluate.base import Evaluator
 from ..random.draws import Claim, Draws
 from ..schemes.base import Paths
 from .alike import design_like, mixture_like
+from .factors import Group
 from .tangent import Tangent, Terms
 
 _SIDESTEP = 1e-3
@@ -33,10 +34,23 @@ class Bumped(NamedTuple):
     """The contract with just one spot bumped, for each asset, if the payoff looks at today's spots."""
     askew: bool = False
     """The slopes of the bumped paths cannot be integrated. Such bumps must be tiny, and come in opposite pairs."""
+    crossed: tuple[tuple[Group, Group], ...] = ()
+    """Each has a row: what bumping both groups does, beyond what each does alone. `each` then follows `groups`."""
 
     @property
     def rows(self) -> int:
-        return len(self.contract.spots) if self.by_asset else 1
+        return len(self.crossed) or (len(self.contract.spots) if self.by_asset else 1)
+
+    @property
+    def groups(self) -> list[Group]:
+        """The assets whose bumped paths are put among the unbumped ones together."""
+        if not self.crossed:
+            return [(asset,) for asset in range(len(self.contract.spots))]
+        return list(dict.fromkeys(group for pair in self.crossed for group in _with_union(*pair)))
+
+
+def _with_union(first: Group, second: Group) -> tuple[Group, Group, Group]:
+    return first, second, tuple(sorted(first + second))
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,24 +163,27 @@ def _evaluated(base: _Market, markets: list[_Market], draws: Draws) -> Iterator[
             after = _values(market.sampler.evaluator, moved, draws, slopes)
             yield _by_replicate(after * moved_weights - before, draws)
             continue
-        for asset, spliced in enumerate(_spliced(paths, moved)):
-            asset_evaluator = market.evaluators[asset] if market.evaluators else evaluator
-            yield _by_replicate(_values(asset_evaluator, spliced, draws, slopes) * weights - before, draws)
+        groups, sums = market.bump.groups, {}
+        for at, spliced in enumerate(_spliced(paths, moved, groups)):
+            own = market.evaluators[at] if market.evaluators else evaluator
+            sums[groups[at]] = _by_replicate(_values(own, spliced, draws, slopes) * weights - before, draws)
+        trios = (_with_union(*pair) for pair in market.bump.crossed)
+        yield from [sums[both] - sums[first] - sums[second] for first, second, both in trios] or sums.values()
 
 
-def _spliced(paths: Paths, moved: Paths) -> Iterator[Paths]:
-    """The paths with each asset's taken from the moved ones in turn. Each is valid until the next."""
+def _spliced(paths: Paths, moved: Paths, groups: list[Group]) -> Iterator[Paths]:
+    """The paths with each group's taken from the moved ones in turn. Each is valid until the next."""
     names = [name for name in ("logs", "spreads", "slopes") if getattr(paths, name) is not None]
     copies, history = {name: getattr(paths, name).copy() for name in names}, deepcopy(dict(paths.history))
     cubes = [(copy, getattr(paths, name), getattr(moved, name)) for name, copy in copies.items()]
     cubes += [(copy, paths.history[name], moved.history[name]) for name, copy in history.items()]
-    coarser = [_spliced(*pair) for pair in zip(paths.coarser, moved.coarser, strict=True)]
-    for asset in range(paths.logs.shape[1]):
+    coarser = [_spliced(*pair, groups) for pair in zip(paths.coarser, moved.coarser, strict=True)]
+    for assets in (group[0] if len(group) == 1 else list(group) for group in groups):
         for copy, _, after in cubes:
-            copy[:, asset] = after[:, asset]
+            copy[:, assets] = after[:, assets]
         yield paths._replace(**copies, history=history, coarser=tuple(map(next, coarser)))
         for copy, before, _ in cubes:
-            copy[:, asset] = before[:, asset]
+            copy[:, assets] = before[:, assets]
 
 
 def _expanded(terms: Terms, base: _Market, markets: list[_Market], draws: Draws) -> Iterator[Floats]:

@@ -19,16 +19,42 @@ _LEAST_ROOM = 1e-6
 """A correlation matrix whose least eigenvalue is smaller is singular, and can move to one side at most."""
 
 
+Label = tuple[str, str, str]
+"""A Greek's name, its factor and its bucket. A parallel Greek has no bucket."""
+Group = tuple[int, ...]
+"""Assets, by their places."""
+
+
 class Factor(NamedTuple):
     greeks: tuple[str, ...]
     """The first derivative and, for the spots, the second."""
     assets: tuple[str, ...]
-    """One empty name for a factor of the whole trade."""
+    """All of the trade's, if each one's move changes its own path and nothing else. A move of the whole trade has one
+    name, which may be empty, or a curve's or a currency's."""
     scales: Floats
     """For each of `assets`, a move over which the value may bend."""
     move: Callable[[Floats], Contract | Certain]
     reach: float = 1.0
     """How far a whole scale moves a diffusion's path, as a share of its spread where it is first observed."""
+    buckets: tuple[str | None, ...] = ()
+    """For each of `assets`, unless the Greeks are parallel. None where that asset has nothing to move."""
+    crossed: tuple[tuple[Group, Group], ...] = ()
+    """For a cross gamma: for each of `assets`, the two groups of spots that it is mixed in. `move` then takes a share
+    of each spot's own scale, and `scales` are the roots of twice the products of the two groups' scales."""
+    moves_spots: bool = False
+    """Whether today's prices follow it although it is no delta, as a composite's follow an exchange rate."""
+
+    def labels(self, column: int) -> list[tuple[int, Label]]:
+        """Of the Greeks of one of `assets`, each with the order of its derivative."""
+        bucket = self.buckets[column] if self.buckets else ""
+        orders = enumerate(self.greeks, 2 if self.crossed else 1)
+        return [] if bucket is None else [(order, (name, self.assets[column], bucket)) for order, name in orders]
+
+    @property
+    def all_labels(self) -> list[Label]:
+        """Greek by Greek."""
+        found = [item for column in range(len(self.assets)) for item in self.labels(column)]
+        return [label for _, label in sorted(found, key=lambda item: item[0])]
 
     def moved(self, moves: Floats) -> Contract | Certain | None:
         """None where the market would be invalid."""
@@ -36,6 +62,10 @@ class Factor(NamedTuple):
             return self.move(moves)
         except InputError:
             return None
+
+
+Chooser = Callable[[Situation, Floats, Floats], list[Factor]]
+"""As `factors_of`."""
 
 
 def factors_of(situation: Situation, spreads: Floats, vols: Floats) -> list[Factor]:

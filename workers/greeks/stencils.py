@@ -31,6 +31,12 @@ class Greek(NamedTuple):
     asset: str
     value: float | None = None
     std_error: float | None = None
+    bucket: str = ""
+
+    @classmethod
+    def of(cls, label: tuple[str, str, str], value: float | None = None, error: float | None = None) -> "Greek":
+        name, asset, bucket = label
+        return cls(name, asset, value, error, bucket)
 
 
 class Weights(NamedTuple):

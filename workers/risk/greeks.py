@@ -19,7 +19,7 @@ from ..estimate.result import Estimate
 from ..greeks.alike import as_correlated, needs_independence
 from ..greeks.bumps import BumpStencil, bump_stencil_of, first_step
 from ..greeks.changes import Bumped, Changes, sum_changes
-from ..greeks.factors import Factor, factors_of
+from ..greeks.factors import Chooser, Factor, Label, factors_of
 from ..greeks.smoothness import Smoothness, smoothness_of, spreads_of
 from ..greeks.stencils import NARROW, Greek, weights
 from ..jobs import Job
@@ -88,18 +88,19 @@ class _Found(NamedTuple):
         return self if agree and self.error < finer.error else finer
 
 
-def greeks_of(situation: Situation, contract: Contract, estimate: Estimate, run: Run) -> Work[list[Greek]]:
+def greeks_of(
+    situation: Situation, contract: Contract, estimate: Estimate, run: Run, choose: Chooser = factors_of
+) -> Work[list[Greek]]:
     priced = yield from basis_of_price(contract, run)
     basis = _integrated(priced)
     design = basis.case.design
-    factors = factors_of(situation, spreads_of(design), design.model.volatility)
-    found: dict[tuple[str, str], _Found] = {}
+    factors = choose(situation, spreads_of(design), design.model.volatility)
+    found: dict[Label, _Found] = {}
     if unserved := (yield from _settle(basis, situation, factors, estimate, found)):
         basis = yield from _unintegrated(priced)
         yield from _settle(basis, situation, unserved, estimate, found)
-    names = [(name, asset) for factor in factors for name in factor.greeks for asset in factor.assets]
-    numbers = {name: (greek.value, greek.error) for name, greek in found.items() if not greek.diverges}
-    return [Greek(*name, *numbers.get(name, (None, None))) for name in names]
+    numbers = {label: (greek.value, greek.error) for label, greek in found.items() if not greek.diverges}
+    return [Greek.of(label, *numbers.get(label, (None, None))) for factor in factors for label in factor.all_labels]
 
 
 def _integrated(basis: Basis) -> Basis:
@@ -128,7 +129,7 @@ def _unintegrated(basis: Basis) -> Work[Basis]:
 
 
 def _settle(
-    basis: Basis, situation: Situation, factors: list[Factor], estimate: Estimate, found: dict[tuple[str, str], _Found]
+    basis: Basis, situation: Situation, factors: list[Factor], estimate: Estimate, found: dict[Label, _Found]
 ) -> Work[list[Factor]]:
     """Add the factors' Greeks to `found`. Returns the factors that this basis does not serve."""
     design, settings = basis.case.design, basis.case.settings
@@ -152,18 +153,19 @@ def _settle(
                 continue
             changes = yield from _changes(basis, [bump for member in group for bump in member.bumps], points, expanded)
             for bump_stencil, results in zip(group, _read(basis, group, changes, points, estimate), strict=True):
-                shrinking = dict.fromkeys(bump_stencil.factor.assets, 1.0)
-                for (name, asset), greek in results.items():
-                    found[name, asset] = found[name, asset].or_finer(greek) if (name, asset) in found else greek
-                    shrinking[asset] = min(shrinking[asset], greek.shrinking(rel_error))
-                if min(shrinking.values()) < 1:
-                    wanted.append((bump_stencil.factor, bump_stencil.steps * list(shrinking.values())))
+                shrinking = np.ones(len(bump_stencil.steps))
+                for (column, label), greek in results.items():
+                    found[label] = found[label].or_finer(greek) if label in found else greek
+                    shrinking[column] = min(shrinking[column], greek.shrinking(rel_error))
+                if shrinking.min() < 1:
+                    wanted.append((bump_stencil.factor, bump_stencil.steps * shrinking))
     return unserved
 
 
 def _is_local(bump_stencil: BumpStencil) -> bool:
     """Whether a tangent answers it: that knows the curvature in the spots, and in nothing else."""
-    return bump_stencil.factor.greeks[0] == "delta" or bump_stencil.stencils[0] == NARROW
+    factor = bump_stencil.factor
+    return factor.greeks[0] == "delta" or (bump_stencil.stencils[0] == NARROW and not factor.moves_spots)
 
 
 def _points(basis: Basis, price_paths: int) -> int:
@@ -196,8 +198,8 @@ def _changes(basis: Basis, bumps: list[Bumped], points: int, tangent: bool) -> W
 
 def _read(
     basis: Basis, bump_stencils: list[BumpStencil], changes: Changes, points: int, estimate: Estimate
-) -> Iterator[dict[tuple[str, str], _Found]]:
-    """Each bump stencil's Greeks by name and asset. There are none if no path paid."""
+) -> Iterator[dict[tuple[int, Label], _Found]]:
+    """Each bump stencil's Greeks by column and label. There are none if no path paid."""
     unit, paths, allowance = basis.recipe.unit, points * REPLICATES, unseen_of(basis, estimate)
     total, squares = changes.sizes.tolist()
     price, typical, row = unit * total / paths, unit * squares / (total or 1.0), 0
@@ -207,22 +209,22 @@ def _read(
         rows = slice(row, row := row + len(bumps) * len(steps))
         means = changes.sums[:, rows].reshape(2, len(bumps), len(steps), REPLICATES) * (unit / points)
         results, reach = {}, factor.reach if basis.case.design.is_gaussian else 1.0
-        for column, (asset, step, stencil) in enumerate(zip(factor.assets, steps.tolist(), stencils, strict=True)):
+        for column, (step, stencil) in enumerate(zip(steps.tolist(), stencils, strict=True)):
             share = step / float(factor.scales[column])
-            for order, name in enumerate(factor.greeks, 1):
-                unseen = allowance.change(name, typical, share * reach, order) / paths
+            for order, label in factor.labels(column):
+                unseen = allowance.change(label[0], typical, share * reach, order) / paths
                 best, doubts = weights(stencil, order, share)
                 changed, residuals = best @ means[:, :, column]
                 value, noise = mean_of(changed)
                 least = float(np.abs(best).max()) * (unseen + _ROUNDING * price) + _PRECISION * abs(value)
                 size = max(abs(value), _LEAST_SIZE * price * share**order)
                 grid = grid_bias(*residual_of(basis.case.design, residuals))
-                grid = math.hypot(grid, policy_bias(basis, name) * share**order)
+                grid = math.hypot(grid, policy_bias(basis, label[0]) * share**order)
                 measures = (doubts @ means[0, :, column]).mean(axis=1)
                 bias = _NARROW_BIAS * size if stencil == NARROW else math.hypot(*measures.tolist())
                 found = _Found(
                     *(figure / step**order for figure in (value, math.hypot(noise, least, grid), bias, size))
                 )
                 if total and math.isfinite(found.value + found.error):
-                    results[name, asset] = found
+                    results[column, label] = found
         yield results

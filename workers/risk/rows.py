@@ -97,7 +97,7 @@ def find_greeks(run: Run, entry: Entry, held: Held) -> Work[list[tuple[Any, ...]
     situation, contract = Situation(entry.trade, run.market), contract_of(entry, run.market)
     greeks = yield from greeks_of(situation, contract, held.estimate, allowed(run, held.allowance))
     places = {asset: place for place, asset in enumerate(situation.assets)}
-    return [(name, places.get(asset), *rest) for name, asset, *rest in greeks]
+    return [(name, places.get(asset), value, error) for name, asset, value, error, _ in greeks]
 
 
 def find_shocked(

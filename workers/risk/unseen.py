@@ -52,7 +52,7 @@ def policy_bias(basis: Basis, greek: str) -> float:
     best. The best one does not depend on the spots or on today's date. In any other factor, the loss is a parabola."""
     if not (policy := basis.case.design.choices.policy):
         return 0.0
-    is_state = greek in ("delta", "gamma", "theta")
+    is_state = greek in ("delta", "gamma", "cross_gamma", "theta")
     return 2 * policy.error if is_state else math.sqrt(2 * policy.error * _STALE_LOSS * abs(policy.value))
 
 
