@@ -85,7 +85,7 @@ def _fit_all(
 
 
 def _solved(calibration: Calibration) -> Work[Fit | InputError]:
-    [[fit]] = yield Request("pilot", [Job(_solve, (calibration,), _FIT_SECONDS)])
+    [[fit]] = yield Request("calibration", [Job(_solve, (calibration,), _FIT_SECONDS)])
     assert isinstance(fit, (Fit, InputError))
     return fit
 

@@ -5,7 +5,7 @@ import datetime
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from ...storage.results import RESULTS_FORMAT, Table
 from ...workers.estimate.result import Estimate
@@ -57,12 +57,6 @@ PNL_COLUMNS: Mapping[str, type] = {"date": str, "change": float, "std_error": fl
 UPCOMING_COLUMNS: Mapping[str, type] = {"id": str, "date": str, "kind": str, "threshold": float, "level": float}
 
 
-class CashFlows(NamedTuple):
-    payments: Table
-    outcomes: Table
-    summary: dict[str, Any]
-
-
 @dataclass(frozen=True, kw_only=True)
 class Line:
     """One row of the trades file, priced."""
@@ -100,11 +94,6 @@ class Revaluation:
     @property
     def trades(self) -> Table:
         return self.tables["results"]
-
-    def __getattr__(self, name: str) -> Table | None:
-        if name not in KINDS:
-            raise AttributeError(name)
-        return self.tables.get(name)
 
 
 def tabulate(

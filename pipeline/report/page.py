@@ -23,7 +23,7 @@ _MOST_CASHFLOWS = 50_000
 
 
 def render(run: Revaluation) -> bytes:
-    columns = run.trades.columns()
+    columns, flows = run.trades.columns(), run.tables.get("cashflows")
     data = {
         "summary": run.summary,
         "trades": {name: columns[name] for name in RESULT_COLUMNS},
@@ -31,11 +31,10 @@ def render(run: Revaluation) -> bytes:
         "rounds": [estimate.rounds for estimate in run.estimates],
         "newton": [estimate.newton for estimate in run.estimates],
         "seconds": [round(estimate.seconds, 6) for estimate in run.estimates],
-        "greeks": run.greeks and run.greeks.columns(),
-        "scenarios": run.scenarios and run.scenarios.columns(),
+        **{name: run.tables[name].columns() if name in run.tables else None for name in ("greeks", "scenarios", "pnl")},
         "upcoming": _by_trade(run.upcoming),
-        "outcomes": _by_trade(run.outcomes, digits=4),
-        "cashflows": _by_trade(run.cashflows if run.cashflows and len(run.cashflows.rows) <= _MOST_CASHFLOWS else None),
+        "outcomes": _by_trade(run.tables.get("outcomes"), digits=4),
+        "cashflows": _by_trade(flows if flows and len(flows.rows) <= _MOST_CASHFLOWS else None),
     }
     return page_of("Tiltwise", _FILES, data)
 

@@ -75,9 +75,11 @@ class BookRisk(Extra):
             return stored
         return stored if method_of(journal, kind, key) >= method_of(journal, "estimate", held.key) else None
 
-    def greeks(self) -> Table | None:
-        if not self._greeks:
-            return None
+    def tables(self) -> dict[str, Table]:
+        tables = {"greeks": self._greeks_table()} if self._greeks else {}
+        return tables | ({"scenarios": self._scenarios_table()} if self._scenarios else {})
+
+    def _greeks_table(self) -> Table:
         rows: list[tuple[Any, ...]] = []
         for number, line in enumerate(self._lines):
             greeks = self._greeks_of(number) if number in self._held else [] if line.expired else self._blanks(number)
@@ -113,9 +115,7 @@ class BookRisk(Extra):
         by_asset = [Greek(name, asset) for name in ("delta", "gamma", "vega") for asset in assets]
         return [*by_asset, Greek("rho", ""), Greek("theta", "")]
 
-    def scenarios(self) -> Table | None:
-        if not self._scenarios:
-            return None
+    def _scenarios_table(self) -> Table:
         rows: list[tuple[Any, ...]] = []
         for number, line in enumerate(self._lines):
             for place, name in enumerate(self._scenarios):

@@ -43,7 +43,7 @@ class Extra:
 
     def tables(self) -> dict[str, Table]:
         """By their names among the `KINDS`."""
-        return {name: table for name in ("greeks", "scenarios") if (table := getattr(self, name)()) is not None}
+        raise NotImplementedError
 
     def _inspect(self, function: Callable[..., Any], times: float, *arguments: object) -> dict[int, Any]:
         """What each row needs, or a `JobError`."""

@@ -11,7 +11,6 @@ from tiltwise.pipeline.outputs.revaluation import (
     OUTCOME_COLUMNS,
     SCENARIO_COLUMNS,
     UPCOMING_COLUMNS,
-    CashFlows,
 )
 from tiltwise.storage.results import Table
 
@@ -149,7 +148,7 @@ def flows_of(names, failed=0):
         {"month": "2028-01", "amount": -5, "std_error": 0},
     ]
     outcomes = Table(OUTCOME_COLUMNS, [(name, *end, 0.002) for name in names for end in ends])
-    return CashFlows(Table(CASHFLOW_COLUMNS, paid), outcomes, {"by_month": months, "failed": failed})
+    return (Table(CASHFLOW_COLUMNS, paid), outcomes, {"by_month": months, "failed": failed})
 
 
 def test_what_comes_next_is_listed_by_date_and_nearness_with_no_cash_flows(open_report, book):
