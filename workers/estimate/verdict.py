@@ -67,6 +67,8 @@ def judge(problem: Problem, recipe: Recipe, accumulator: Accumulator, least_nois
     target = error if settings.paths else problem.target(price)
     proven = (abs(running.residual) - _PROOF * running.residual_error) * unit
     too_coarse = proven > _BIAS_SHARE * (noise if settings.paths else max(target, noise))
+    # A bias that is surely there, and seems to fill the target, would take a great many paths to measure more closely.
+    too_coarse |= proven > 0 and math.hypot(bias, min(noise, _LITTLE_NOISE * bias)) > target
     if loss and not settings.paths:  # the other errors get what room a policy's loss leaves
         target = math.sqrt(target**2 - loss**2) if loss < _MOST_LOSS * target else loss
     # No number of paths brings the error under a bias that is proven to exceed the target.
