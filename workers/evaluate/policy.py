@@ -85,8 +85,8 @@ def at_any_instant(rights: Rights, values: list[Floats]) -> tuple[Floats, Floats
 
 def candidates(stage: Stage, block: Block, among: Ints | slice) -> Flags:
     """The paths on which ending the trade is allowed, and is not plainly worse than waiting."""
-    allowed: Flags = block.columns[stage.available, among] == 1
-    return allowed & (stage.decision.side * block.columns[stage.amount, among] > 0) if stage.can_wait else allowed
+    allowed: Flags = block.columns[stage.available][among] == 1
+    return allowed & (stage.decision.side * block.columns[stage.amount][among] > 0) if stage.can_wait else allowed
 
 
 def ends(stage: Stage, rule: Rule, terms: Floats, block: Block, among: Ints | slice, spacings: int) -> Flags:
@@ -113,26 +113,23 @@ class Played(NamedTuple):
 def play(reader: Reader, policy: Policy, block: Block, spacings: int, first: int = 0) -> Played:
     """Given that the trade goes on past the `first` stage."""
     count = block.columns.shape[1]
-    played = Played(np.zeros((spacings, count)), np.zeros((spacings, count)), np.zeros((spacings, count), np.int64))
-    live, alive = np.arange(count), np.ones((spacings, count), dtype=np.bool_)
-    paid, hedge = played.paid.copy(), played.hedge.copy()
+    totals = np.zeros((3, spacings, count))
+    live, alive, running = np.arange(count), np.ones((spacings, count), dtype=np.bool_), totals.copy()
     among: Ints | slice = slice(None)
     for number, rule in enumerate(policy.rules[first:], first):
-        features = reader.features(number, block, among)
+        features, (paid, hedge, passed) = reader.features(number, block, among), running
         terms = rule.basis.terms(features.values)
         if number > first and (stage := reader.stage(number)):
-            ending = alive & ends(stage, rule, terms, block, among, spacings)
-            if ending.any():
-                spacing, path = np.nonzero(ending)
-                paid[spacing, path] += block.columns[stage.amount, live[path]]
-                played.ended[spacing, live[path]], alive[spacing, path] = number, False
-        paid += alive * reader.flows(number, block, among)
-        hedge += alive * rule.hedged(terms, features.gains)
-        going = alive.any(axis=0)
-        if np.count_nonzero(going) < _WORTH_DROPPING * len(live):
-            played.paid[:, live], played.hedge[:, live] = paid, hedge
-            live, alive, paid, hedge = live[going], alive[:, going], paid[:, going], hedge[:, going]
+            alive &= ~ends(stage, rule, terms, block, among, spacings)
+        paid += (going := alive.astype(np.float64)) * reader.flows(number, block, among)
+        hedge += going * rule.hedged(terms, features.gains)
+        passed += going
+        if len(kept := np.flatnonzero(alive.any(axis=0))) < _WORTH_DROPPING * len(live):
+            totals[:, :, live] = running
+            live, alive, running = live[kept], alive.take(kept, axis=1), running.take(kept, axis=2)
             if not len(among := live):
                 break
-    played.paid[:, live], played.hedge[:, live] = paid, hedge
-    return played
+    totals[:, :, live] = running
+    ended = (first + totals[2].astype(np.int64)) % len(policy.rules)
+    amounts = block.columns.take(reader.amounts[ended] * count + np.arange(count))
+    return Played(totals[0] + np.where(ended > 0, amounts, 0.0), totals[1], ended)

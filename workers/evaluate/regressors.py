@@ -1,5 +1,8 @@
 """What an exercise policy looks at: a few features of the path so far, and the basis that is made of them."""
 
+import math
+from functools import cache
+from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +12,16 @@ from ...finance.arrays import Floats, Ints
 from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
 from ...finance.program.observables import LEADS, Basket
+from ..kernels.regressors import fill_terms, find_leaders, smooth_leader
 from ..schemes.base import MONEYNESS, VARIANCE, Paths
 from .base import rows_at
 from .tape import Tape
 
 _READ = (MONEYNESS, VARIANCE)
-_FEW_ASSETS = 5
-"""So many are looked at and hedged one by one: all of a small sum, or the leaders of a best-of or a worst-of."""
+_FEW_ASSETS, _LEADERS = 5, 3
+"""So many are looked at one by one: all of a small sum, or the leaders of a best-of or a worst-of."""
+_SOFTNESS, _LEAST_WIDTH = 0.3, 1e-3
+"""How far an asset may lag and still count in a smooth best or worst: in standard deviations, and in log price."""
 _KNOTS = (0.03, 0.1, 0.25, 0.45, 0.65, 0.85, 0.96)
 """Quantiles of the level, at which its quadratic spline may bend."""
 _OUTLIERS = 5
@@ -50,6 +56,8 @@ class Reader:
     def __init__(self, contract: Contract, model: Dynamics, grid: Floats) -> None:
         assert contract.rights
         self.rights = rights = contract.rights
+        self.amounts = np.array([0, *(stage.amount for stage in rights.stages)])
+        """Each stage's column."""
         self._tape = Tape(rights.columns, grid)
         self._discounts = np.exp(-contract.curve.growth([item.due for item in rights.columns.payments]))[:, None]
         times = np.array([0.0, *(stage.decision.time for stage in rights.stages), grid[-1]])
@@ -63,7 +71,9 @@ class Reader:
         *self._places, self._base = np.where(times > 0, kept.searchsorted(self.rows), -1).tolist()
         self._today = np.log(contract.spots)[basket.assets, None]
         growth = contract.forwards.log_drawn(contract.spots, np.array([0.0, grid[-1]]))
-        self._growth, self._vols = np.diff(growth, axis=0)[0, basket.assets], model.deviations[basket.assets]
+        self._growth = np.diff(growth, axis=0)[0, basket.assets] / grid[-1]
+        self._vols, self._years_left = model.deviations[basket.assets], np.maximum(grid[-1] - times, 0.0).tolist()
+        self._log_weights = np.log(np.maximum(np.abs(basket.weights), 1e-300))[:, None]
 
     def block(self, paths: Paths) -> Block:
         columns = self._tape.payments(self._tape.read(paths.logs))
@@ -76,7 +86,7 @@ class Reader:
     def flows(self, number: int, block: Block, among: Ints | slice) -> Floats | float:
         """Those from this stage to the next."""
         span = stage.flows if (stage := self.stage(number)) else self.rights.first_flows
-        return np.asarray(block.columns[span.start : span.stop, among].sum(axis=0)) if span else 0.0
+        return np.asarray(block.columns[span.start : span.stop].sum(axis=0))[among] if span else 0.0
 
     def features(self, number: int, block: Block, among: Ints | slice) -> Features:
         row, following, basket = self._places[number], self._places[number + 1], self._basket
@@ -89,30 +99,49 @@ class Reader:
         logs = of(block.logs, row) if row >= 0 else self._today + np.zeros_like(later)
         if self._base >= 0:
             logs = logs - (of(block.logs, self._base) if row >= self._base else logs)
-        holdings = basket.weights[:, None] * np.exp(logs)
-        gains = holdings * np.expm1(later - of(moneyness, row) if row >= 0 else later)
+        returns = np.expm1(later - of(moneyness, row) if row >= 0 else later)
         vols = np.sqrt(of(block.history[VARIANCE], row)) if VARIANCE in block.history and row >= 0 else None
-        values, gains = (self._ranked if basket.kind != "sum" else self._summed)(holdings, gains, vols)
+        if basket.kind == "sum" or len(logs) == 1:
+            values, gains = self._summed(basket.weights[:, None] * np.exp(logs), returns, vols)
+        else:
+            values, gains = self._ranked(logs + self._log_weights, returns, vols, self._years_left[number])
         stage = self.stage(number)
-        remembered = [block.columns[at, among] for at in (*stage.states, *stage.flags)] if stage else []
+        remembered = [block.columns[at][among] for at in (*stage.states, *stage.flags)] if stage else []
         return Features(np.array([*values, *remembered]), len(stage.flags) if stage else 0, gains)
 
-    def _summed(self, holdings: Floats, gains: Floats, vols: Floats | None) -> tuple[list[Floats], Floats]:
-        values = [holdings.sum(axis=0)]
+    def _summed(self, holdings: Floats, returns: Floats, vols: Floats | None) -> tuple[list[Floats], Floats]:
+        values, gains = [holdings.sum(axis=0)], holdings * returns
         if len(holdings) <= _FEW_ASSETS:
             return [*values, *holdings[1:], *(() if vols is None else vols)], gains
         risks = holdings * (self._vols[:, None] if vols is None else vols)
         values += [risks.sum(axis=0), np.sqrt((risks * risks).sum(axis=0)), self._growth @ holdings]
         return values, gains.sum(axis=0, keepdims=True)
 
-    def _ranked(self, holdings: Floats, gains: Floats, vols: Floats | None) -> tuple[list[Floats], Floats]:
+    def _ranked(self, logs: Floats, returns: Floats, vols: Floats | None, years: float) -> tuple[list[Floats], Floats]:
         """The leader's volatility and growth say which asset it is, where that matters."""
-        order = np.argsort(-LEADS[self._basket.kind] * holdings, axis=0)[:_FEW_ASSETS]
-        places = order, np.arange(order.shape[1])
-        ranked, leaders = holdings[places], order[: 1 + (len(order) > 2 or vols is not None)]
-        vols = self._vols[leaders] if vols is None else vols[leaders, places[1]]
-        growth = [self._growth[order[0]]] if len(order) > 2 or not np.ptp(self._vols) else []
-        return [ranked[0], *(ranked[1:] - ranked[0]), *vols, *growth], gains[places]
+        lead, (assets, paths) = LEADS[self._basket.kind], logs.shape
+        order = np.empty((min(assets, _LEADERS), paths), dtype=np.int64)
+        find_leaders(order, scores := np.ascontiguousarray(lead * logs))
+        places = order * paths + np.arange(paths)
+        ranked, told = np.exp(logs.take(places)), 1 + (assets > 2 or vols is not None)
+        values, gains = [ranked[0], *(ranked[1:] - ranked[0])], ranked * returns.take(places)
+        values += list(self._vols.take(order[:told]) if vols is None else vols.take(places[:told]))
+        if assets > 2 or not np.ptp(self._vols):
+            values.append(self._growth.take(order[0]))
+        if assets > 2:
+            reach, gains[-1] = self._reach(scores, returns, years)
+            values.append(reach - ranked[0])
+        return values, gains
+
+    def _reach(self, scores: Floats, returns: Floats, years: float) -> tuple[Floats, Floats]:
+        """A smooth best or worst of the prices that lie a standard deviation ahead at expiry, and the gain from holding
+        it. So a volatile asset counts though it does not lead yet, and so do many that are close behind."""
+        lead, deviations = LEADS[self._basket.kind], self._vols * math.sqrt(years)
+        width = max(_SOFTNESS * float(deviations.sum()) / len(deviations), _LEAST_WIDTH)
+        found = np.empty((2, scores.shape[1]))
+        smooth_leader(found, scores, np.ascontiguousarray(returns), deviations + lead * years * self._growth, width)
+        reach = np.exp(lead * found[0])
+        return reach, reach * found[1]
 
 
 class Basis(NamedTuple):
@@ -128,12 +157,12 @@ class Basis(NamedTuple):
     @classmethod
     def of(cls, features: Features) -> "Basis":
         values = features.values
-        ends = np.partition(values, places := [_OUTLIERS, -1 - _OUTLIERS], axis=1)[:, places].T
+        ends = np.array([np.partition(values, place, axis=1)[:, place] for place in (_OUTLIERS, -1 - _OUTLIERS)])
         kept = np.flatnonzero(ends[1] - ends[0] > 1e-9 * np.abs(ends).max(axis=0))
         flags, held = int((kept >= len(values) - features.flags).sum()), np.clip(values[kept], *ends[:, kept, None])
-        scaling = np.array([*ends[:, kept], held.mean(axis=1), held.std(axis=1)])[:, :, None]
+        scaling = np.array([*ends[:, kept], held.mean(axis=1), held.std(axis=1)])
         first = (held[0, :SAMPLE] - scaling[2, 0]) / scaling[3, 0] if len(kept) > flags else np.zeros(1)
-        return cls(kept, flags, scaling, np.quantile(first, _KNOTS)[:, None])
+        return cls(kept, flags, scaling, np.sort(first)[(np.array(_KNOTS) * len(first)).astype(np.int64)])
 
     @property
     def simple(self) -> int:
@@ -141,20 +170,22 @@ class Basis(NamedTuple):
         return 1 + len(_KNOTS) + 2 * len(self.kept) if len(self.kept) else 1
 
     def terms(self, values: Floats) -> Floats:
-        ones = np.ones((1, values.shape[1]))
-        if not len(self.kept):
-            return ones
-        low, high, centre, spread = self.scaling
-        scaled = (np.minimum(np.maximum(values[self.kept], low), high) - centre) / spread
-        level, count = scaled[0], max(len(scaled) - self.flags, 1)
-        others, flags = scaled[1:count], scaled[count:]
-        hinges, products = np.maximum(level - self.knots, 0.0) ** 2, scaled * level
-        terms = [ones, scaled, products, hinges]
-        if len(others):
-            pairs = np.concatenate([others[at] * others[at:] for at in range(len(others))])
-            terms += [pairs, products[1:count] * level, others * hinges[len(hinges) // 2]]
-            if len(others) <= _FULL_CUBIC:
-                terms += [pairs * level, *(others * other**2 for other in others)]
-        for flag in flags:
-            terms += [flag * products[:1], flag * hinges[1::2], flag * others]
-        return np.concatenate(terms)
+        factors = _factors(len(self.kept), self.flags)
+        terms = np.empty((len(factors), values.shape[1]))
+        fill_terms(terms, np.ascontiguousarray(values), self.kept, self.scaling, self.knots, factors)
+        return terms
+
+
+@cache
+def _factors(features: int, flags: int) -> Ints:
+    """Of each term, as `fill_terms` numbers them."""
+    every, hinges, level = range(1, 1 + features), range(1 + features, 1 + features + len(_KNOTS)), 1
+    others = every[1 : max(features - flags, 1)]
+    pairs = list(combinations_with_replacement(others, 2))
+    terms: list[tuple[int, ...]] = [(), *product(every), *product(every, [level]), *product(hinges)]
+    terms += [*pairs, *product(others, [level], [level]), *product(others, [hinges[len(hinges) // 2]])]
+    if len(others) <= _FULL_CUBIC:
+        terms += [*((*pair, level) for pair in pairs), *((one, other, other) for other in others for one in others)]
+    for flag in every[1 + len(others) :]:
+        terms += [(flag, level, level), *product([flag], [*hinges[1::2], *others])]
+    return np.array([(*term, 0, 0, 0)[:3] for term in terms[: None if features else 1]])

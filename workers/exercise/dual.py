@@ -23,7 +23,7 @@ _FIRST_INNER, _GROWTH = 8, 4
 _CLEAR = 3.0
 """Standard errors by which an estimate must favour the policy's choice, for it to get no more inner paths."""
 _ALL = slice(None)
-_BLOCKS = 2
+_BLOCKS = 8
 """Inner paths come in blocks this much larger than usual, since most are soon dropped."""
 
 

@@ -1,6 +1,6 @@
 """Longstaff and Schwartz's backward regression, on hedged cash flows, and weighted toward the exercise boundary."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _NEAR = 0.2
 """The share of the paths that count as near the boundary. Beyond them, the fit's errors count relative to its value."""
 _PROOF = 3.0
 """Standard errors by which a residual must stand out on the pilot."""
-_CHUNK = 4096
+_CHUNK = 1024
 """Paths whose terms stay in the cache."""
 
 
@@ -49,15 +49,16 @@ def fit_policy(design: Design, stream: int, paths: int) -> Policy:
         if not np.isfinite(values.sum() + features.values.sum()):
             raise PayoffError("on some paths a payment has no value; look for a division by 0 or a negative logarithm")
         basis = Basis.of(features)
-        terms = np.concatenate([basis.terms(part) for part in _chunks(features.values)], axis=1)
+        terms = basis.terms(features.values)
         hedge = _hedge(terms[: basis.simple], features.gains, values[0]) * hedges
         rule = Rule(basis, np.zeros((spacings, len(terms))), hedge)
         values -= rule.hedged(terms, features.gains)
         if stage := reader.stage(number):
             amounts, open_to = pilot.columns[stage.amount], candidates(stage, pilot, _ALL)
+            open_terms = terms if open_to.all() else terms.compress(open_to, axis=1)
             for spacing in range(0 if stage.is_last else min(stage.decision.halvings + 1, spacings)):
                 gains = stage.decision.side * (values[spacing] - amounts)
-                rule.waiting[spacing] = _waiting(terms[:, open_to], gains[open_to])
+                rule.waiting[spacing] = _waiting(open_terms, gains[open_to])
             ending = ends(stage, rule, terms, pilot, _ALL, spacings)
             values, plain = np.where(ending, amounts, values), np.where(ending[0], amounts, plain)
         rules.append(rule)
@@ -75,11 +76,17 @@ def _pilot(design: Design, reader: Reader, stream: int, paths: int) -> Block:
     return Block(np.hstack([block.columns for block in drawn]), np.dstack([block.logs for block in drawn]), history)
 
 
-def _chunks(table: Floats) -> Iterator[Floats]:
-    return (table[..., first : first + _CHUNK] for first in range(0, table.shape[-1], _CHUNK))
+def _chunks(*tables: Floats) -> Iterator[list[Floats]]:
+    """At least one."""
+    starts = range(0, tables[0].shape[-1] or 1, _CHUNK)
+    return ([table[..., first : first + _CHUNK] for table in tables] for first in starts)
 
 
-def _solved(gram: Floats, moments: Floats, paths: int) -> Floats:
+def _regressed(chunks: Iterable[Sequence[Floats]]) -> Floats:
+    """Least squares, from the terms and the values of some paths at a time."""
+    gram, moments, paths = np.zeros((1, 1)), np.zeros(1), 0
+    for terms, values in chunks:
+        gram, moments, paths = gram + terms @ terms.T, moments + terms @ values, paths + len(values)
     count, coefficients = min(len(gram), paths // _PATHS_PER_TERM), np.zeros(len(gram))
     sizes = np.sqrt(gram.diagonal()[:count]) + 1e-150
     scaled = gram[:count, :count] / np.outer(sizes, sizes) + _RIDGE * np.eye(count)
@@ -89,21 +96,19 @@ def _solved(gram: Floats, moments: Floats, paths: int) -> Floats:
 
 def _hedge(terms: Floats, gains: Floats, values: Floats) -> Floats:
     """The ratios that leave the least variance in what the terms do not explain."""
-    paths = len(values)
-    surprises = values - _solved(terms @ terms.T, terms @ values, paths) @ terms
-    gram, moments = np.zeros((len(terms) * len(gains),) * 2), np.zeros(len(terms) * len(gains))
-    for some_terms, some_gains, some in zip(*map(_chunks, (terms, gains, surprises)), strict=True):
-        products = (some_terms[:, None] * some_gains).reshape(len(gram), -1)
-        gram, moments = gram + products @ products.T, moments + products @ some
-    return np.ascontiguousarray(_solved(gram, moments, paths).reshape(len(terms), -1).T)
+    surprises = values - _regressed(_chunks(terms, values)) @ terms
+    products = (
+        ((some_terms[:, None] * some_gains).reshape(-1, len(some)), some)
+        for some_terms, some_gains, some in _chunks(terms, gains, surprises)
+    )
+    return np.ascontiguousarray(_regressed(products).reshape(len(terms), -1).T)
 
 
 def _waiting(terms: Floats, gains: Floats) -> Floats:
-    """With too few paths to fit anything, the trade is never ended."""
-    coefficients = _solved(terms @ terms.T, terms @ gains, len(gains))
+    """With too few paths to fit anything, the trade is never ended. A rough fit tells which are near the boundary."""
+    rough = _regressed(_chunks(terms[:, :SAMPLE], gains[:SAMPLE]))
     if len(gains) < _PATHS_PER_TERM * len(terms) / _NEAR:
-        return coefficients
-    distances = np.abs(coefficients @ terms)
+        return rough
+    distances = np.abs(rough @ terms)
     roots = 1 / np.sqrt(1 + (distances / (np.quantile(distances[:SAMPLE], _NEAR) + 1e-150)) ** 2)
-    weighted = terms * roots
-    return _solved(weighted @ weighted.T, weighted @ (gains * roots), len(gains))
+    return _regressed((some * root, values * root) for some, values, root in _chunks(terms, gains, roots))
