@@ -52,8 +52,7 @@ class Sampler:
         self._motions = Motions.of(design, layout, shift, readout)
         timed = contract.program.window is not None and not design.on_grid
         self._generator = generator_of(contract, design.model, grid, layout, timed=timed)
-        evaluator = _evaluator(design, layout)
-        self.evaluator = Extrapolated(evaluator) if design.model.extrapolates else evaluator
+        self.evaluator = evaluator_of(design, layout)
         self._surrogate, self._cheap_paths = None, design.choices.surrogate_paths
         if self._cheap_paths and (cheap := design.surrogate):
             common = np.repeat(
@@ -97,6 +96,11 @@ class Sampler:
             for tilts, part_statistics in zip(self._by_part, by_part, strict=True):
                 scores += tilts @ part_statistics
         return paths, self._mixture.log_weights(scores), statistics
+
+
+def evaluator_of(design: Design, layout: Layout) -> Evaluator:
+    evaluator = _evaluator(design, layout)
+    return Extrapolated(evaluator) if design.model.extrapolates else evaluator
 
 
 def _evaluator(design: Design, layout: Layout) -> Evaluator:
