@@ -27,7 +27,7 @@ DEFAULT_STORE = "samples.zarr"
 _REPRICING = ("run", "repricing")
 _RESULTS = (
     *("results.csv", "results.parquet", "summary.json", "report.html"),
-    *("greeks.csv", "scenarios.csv", "cashflows.csv", "outcomes.csv"),
+    *("greeks.csv", "scenarios.csv", "cashflows.csv", "outcomes.csv", "buckets.csv", "pnl.csv"),
 )
 
 

@@ -4,23 +4,20 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ...storage.journal import Journal
+from ..outputs.kinds import NOUNS
 from ..software import versions
 from .recall import Versions, priced_by
 
-_NOUNS = {
-    "prices": ("price", "prices"),
-    "greeks": ("trade's Greeks", "trades' Greeks"),
-    "scenarios": ("scenario price", "scenario prices"),
-    "cashflows": ("trade's cash flows", "trades' cash flows"),
-}
+_NOUNS = {"prices": ("price", "prices"), **NOUNS}
+_ALWAYS_COUNTED = ("prices", "greeks", "scenarios")
 _OURS = ("tiltwise", "method", "source")
 
 
 class Figure(NamedTuple):
-    """A trade's price, all its Greeks, all its cash flows, or its price in one scenario."""
+    """A trade's price, its price in one scenario, or all its figures of another kind."""
 
     table: str
-    """`prices`, `greeks`, `scenarios` or `cashflows`."""
+    """`prices`, or a part of the summary."""
     name: str | list[str]
     """The trade's id, with the scenario's name if there is one."""
     record: tuple[str, str] | None
@@ -30,7 +27,7 @@ class Figure(NamedTuple):
 def provenance(journal: Journal, figures: Iterable[Figure]) -> dict[str, Any]:
     """The summary's `reused` and `priced_by`. Figures are named only where other software than this priced them."""
     figures, groups = list(figures), list[dict[str, Any]]()
-    tables = [table for table in _NOUNS if table != "cashflows" or any(figure.table == table for figure in figures)]
+    tables = [table for table in _NOUNS if table in _ALWAYS_COUNTED or any(figure.table == table for figure in figures)]
     reused = dict.fromkeys(tables, 0)
     for table, name, record in figures:
         found = priced_by(journal, *record) if record else versions()
