@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ..finance import InputError, Market, RunError, Trade
     from .api import price
+    from .explaining.api import explain
     from .results import Results
     from .solving.api import solve
 
-__all__ = ["InputError", "Market", "Results", "RunError", "Trade", "price", "solve"]
+__all__ = ["InputError", "Market", "Results", "RunError", "Trade", "explain", "price", "solve"]
 
-_HOMES = {"price": ".api", "Results": ".results", "solve": ".solving.api"}
+_HOMES = {"price": ".api", "Results": ".results", "solve": ".solving.api", "explain": ".explaining.api"}
 
 
 def __getattr__(name: str) -> object:

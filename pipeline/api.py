@@ -12,6 +12,7 @@ from ..finance.errors import InputError
 from ..storage.book import Rows, first_doubts, read_rows
 from ..storage.inputs.history import HistorySource, read_history
 from ..storage.inputs.scenarios import ScenarioSource, read_scenarios
+from ..storage.kept_inputs import kept_inputs
 from ..storage.run import RunFolder
 from ..workers.estimate.settings import Method, Tilt
 from . import options
@@ -159,7 +160,7 @@ def price(
             lines, tag_columns=rows.tag_columns, settings=settings, about=about, upcoming=upcoming, **tables
         )
         if folder is not None:
-            run.publish(result_files(revaluation))
+            run.publish(result_files(revaluation) | kept_inputs(rows))
     return Results(revaluation, folder)
 
 

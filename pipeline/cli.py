@@ -13,6 +13,7 @@ from .commands.check import check
 from .commands.compare import compare
 from .commands.example import example
 from .commands.exits import BROKE, UNUSABLE
+from .commands.explain import explain
 from .commands.price import price
 from .commands.prune import prune
 from .commands.show import show
@@ -29,7 +30,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (price, solve, calibrate, check, show, example, compare, status, prune):
+for command in (price, solve, calibrate, check, show, example, compare, explain, status, prune):
     app.command()(command)
 
 

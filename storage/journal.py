@@ -80,7 +80,7 @@ class Journal(Records):
         self._held: list[bytes] | None = None
         try:
             self._file = self.path.open("ab", buffering=0)
-            super().__init__(self._load())
+            super().__init__(read_records(self.path))
         except OSError as error:
             raise cannot_write(self.path, error) from None
 
@@ -132,10 +132,12 @@ class Journal(Records):
                 raise cannot_write(self.path, error) from None
             self._synced, self._unsynced = time.monotonic(), False
 
-    def _load(self) -> Iterator[Record]:
-        with self.path.open("rb") as lines:
-            for line in lines:
-                checksum, _, record = line.rstrip(b"\n").partition(b" ")
-                if record and checksum == b"%08x" % zlib.crc32(record):
-                    kind, key, _ = json.loads(record)
-                    yield Record(kind, key, record)
+
+def read_records(path: Path) -> Iterator[Record]:
+    """Those that are undamaged, in the order in which they were put. The file is only read."""
+    with path.open("rb") as lines:
+        for line in lines:
+            checksum, _, record = line.rstrip(b"\n").partition(b" ")
+            if record and checksum == b"%08x" % zlib.crc32(record):
+                kind, key, _ = json.loads(record)
+                yield Record(kind, key, record)

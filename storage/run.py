@@ -23,10 +23,11 @@ RUN_FILE = "run.json"
 CHECKPOINT_FILE = "checkpoint.log"
 PROGRESS_FILE = "progress.json"
 DEFAULT_STORE = "samples.zarr"
+KEPT_INPUTS = "kept-inputs.zip"
 
 _REPRICING = ("run", "repricing")
 _RESULTS = (
-    *("results.csv", "results.parquet", "summary.json", "report.html"),
+    *("results.csv", "results.parquet", "summary.json", "report.html", KEPT_INPUTS),
     *("greeks.csv", "scenarios.csv", "cashflows.csv", "outcomes.csv", "buckets.csv", "pnl.csv"),
 )
 

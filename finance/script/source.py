@@ -28,6 +28,7 @@ class Script:
     names: Names = field(repr=False)
     summary: str = field(default="", repr=False)
     """The comment that it opens with."""
+    text: str = field(default="", repr=False)
 
     def place(self, line: int) -> str:
         return f"{self.name} line {line}"
@@ -44,7 +45,7 @@ def parse(text: str, name: str) -> Script:
         raise ScriptError(f"{name} line {refusal.line}: {refusal.text}") from None
     opening = takewhile(lambda line: line.startswith("#"), text.lstrip().split("\n"))
     summary = " ".join(line.lstrip("# ") for line in opening if "Also called:" not in line)
-    return Script(name, hashlib.sha256(text.encode()).hexdigest(), body, names_of(body), summary)
+    return Script(name, hashlib.sha256(text.encode()).hexdigest(), body, names_of(body), summary, text)
 
 
 def _statements(text: str) -> list[ast.stmt]:

@@ -42,7 +42,7 @@ def moves(before: Sequence[Row], after: Sequence[Row]) -> list[Move]:
 def error_of_total_change(before: Sequence[Row], after: Sequence[Row]) -> float:
     """Rows with the very same price and error are one estimate, in one run or across both, so their errors cancel."""
     return combined_error(
-        ((row["price"], row["std_error"]), sign * _size(row) * row["std_error"])
+        ((row["price"], row["std_error"]), sign * size_of(row) * row["std_error"])
         for sign, rows in ((-1, before), (1, after))
         for row in rows
         if row["status"] != "failed"
@@ -54,12 +54,12 @@ def exceeds_noise(change: float, std_error: float, size: float) -> bool:
     return abs(change) > max(NOISE_LIMIT * std_error, _ROUNDING * abs(size))
 
 
-def _size(row: Row) -> float:
+def size_of(row: Row) -> float:
     """In the market's currency."""
-    return _units(row) * _factor(row, "fx_rate")
+    return units_of(row) * _factor(row, "fx_rate")
 
 
-def _units(row: Row) -> float:
+def units_of(row: Row) -> float:
     return float(row["quantity"] * _factor(row, "notional"))
 
 
@@ -89,14 +89,14 @@ def _move(trade: str, old: Row | None, new: Row | None) -> Move | None:
     if old["status"] == "failed":
         return Move(trade, "recovered", before, after)
     if old["price"] == new["price"]:  # one estimate, so its error is the same in both runs
-        error = abs(_size(new) - _size(old)) * new["std_error"]
+        error = abs(size_of(new) - size_of(old)) * new["std_error"]
     else:
-        error = math.hypot(_size(old) * old["std_error"], _size(new) * new["std_error"])
+        error = math.hypot(size_of(old) * old["std_error"], size_of(new) * new["std_error"])
     if new["status"] == "expired" and old["status"] != "expired":
         return Move(trade, "expired", before, after, error)
-    if _units(old) != _units(new):
+    if units_of(old) != units_of(new):
         return Move(trade, "resized", before, after, error)
-    if _size(old) != _size(new):  # by its exchange rate
+    if size_of(old) != size_of(new):  # by its exchange rate
         return Move(trade, "moved", before, after, error)
     if old["price"] == new["price"]:
         return None

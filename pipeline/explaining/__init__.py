@@ -1,0 +1,1 @@
+"""Why each trade's value moved between two runs."""
