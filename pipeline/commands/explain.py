@@ -64,7 +64,8 @@ def explain(
     change = " ".join(filter(None, (amount(summary["change"], sign="+"), summary["currency"])))
     say(f"Change from {summary['before']['date']} to {summary['after']['date']}: {change}{lacking}", style="bold")
     if gross := summary["gross_change"]:
-        say(f"Unexplained, trade by trade: {parts[-1]['gross'] / gross:.1%} of the gross change, with the noise")
+        left, noise = parts[-1]["gross"] / gross, summary["gross_noise"] / gross
+        say(f"Unexplained: {left:.1%} of the gross change. The two runs' noise alone would leave about {noise:.1%}.")
     if files:
         say(f"Wrote {' and '.join(map(str, files))}")
     if not all(line.is_complete for line in troubled):

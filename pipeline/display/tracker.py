@@ -218,7 +218,7 @@ def describe(snapshot: Snapshot) -> str:
     if snapshot["counted"] and None not in (snapshot["value"], snapshot["std_error"]):
         parts.append(f"value so far {amount(snapshot['value'])} +/- {error_bar(snapshot['std_error'])}")
     if snapshot.get("risk") is not None:
-        parts[0] = f"risk {snapshot['risk']:.0%}"
+        return ", ".join([f"risk {snapshot['risk']:.0%}", *parts[1 if snapshot["total"] else 2 :]])
     return ", ".join(parts)
 
 

@@ -16,6 +16,8 @@ COLUMNS: Mapping[str, type] = {
     **dict.fromkeys(("change", *PARTS, "unexplained", "std_error"), float),
     "message": str,
 }
+_MEAN_SIZE = math.sqrt(2 / math.pi)
+"""Of a normal error, in standard deviations."""
 
 
 class Explanation(NamedTuple):
@@ -51,6 +53,7 @@ class Explanation(NamedTuple):
                 }
                 for part, cells in amounts.items()
             ],
+            "gross_noise": _MEAN_SIZE * math.fsum(abs(line.errors.get("unexplained", 0.0)) for line in summed),
             "left_out": len(lines) - len(summed),
         }
         return cls(lines, Table(COLUMNS, list(map(_cells, lines))), summary)

@@ -55,10 +55,12 @@ function showHeadline() {
   document.body.classList.toggle("incomplete", leftOut > 0);
   $("total").append(signed(summary.change), element("small", {}, currency ? ` ${currency}` : ""));
   $("interval").textContent = `from ${unsigned(before.value)} to ${unsigned(after.value)}`;
+  const share = (gross) => percent(gross / (summary.gross_change || 1));
   const figures = [
     ["time and the market", signed(MARKET.reduce((sum, cause) => sum + sums[cause].amount, 0))],
     ["cash received", signed(-sums.cash.amount)],
-    ["of the gross change is unexplained", summary.gross_change ? percent(sums.unexplained.gross / summary.gross_change) : "none"],
+    ["of the gross change is unexplained", share(sums.unexplained.gross)],
+    ["is expected of noise alone", share(summary.gross_noise)],
   ];
   for (const [label, text] of figures) {
     $("figures").append(element("div", {}, element("b", {}, text), element("span", { className: "label" }, label)));

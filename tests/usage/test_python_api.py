@@ -141,7 +141,8 @@ def test_the_function_and_the_command_have_the_same_options_and_defaults():
 
 
 def test_the_public_names_stay():
-    assert tiltwise.pipeline.__all__ == ["InputError", "Market", "Results", "RunError", "Trade", "price", "solve"]
+    classes = ["InputError", "Market", "Results", "RunError", "Trade"]
+    assert tiltwise.pipeline.__all__ == [*classes, "explain", "price", "solve"]
     assert [
         getattr(tiltwise.pipeline, name).__name__ for name in tiltwise.pipeline.__all__
     ] == tiltwise.pipeline.__all__
