@@ -3,6 +3,7 @@
 import gc
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -14,6 +15,7 @@ from .commands.compare import compare
 from .commands.example import example
 from .commands.exits import BROKE, UNUSABLE
 from .commands.explain import explain
+from .commands.help import Command, Commands
 from .commands.price import price
 from .commands.prune import prune
 from .commands.show import show
@@ -21,17 +23,25 @@ from .commands.solve import solve
 from .commands.status import status
 from .display.terminal import note, say, tolerate_any_encoding
 
+_GROUPS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Prepare the inputs": (example, check, show, calibrate),
+    "Price": (price, solve),
+    "Compare and keep runs": (compare, explain, status, prune),
+}
+
 app = typer.Typer(
     name="tiltwise",
-    help="Price basket and path-dependent options by Monte Carlo, on one machine or a Dask cluster.",
+    cls=Commands,
+    help="Price structured notes and options by Monte Carlo, on a laptop or a cluster.",
     epilog="To start: tiltwise example book",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (price, solve, calibrate, check, show, example, compare, explain, status, prune):
-    app.command()(command)
+for group, commands in _GROUPS.items():
+    for command in commands:
+        app.command(cls=Command, rich_help_panel=group)(command)
 
 
 def _show_version(asked: bool) -> None:

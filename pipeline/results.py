@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..finance.errors import InputError
 from ..storage.results import Table
+from .display.notebook import as_html
 from .outputs.kinds import TableName, lacks_figures
 from .outputs.revaluation import Revaluation
 from .report.page import render
@@ -68,6 +69,9 @@ class Results:
         counts = ", ".join(f"{number} {status}" for status, number in self._run.summary["counts"].items() if number)
         label = "priced value" if self.total_value is None else "total value"
         return f"<Results: {counts or 'no trades'}; {label} {self.priced_value:.8g} ± {self.total_std_error:.2g}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self._run)
 
 
 def result_files(run: Revaluation) -> dict[str, bytes]:

@@ -1,13 +1,13 @@
 #!/bin/sh
-# Installs the programs that the tests start, where they are missing: a browser, a real Slurm, systemd's checker, and
-# the tools that make, cut and delay a network of namespaces.
+# Installs the programs that the tests start, where they are missing: a browser, two shells, a real Slurm, systemd's
+# checker, and the tools that make, cut and delay a network of namespaces.
 set -eu
 PATH="$PATH:/usr/sbin:/sbin"
 
 missing=""
 for pair in git:git chromium:chromium slurmctld:slurmctld slurmd:slurmd sbatch:slurm-client munged:munge \
     systemd-analyze:systemd unshare:util-linux ip:iproute2 nft:nftables vde_switch:vde-switch \
-    wirefilter:vde-wirefilter; do
+    wirefilter:vde-wirefilter zsh:zsh fish:fish; do
     command -v "${pair%%:*}" >/dev/null || missing="$missing ${pair##*:}"
 done
 [ -n "$missing" ] || exit 0

@@ -6,19 +6,19 @@ from typing import Annotated
 import typer
 
 from ..display.terminal import counted, note, say, show_table
+from .arguments import MarketFile, Strict
 from .exits import INCOMPLETE
-from .price import MarketFile, Strict
 
 
 def calibrate(
     market: MarketFile,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where fit.csv, fit.html and market.toml go.")],
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Fit on this many workers.", show_default="one per core, if needed")
+        int | None, typer.Option(metavar="N", help="Fit on this many workers (one per core, if needed).")
     ] = None,
     strict: Strict = False,
 ) -> None:
-    """Fit each model to its implied volatilities, and show how well it fits."""
+    """Fit the models to their implied volatilities, and show the fit."""
     from ..calibrated_market import calibrate_market
 
     fits, problems, warnings = calibrate_market(market, out, workers=workers, strict=strict)

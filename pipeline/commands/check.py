@@ -3,8 +3,8 @@
 import typer
 
 from ..display.terminal import counted, say
+from .arguments import MarketFile, Strict, TradesFile
 from .exits import INCOMPLETE
-from .price import MarketFile, Strict, TradesFile
 
 
 def check(trades: TradesFile, market: MarketFile, strict: Strict = False) -> None:

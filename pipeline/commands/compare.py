@@ -20,7 +20,7 @@ def compare(
     after: Annotated[Path, typer.Argument(metavar="AFTER", help="The later run's folder.")],
     show_all: Annotated[bool, typer.Option("--all", help=f"List every change, not just {MOST_ROWS}.")] = False,
 ) -> None:
-    """Show what moved between two runs, and whether by more than the noise."""
+    """List the trades that moved between two runs, beside their noise."""
     (old_rows, old), (new_rows, new) = read_results(before), read_results(after)
     if old["currency"] and new["currency"] and old["currency"] != new["currency"]:
         raise InputError(f"{before} is in {old['currency']} and {after} in {new['currency']}, so they do not compare.")

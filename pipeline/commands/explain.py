@@ -6,8 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from ..display.terminal import amount, counted, error_bar, note, say, show_table
+from .arguments import Cluster, Quiet, Scheduler, Store, Workers
 from .exits import INCOMPLETE
-from .price import MOST_PROBLEMS, where_option
+from .price import MOST_PROBLEMS
 
 _MOST_MOVERS = 5
 
@@ -29,15 +30,13 @@ def explain(
     before_market: Annotated[Path | None, _input_option("The market that priced BEFORE.")] = None,
     after_trades: Annotated[Path | None, _input_option("The trades that priced AFTER.")] = None,
     after_market: Annotated[Path | None, _input_option("The market that priced AFTER.")] = None,
-    workers: Annotated[
-        int | None, where_option("N", "Start this many workers on this machine.", "one per core")
-    ] = None,
-    scheduler: Annotated[str | None, where_option("ADDRESS", "Use a running Dask scheduler.")] = None,
-    cluster: Annotated[Path | None, where_option("FILE", "Start workers through this batch queue.")] = None,
-    store: Annotated[str | None, where_option("URL", "Where the samples go, if the workers are elsewhere.")] = None,
-    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
+    store: Store = None,
+    quiet: Quiet = False,
 ) -> None:
-    """Tell why each trade's value moved between two runs: time, the market, cash or trading."""
+    """Split the P&L between two runs into time, market, cash and trades."""
     from .. import options
     from ..explaining.api import explanation
 

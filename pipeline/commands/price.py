@@ -6,11 +6,32 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...workers.estimate.settings import Method, Tilt
+from ...workers.estimate.settings import Tilt
 from ..display.risk import show_risk
 from ..display.terminal import amount, counted, error_bar, figure, note, say, show_table
 from ..options import Pilots
+from .arguments import (
+    NIGHTLY,
+    PRECISION,
+    RISK,
+    STRICT,
+    WHERE,
+    Cluster,
+    MarketFile,
+    MaxPaths,
+    MethodName,
+    Paths,
+    Quiet,
+    Scheduler,
+    Seed,
+    Store,
+    TradesFile,
+    Workers,
+    flag,
+    option,
+)
 from .exits import INCOMPLETE
+from .help import HelpAll
 
 if TYPE_CHECKING:
     from ..results import Results
@@ -18,84 +39,55 @@ if TYPE_CHECKING:
 MOST_ROWS = 20
 MOST_PROBLEMS = 10
 
-TradesFile = Annotated[Path, typer.Argument(metavar="TRADES", help="The trades: CSV, TSV, Excel or Parquet.")]
-MarketFile = Annotated[Path, typer.Option("--market", metavar="FILE", help="The market: TOML.")]
-Strict = Annotated[bool, typer.Option("--strict", help="Refuse any unread column that is not named tag.NAME.")]
-
-
-def precision_option(metavar: str | None, text: str, default: str | bool = True) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=default, rich_help_panel="Precision")
-
-
-def where_option(metavar: str, text: str, default: str | bool = False) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=default, rich_help_panel="Where it runs")
-
 
 def price(
     trades: TradesFile,
     market: MarketFile,
     out: Annotated[str, typer.Option(metavar="DIR", help="The run's folder. {date} becomes the valuation date.")],
     rel_error: Annotated[
-        float | None, precision_option("X", "Stop a trade at a standard error of X times its price.", "0.001")
+        float | None, option(PRECISION, "X", "Target standard error, as a share of each price (0.001).")
     ] = None,
     abs_error: Annotated[
-        float | None, precision_option("X", "Or at this standard error, if it is larger.", "1e-7 of the basket's value")
+        float | None, option(PRECISION, "X", "Or this standard error, if larger (1e-7 of the basket).")
+    ] = None,
+    note_error: Annotated[
+        float | None, option(PRECISION, "X", "Also bring each note's error to X of its notional.")
     ] = None,
     book_error: Annotated[
-        float | None, precision_option("X", "Spend paths where they bring the total's standard error to X, in money.")
+        float | None, option(PRECISION, "X", "Target standard error of the book's total, in money.")
     ] = None,
-    paths: Annotated[int | None, precision_option("N", "Instead, use this many paths for each trade.")] = None,
-    max_paths: Annotated[int | None, precision_option("N", "Give up on the error at this many paths.", "2^27")] = None,
-    pilot_paths: Annotated[int | None, precision_option("N", "Paths on which the tilt is fitted.", "by trade")] = None,
-    seed: Annotated[int, precision_option("N", "The same seed gives the same bits, on one kind of processor.")] = 0,
-    method: Annotated[Method, precision_option("NAME", "auto, saa, plain, saa-reuse, saa-normalized or sa.")] = "auto",
-    tilt: Annotated[Tilt, precision_option("NAME", "What is tilted: drift, jumps, all, per-step or none.")] = "all",
-    workers: Annotated[
-        int | None, where_option("N", "Start this many workers on this machine.", "one per core")
+    paths: Paths = None,
+    max_paths: MaxPaths = None,
+    pilot_paths: Annotated[int | None, option(PRECISION, "N", "Paths on which the tilt is fitted (by trade).")] = None,
+    seed: Seed = 0,
+    method: MethodName = "auto",
+    tilt: Annotated[Tilt, option(PRECISION, "NAME", "all (default), drift, jumps, per-step, none")] = "all",
+    greeks: Annotated[bool, flag(RISK, "--greeks", "Write greeks.csv: delta, gamma, vega and the rest.")] = False,
+    buckets: Annotated[bool, flag(RISK, "--buckets", "Write buckets.csv: Greeks by expiry, tenor and pair.")] = False,
+    scenarios: Annotated[
+        Path | None, option(RISK, "FILE", "Write scenarios.csv for the shocks in this TOML file.")
     ] = None,
-    scheduler: Annotated[
-        str | None, where_option("ADDRESS", "Use a running Dask scheduler. Also DASK_SCHEDULER_ADDRESS.")
+    history: Annotated[
+        Path | None, option(RISK, "FILE", "Write pnl.csv and value at risk from these daily closes.")
     ] = None,
-    cluster: Annotated[
-        Path | None, where_option("FILE", "Start workers through the batch queue in this TOML file.")
-    ] = None,
-    store: Annotated[
-        str | None, where_option("URL", "Where the samples go: a path or s3://...", "DIR/samples.zarr")
-    ] = None,
+    cashflows: Annotated[bool, flag(RISK, "--cashflows", "Write cashflows.csv and each note's outcomes.csv.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
+    store: Store = None,
     keep_pilots: Annotated[
-        Pilots, where_option("WHICH", "Whose samples the store keeps: all trades', or only the large ones'.", True)
+        Pilots, option(WHERE, "WHICH", "Keep the pilot samples of all trades (default), or large.")
     ] = "all",
     expect_date: Annotated[
-        str | None, typer.Option(metavar="DATE", help="Refuse a market of another date. 'today' is allowed.")
+        str | None, option(NIGHTLY, "DATE", "Refuse a market of another date. 'today' is allowed.")
     ] = None,
-    strict: Strict = False,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run that had other inputs.")] = False,
-    reprice: Annotated[bool, typer.Option("--reprice", help="Price again what DIR already holds.")] = False,
-    greeks: Annotated[
-        bool, typer.Option("--greeks", help="Write greeks.csv, with errors.", rich_help_panel="Risk")
-    ] = False,
-    buckets: Annotated[
-        bool,
-        typer.Option("--buckets", help="Write buckets.csv: Greeks by expiry, tenor and pair.", rich_help_panel="Risk"),
-    ] = False,
-    scenarios: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE", help="Write scenarios.csv for the shocks in this TOML file.", rich_help_panel="Risk"
-        ),
-    ] = None,
-    cashflows: Annotated[
-        bool, typer.Option("--cashflows", help="Write cashflows.csv and outcomes.csv.", rich_help_panel="Risk")
-    ] = False,
-    history: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE", help="Write pnl.csv and value at risk from these daily closes.", rich_help_panel="Risk"
-        ),
-    ] = None,
-    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+    strict: Annotated[bool, flag(NIGHTLY, "--strict", STRICT)] = False,
+    overwrite: Annotated[bool, flag(NIGHTLY, "--overwrite", "Replace a run in DIR that had other inputs.")] = False,
+    reprice: Annotated[bool, flag(NIGHTLY, "--reprice", "Price again what DIR already holds.")] = False,
+    quiet: Quiet = False,
+    help_all: HelpAll = False,
 ) -> None:
-    """Price a book. The same command again resumes it."""
+    """Price a book, with its risk if asked. The same command resumes it."""
     from .. import api
 
     try:
@@ -106,6 +98,7 @@ def price(
             rel_error=rel_error,
             abs_error=abs_error,
             book_error=book_error,
+            note_error=note_error,
             paths=paths,
             max_paths=max_paths,
             pilot_paths=pilot_paths,

@@ -17,11 +17,11 @@ _DAY = 86_400
 def prune(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Runs, or folders that hold runs.")],
     older_than: Annotated[
-        float, typer.Option(metavar="DAYS", min=0, help="Spare runs that were active more recently than this.")
+        float, typer.Option(metavar="DAYS", min=0, help="Spare runs that were active within so many days (7).")
     ] = 7,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be deleted.")] = False,
 ) -> None:
-    """Delete old runs' samples, wherever they are stored. Results and checkpoints stay, and live runs are spared."""
+    """Delete old runs' pilot samples. Results and live runs are spared."""
     from dask.utils import format_bytes
 
     from ...storage.lock import FolderBusy

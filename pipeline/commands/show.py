@@ -6,8 +6,8 @@ import typer
 
 from ...finance.errors import InputError
 from ..display.terminal import say
+from .arguments import MarketFile, TradesFile
 from .exits import INCOMPLETE
-from .price import MarketFile, TradesFile
 
 
 def show(
@@ -16,7 +16,7 @@ def show(
     market: MarketFile,
     full: Annotated[bool, typer.Option("--full", help="Cut no list of dates, fixings or steps short.")] = False,
 ) -> None:
-    """Describe one trade in plain words, with its past and the program that will be priced."""
+    """Describe one trade in plain words, with what has happened so far."""
     from ...finance.book import Failure
     from ...finance.description import describe
     from ...finance.problems import shown, suggestion

@@ -6,10 +6,24 @@ from typing import Annotated
 import typer
 
 from ...finance.errors import InputError
-from ...workers.estimate.settings import Method
 from ..display.terminal import counted, error_bar, figure, note, say, show_table
+from .arguments import (
+    PRECISION,
+    Cluster,
+    MarketFile,
+    MaxPaths,
+    MethodName,
+    Paths,
+    Scheduler,
+    Seed,
+    Store,
+    TradesFile,
+    Workers,
+    option,
+)
 from .exits import INCOMPLETE
-from .price import MOST_ROWS, MarketFile, TradesFile, precision_option, where_option
+from .help import HelpAll
+from .price import MOST_ROWS
 
 
 def solve(
@@ -26,21 +40,20 @@ def solve(
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write every row to this new CSV file.")] = None,
     rel_error: Annotated[
-        float | None, precision_option("X", "The price's standard error, as a share of --price.", "0.001")
+        float | None, option(PRECISION, "X", "The price's error, as a share of --price (0.001).")
     ] = None,
-    abs_error: Annotated[float | None, precision_option("X", "Or this standard error, if it is larger.")] = None,
-    paths: Annotated[int | None, precision_option("N", "Instead, use this many paths for each price.")] = None,
-    max_paths: Annotated[int | None, precision_option("N", "Give up on the error at this many paths.", "2^27")] = None,
-    seed: Annotated[int, precision_option("N", "The same seed gives the same bits, on one kind of processor.")] = 0,
-    method: Annotated[Method, precision_option("NAME", "As for `price`.")] = "auto",
-    workers: Annotated[
-        int | None, where_option("N", "Start this many workers on this machine.", "one per core")
-    ] = None,
-    scheduler: Annotated[str | None, where_option("ADDRESS", "Use a running Dask scheduler.")] = None,
-    cluster: Annotated[Path | None, where_option("FILE", "Start workers through this batch queue.")] = None,
-    store: Annotated[str | None, where_option("URL", "Where the samples go, if the workers are elsewhere.")] = None,
+    abs_error: Annotated[float | None, option(PRECISION, "X", "Or this standard error, if it is larger.")] = None,
+    paths: Paths = None,
+    max_paths: MaxPaths = None,
+    seed: Seed = 0,
+    method: MethodName = "auto",
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
+    store: Store = None,
+    help_all: HelpAll = False,
 ) -> None:
-    """Find the coupon, barrier, strike or other term that gives a trade a stated price."""
+    """Find the coupon, barrier or other term that gives a stated price."""
     from .. import options
     from ..solving.api import solutions
 
