@@ -30,7 +30,9 @@ class Command(TyperCommand):
         for title, parameters in _grouped(p for p in self.params if p.name != "help_all").items():
             named = [p.opts[0] for p in parameters if title and not in_full and p.opts[0] not in _USUAL]
             lines += [f"{title}:"] if title else []
-            lines += [line for p in parameters if p.opts[0] not in named for line in _entry(_label(p), p.help)]
+            shown = [p for p in parameters if p.opts[0] not in named]
+            columns = max([_LABEL_COLUMNS, *(len(_label(p)) + 4 for p in shown)])
+            lines += [line for p in shown for line in _entry(_label(p), p.help, columns)]
             lines += _wrapped("  ", ", ".join(named))
         return "\n".join(lines if in_full else [*lines, "--help-all describes every option."])
 
@@ -57,7 +59,7 @@ def _label(parameter: Any) -> str:
     return " ".join(filter(None, [flag, parameter.metavar]))
 
 
-def _entry(label: str, text: str, columns: int = _LABEL_COLUMNS) -> list[str]:
+def _entry(label: str, text: str, columns: int) -> list[str]:
     return _wrapped(f"  {label}  ".ljust(columns), text)
 
 
