@@ -105,7 +105,7 @@ def price(
     with clock.timing("reading"):
         rows = _read(trades, market, options.expected_date(expect_date), strict=strict)
         shocks = None if scenarios is None else read_scenarios(scenarios, rows.market)
-        days = None if history is None else read_history(history, rows.market, strict=strict)
+        days = None if history is None else read_history(history, rows.market, rows.entries, strict=strict)
         asked = Asked(greeks, buckets, shocks.by_name if shocks else {}, cashflows, days)
         sources = {name: read for name, read in (("scenarios", shocks), ("history", days)) if read is not None}
         from_files = all(isinstance(source, str | os.PathLike) for source in (trades, market))
@@ -130,7 +130,7 @@ def price(
             )
         )
         keeps = keep_all and (folder is not None or store is not None)
-        with Driver(rows, settings, run, where, clock, keep_pilots=keeps, quiet=quiet) as driver:
+        with Driver(rows, settings, run, where, clock, keep_pilots=keeps, quiet=quiet, shared=days) as driver:
             with clock.timing("resolving"):
                 doubts = asked.calibrate(driver)
                 positions = resolve_rows(driver)

@@ -27,6 +27,7 @@ _ASSETS = ("asset", "name", "ticker", "symbol", "underlying", "underlyings", "se
 _PRICES = ("price", "fixing", "close", "closeprice", "closingprice", "officialclose", "closelast", "pxlast")
 _PRICES_TOO = ("settle", "settlementprice", "last", "lastprice", "level", "value", "spot")
 """Each list is in the order of preference."""
+_ADJUSTED = ("adjclose", "adjustedclose")
 _QUOTES = ("open", "high", "low", "volume", "vol", "bid", "ask", "vwap", "change", "dividends", "stocksplits")
 """What vendors give beside the close."""
 _BARS = ("open", "high", "close", "adjclose")
@@ -45,14 +46,23 @@ class _Columns:
 
 
 def read_fixings(path: Path, listing: Listing, findings: Findings) -> dict[str, dict[date, object]]:
-    assets = listing.assets
+    return closes_in(findings.table(path, layout_of("fixings", listing.assets)), path.stem, listing, findings)
 
+
+def layout_of(role: str, assets: Names) -> Layout:
     def knows(title: str) -> bool:
         return Title.of(title).key in (*_DATES, *_ASSETS, *_PRICES, *_PRICES_TOO) or bool(_asset_of(title, assets))
 
-    table = findings.table(path, Layout("fixings", _EXPECTED, knows, limits.TABLE_CELLS))
+    return Layout(role, _EXPECTED, knows, limits.TABLE_CELLS)
+
+
+def closes_in(
+    table: Table, stem: str, listing: Listing, findings: Findings, *, adjusted: bool = False
+) -> dict[str, dict[date, object]]:
+    """By asset as it is written, with an `InputError` for an unusable price. The `stem` of the file's name may be that
+    of its only asset. Where `adjusted` closes will do, as they do for relative moves, they are preferred."""
     rows = list(table.rows())
-    columns = _columns(table, rows, assets, path.stem)
+    columns = _columns(table, rows, listing.assets, stem, adjusted)
     _judge_other_columns(table, rows, columns, listing.currency, findings)
     dates = Dates(row.cells[columns.date] for row in rows)
     cells = [row.cells[at] for row in rows if not row.fault for at in columns.prices]
@@ -60,7 +70,7 @@ def read_fixings(path: Path, listing: Listing, findings: Findings) -> dict[str, 
     written = {row.cells[columns.date] for row in rows}
     days = {cell: kept(lambda cell: values.day(dates.date(cell)), cell) for cell in written}
     undated = takewhile(lambda row: isinstance(days[row.cells[columns.date]], InputError), rows)
-    spoilt = dict(_heading_faults([*table.above, *undated], columns, listing))
+    spoilt = dict(_heading_faults([*table.above, *undated], columns, listing, adjusted))
     fixings: dict[str, dict[date, object]] = {}
     unread = []
     for row in rows:
@@ -91,14 +101,16 @@ def read_fixings(path: Path, listing: Listing, findings: Findings) -> dict[str, 
     return fixings
 
 
-def _heading_faults(headings: list[Row], columns: _Columns, listing: Listing) -> Iterator[tuple[int, str]]:
+def _heading_faults(
+    headings: list[Row], columns: _Columns, listing: Listing, adjusted: bool
+) -> Iterator[tuple[int, str]]:
     """A second row of titles may say what stands under each asset's name."""
     for at in filter(columns.prices.get, columns.prices):
         currency = listing.currency_of(columns.prices[at])
         for text in (text_of(row.cells[at]) for row in headings if at < len(row.cells)):
             if holds_currencies("", [text]) and is_foreign(text, currency):
                 yield at, f"it is in {shown(text)}, and the asset in {currency}"
-            elif squashed(text) in (*_QUOTES, "adjclose", "adjustedclose"):
+            elif squashed(text) in (_QUOTES if adjusted else _QUOTES + _ADJUSTED):
                 yield at, f"it stands under {shown(text)}; give the close"
 
 
@@ -116,7 +128,7 @@ def _asset_of(title: str, assets: Names) -> str:
     return next((name for name in found if name in assets.exact), "")
 
 
-def _columns(table: Table, rows: list[Row], assets: Names, stem: str) -> _Columns:
+def _columns(table: Table, rows: list[Row], assets: Names, stem: str, adjusted: bool) -> _Columns:
     titles, place = table.titles, table.place(table.header)
     keys = [Title.of(title).key for title in titles]
 
@@ -131,7 +143,7 @@ def _columns(table: Table, rows: list[Row], assets: Names, stem: str) -> _Column
 
     dated = next(having(_DATES), 0 if keys[0] in ("", "index", "unnamed0") else None)
     named = max(having(_ASSETS), key=known_names, default=None)
-    priced = next(having(_PRICES + _PRICES_TOO), None)
+    priced = next(having(_ADJUSTED * adjusted + _PRICES + _PRICES_TOO), None)
     wide = {at: asset for at, title in enumerate(titles) if at != dated and (asset := _asset_of(title, assets))}
     if dated is not None and named is not None and priced is not None:
         return _Columns(dated, named, {priced: ""})
@@ -168,6 +180,8 @@ def _judge_other_columns(
             if not currency and (named := sorted({text_of(row.cells[at]) for row in rows} - {""})):
                 text = f"its prices are in {listed(named)}, which cannot be checked: the market states no currency"
                 findings.warnings.append(f"{table.name}: {text}")
+        elif squashed(title) in _PRICES and any(_is_adjusted(table.titles[read]) for read in columns.prices):
+            continue
         elif not (_is_adjusted(title) or squashed(title) in _QUOTES or set(words(title)[-1:]) & set(_QUOTES)):
             unused.append(title)
     if unused and findings.strict:
