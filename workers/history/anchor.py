@@ -15,10 +15,12 @@ from ..risk.basis import Basis
 from .sums import Move, can_shift
 
 _REACH = 1.0
-"""Standard deviations. A tilt that misses its mark by one multiplies the second moment by at most e."""
+"""Standard deviations. A tilt that misses its mark by one multiplies the second moment by at most e. An exercise
+policy was fitted on the prices within about three of the spots, by the date of the first right."""
+_UNTILTED_REACH = 3.0
+"""Plain paths suit any spots, but so far away little of their noise cancels."""
 _WARY_REACH = 0.5
-"""The same for a payoff that is rare or pays in several ways, where a move may favour a way that has few paths; and
-for an exercise policy, which was fitted only on the prices that its paths reach by the first right."""
+"""For a payoff that is rare or pays in several ways, where a move may favour a way that has few paths."""
 _RARE = 1e-3
 """Of a contract's natural scale: a price some three deviations out of the money."""
 _LEAST_DEVIATION = 1e-12
@@ -37,9 +39,9 @@ class Anchor:
         contract = self.contract
         if contract.rights:
             spreads = self.design.model.deviations * math.sqrt(contract.rights.stages[0].decision.time)
-            return self._in_deviations(spreads + _LEAST_DEVIATION) / _WARY_REACH
+            return self._in_deviations(spreads + _LEAST_DEVIATION) / _REACH
         if not self.basis.recipe.mixture.is_tilted:
-            return np.zeros(len(self.distances))
+            return self.distances / _UNTILTED_REACH
         is_wary = contract.modes.multimodal or abs(self.estimate.price or 0.0) < _RARE * contract.scale
         return self.distances / (_WARY_REACH if is_wary else _REACH)
 

@@ -25,6 +25,8 @@ _CHANGE_AS_PRICE = 10
 """A change has the target of a price of this many times its size, if that is the larger."""
 _TARGET_SHARE = 0.5
 """Of the price's target. A day's change is a few percent of a price or less, so it needs the smaller error."""
+_STALE_LOSS = 2.0
+"""Of a policy's own error: what it may lose beyond that at the edge of its reach."""
 _GROWTH = 2
 _EVALUATING = 0.5
 """Modelled: the share of a path's cost that is left once it has been drawn."""
@@ -81,7 +83,7 @@ def _judged(anchor: Anchor, unseen: Unseen, total: DailyChanges, day: int, point
     likely = unseen.change("delta", typical, float(anchor.distances[day]), 1)
     missed = max(likely, UNSEEN_PATHS * max(high - change, change - low)) / (points * REPLICATES)
     bias = grid_bias(*residual_of(design, residuals)) if design.extrapolates else 0.0
-    stale = policy.error * float(anchor.strains[day]) if (policy := design.choices.policy) else 0.0
+    stale = _STALE_LOSS * policy.error * float(anchor.strains[day]) if (policy := design.choices.policy) else 0.0
     rounding = PRECISION * (abs(anchor.estimate.price or 0.0) + abs(change))
     spread = math.hypot(*(replicates - change).tolist()) / math.sqrt(REPLICATES * (REPLICATES - 1))
     return Revalued(replicates, math.hypot(missed, bias, stale, rounding)), math.hypot(spread, missed)
