@@ -1,6 +1,6 @@
 """One trade in its market, and what is left of it when the market moves. Greeks and scenarios both start here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,7 +11,9 @@ from .book import Certain
 from .calibration.problem import is_parametric
 from .contract import Contract
 from .errors import InputError
-from .market.quoted_model import Move
+from .exposures import Exposures
+from .market.curve import label_of
+from .market.quoted_model import Expiry, Move
 from .market.state import Market
 from .models import build_model, correlation_matrix
 from .models.spec import CorrelationMatrix
@@ -24,7 +26,7 @@ class Situation:
     """Of a trade that resolves, and has not expired."""
 
     def __init__(self, trade: Trade, market: Market) -> None:
-        self._trade, self._setting = trade, setting_of(trade, market)
+        self._trade, self._market, self._setting = trade, market, setting_of(trade, market)
         lookup, schedule, underlyings, self.model, *_ = self._setting
         self.assets, self.model_name = underlyings.names, lookup.model_name(trade.model)
         self.spots = (underlyings.conversion.own if underlyings.conversion else underlyings).spots
@@ -37,6 +39,10 @@ class Situation:
     def _written(self) -> Builder:
         return written(self._trade, self._setting)[0]
 
+    @cached_property
+    def exposures(self) -> Exposures:
+        return Exposures(self._trade, self._market, self._setting, self.expiry)
+
     @property
     def has_volatility(self) -> bool:
         return self._spec.has_volatility
@@ -47,6 +53,16 @@ class Situation:
         if self._quoted is None:
             return None
         return np.array([np.median(self._quoted.chain(asset).vols) for asset in self.assets])
+
+    @property
+    def quoted_labels(self) -> tuple[tuple[str, ...], ...]:
+        """Each asset's expiries, as its quotes write them."""
+        chains = map(self._quoted.chain, self.assets) if self._quoted else ()
+        return tuple(tuple(map(label_of, dict.fromkeys(quote.expiry for quote in chain.quotes))) for chain in chains)
+
+    def quoted_expiries(self, asset: str) -> list[Expiry]:
+        """Those that reach the trade. Raises `InputError` if the fit has no slopes."""
+        return self._quoted.expiries(asset, self._setting.schedule.expiry) if self._quoted else []
 
     @property
     def vega_moves_all_parameters(self) -> bool:
@@ -66,6 +82,13 @@ class Situation:
     def watches_today(self) -> bool:
         """Whether today's spot enters the payoff itself: as an observation, or as the level at the start."""
         return self._written.reads_today
+
+    @cached_property
+    def reads_forwards(self) -> bool:
+        """Whether they reach its value by another way than the paths: through the hedge of an exercise policy, or as
+        the known prices of an asset that does not move."""
+        outcome = self.moved()
+        return isinstance(outcome, Contract) and bool(outcome.rights or self.model.deterministic.any())
 
     @property
     def quiet_years(self) -> float:
@@ -93,15 +116,20 @@ class Situation:
         self,
         *,
         spots: Floats | None = None,
+        exchange: Floats | None = None,
         vols: tuple[Floats, Floats] | None = None,
         rates: Callable[[float], float] | None = None,
         correlations: Floats | None = None,
     ) -> Contract | Certain:
         """`vols` scales each asset's volatility, or its quotes, and then adds to it. No other move changes a fit.
-        `rates` moves each zero rate of every curve. An invalid model raises `InputError`."""
+        `rates` moves each zero rate of every curve. `exchange` multiplies the rate at which a composite converts each
+        asset. An invalid model raises `InputError`."""
         setting, spec = self._setting, self._spec
         if spots is not None:
             setting = setting._replace(spots=self.converted(spots))
+        if exchange is not None and (composite := setting.forwards.composite):
+            forwards = replace(setting.forwards, composite=replace(composite, spots=composite.spots * exchange))
+            setting = setting._replace(spots=setting.spots * exchange, forwards=forwards)
         if vols is not None and self._quoted:
             spec = self._quoted.spec(self.assets, list(map(Move, vols[0].tolist(), vols[1].tolist())))
         elif vols is not None:
@@ -120,11 +148,12 @@ class Situation:
             setting = setting._replace(forwards=setting.forwards.moved(rates), curve=setting.curve.moved(rates))
         return resolve_in(self._trade, setting)
 
-    def with_vols_bumped(self, adds: Floats) -> Contract | Certain:
-        """For a derivative in the volatilities. Quotes are not fitted again for each bump."""
+    def with_vols_bumped(self, adds: Floats, expiries: Sequence[int] = ()) -> Contract | Certain:
+        """For a derivative in the volatilities, or in the quotes of one of each asset's `quoted_expiries`, by its row.
+        Nothing is fitted again."""
         if self._quoted is None:
             return self.moved(vols=(np.ones(len(adds)), adds))
-        model = build_model(self._quoted.bumped(self.assets, adds), self.assets)
+        model = build_model(self._quoted.bumped(self.assets, adds, expiries), self.assets)
         return resolve_in(self._trade, self._setting._replace(model=model))
 
     def aged(self, years: float) -> Contract | Certain:

@@ -1,8 +1,10 @@
 """A run's first stage: each fit that its trades need is made once, on the workers, and kept in the checkpoint."""
 
+import zlib
+from base64 import b64decode, b64encode
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from ..finance.calibration.smiles import Fit
 from ..finance.errors import InputError
 from ..finance.market.fit_remarks import fit_doubts
 from ..finance.market.lookup import Lookup
-from ..finance.market.quoted_model import NUDGES, UNMOVED, Move, QuotedModel
+from ..finance.market.quoted_model import BY_EXPIRY, PARALLEL, UNMOVED, Move, QuotedModel
 from ..finance.market.quotes import IMPLIED_VOLS
 from ..finance.market.state import Market
 from ..finance.scenario import Scenario
@@ -36,6 +38,7 @@ def calibrate(
     runner: Callable[[], "Runner"],
     *,
     vega: bool = False,
+    by_expiry: bool = False,
     scenarios: Iterable[Scenario] = (),
 ) -> list[str]:
     """Adds the fits to the market, and returns the warnings about them. The runner is asked for only if the
@@ -48,9 +51,9 @@ def calibrate(
     for shock in shocks:
         wanted += [(model, asset, Move(shock.scale, shock.add)) for model, asset in used if shock.reaches((asset,))[0]]
     _fit_all(wanted, lookup, journal, runner)
-    if vega:
-        fitted = [(model, asset) for model, asset in used if model.is_fitted(asset)]
-        _fit_all([(model, asset, move) for model, asset in fitted for move in NUDGES], lookup, journal, runner)
+    slopes = [BY_EXPIRY] * by_expiry + [PARALLEL] * vega
+    fitted = [(model, asset) for model, asset in used if model.is_fitted(asset)]
+    _fit_all([(model, asset, move) for move in slopes for model, asset in fitted], lookup, journal, runner)
     return [problem.text for problem in fit_doubts(market)]
 
 
@@ -69,19 +72,38 @@ def _fit_all(
         if isinstance(calibration, InputError):
             continue
         if stored := journal.get("fit", calibration.key):
-            parameters, vols, warnings = stored
-            lookup.fits[calibration.key] = Fit(parameters, np.array(vols), tuple(warnings))
+            lookup.fits[calibration.key] = _restored(stored, calibration)
         else:
             missing[calibration.key] = calibration
 
     def finish(key: str, fit: Fit | InputError | JobError, seconds: float) -> None:
         """A failure is not kept in the checkpoint, so that a resumed run tries again."""
-        lookup.fits[key] = InputError(str(fit)) if isinstance(fit, Exception) else fit
-        if isinstance(fit, Fit):
-            journal.put("fit", key, [fit.parameters, fit.vols.tolist(), fit.warnings])
+        if isinstance(fit, Exception):
+            lookup.fits[key] = InputError(str(fit))
+        else:
+            journal.put("fit", key, stored := _stored(fit))
+            lookup.fits[key] = (
+                fit if fit.slopes is None else _restored(stored, missing[key])
+            )  # it shares its parameters
 
     if missing:
         runner().run((_solved(calibration), partial(finish, key)) for key, calibration in missing.items())
+
+
+def _stored(fit: Fit) -> list[Any]:
+    """Slopes are many, so they are packed, and stored without the fit that they belong to."""
+    if fit.slopes is None:
+        return [fit.parameters, fit.vols.tolist(), fit.warnings]
+    return [len(fit.slopes), b64encode(zlib.compress(fit.slopes.astype("<f4").tobytes())).decode()]
+
+
+def _restored(stored: list[Any], calibration: Calibration) -> Fit:
+    if calibration.start is None:
+        parameters, vols, warnings = stored
+        return Fit(parameters, np.array(vols), tuple(warnings))
+    rows, packed = stored
+    slopes = np.frombuffer(zlib.decompress(b64decode(packed)), "<f4")
+    return calibration.start._replace(slopes=slopes.reshape(rows, len(slopes) // rows))
 
 
 def _solved(calibration: Calibration) -> Work[Fit | InputError]:

@@ -34,6 +34,10 @@ _TOLERANCE, _LEAST_GAIN = 1e-5, 1e-8
 _MOST_STEPS, _FIRST_DAMPING = 60, 0.01
 _POOR, _GOOD = 0.25, 0.75
 """Shares of its promise that a step keeps."""
+_MOST_CORRECTIONS, _CORRECTED = 6, 3e-3
+"""A minimum is followed until its gradient is restored to within this share."""
+_LEAST_CURVATURE = 0.05
+"""As a share of Gauss and Newton's. Along a flatter direction the search never settled, and the quotes say nothing."""
 
 
 class Quotes(NamedTuple):
@@ -79,6 +83,19 @@ class _Trial(NamedTuple):
     cost: float
 
 
+class Minimum(NamedTuple):
+    """What it takes to follow a fit as its quotes or its start move a little."""
+
+    unknowns: Floats
+    active: Flags
+    gradient: Floats
+    """Of the cost. It is small, and is what the moved fit is to leave too."""
+    factor: tuple[Floats, bool]
+    """Cholesky's, of Gauss and Newton's approximation to the cost's curvature."""
+    expiries: Floats
+    """Of the quotes that count."""
+
+
 class LeastRough:
     """Fits one expiry's quotes. No later period can make an option cheaper, so `later` quotes are ceilings.
 
@@ -89,6 +106,7 @@ class LeastRough:
         self._start, self._years, self._edges, self._time = start.thinned(edges), years, edges, float(own.times[0])
         own, later = (each.where((each.logs > edges[0]) & (each.logs < edges[-1])) for each in (own, later))
         times, logs, self._vols, weights = map(np.concatenate, zip(own, later, strict=True))
+        self._times, self.size = times, len(times)
         self._is_own = np.arange(len(times)) < len(own.times)
         self._weights = weights * np.where(self._is_own, 1.0, _CEILING) / math.sqrt(len(own.times))
         distances = np.abs(np.interp(logs, edges, np.arange(len(edges)))[:, None] - np.arange(len(edges)))
@@ -107,8 +125,7 @@ class LeastRough:
         jacobian, damping = self._jacobian(here), _FIRST_DAMPING
         stiffness = self._roughness + np.diag(self._tethers)
         for _ in range(_MOST_STEPS):
-            gradient = jacobian.T @ here.misses[here.active] / here.misfit + self._roughness @ here.unknowns
-            gradient += self._tethers * (here.unknowns - self._anchors)
+            gradient = self._gradient(here, jacobian)
             curvature = jacobian.T @ jacobian / here.misfit + stiffness
             factor = cho_factor(curvature + damping * stiffness, check_finite=False)
             step = -cho_solve(factor, gradient, check_finite=False)
@@ -128,18 +145,57 @@ class LeastRough:
                 here, jacobian = there, self._jacobian(there)
         return here.period.end
 
+    def minimum(self, vols: Floats) -> Minimum:
+        """At the volatilities that `solve` gave."""
+        here = self._trial(self._unknowns(vols))
+        jacobian = self._jacobian(here)
+        pull = jacobian.T @ here.misses[here.active] / here.misfit
+        curvature = (jacobian.T @ jacobian - np.outer(pull, pull)) / here.misfit
+        factor = cho_factor(curvature + self._roughness + np.diag(self._tethers), check_finite=False)
+        return Minimum(here.unknowns, here.active, self._gradient(here, jacobian), factor, self._times[here.active])
+
+    def follow(self, old: Minimum) -> PriceMap:
+        """To first order, from the minimum of all but the same problem. Gauss and Newton's step is corrected by
+        conjugate gradients on the true curvature, which differs from theirs where quotes are noisy or absent."""
+
+        def gradient(step: Floats) -> Floats:
+            there = self._trial(old.unknowns + step, old.active)
+            return self._gradient(there, self._jacobian(there))
+
+        step = np.zeros(len(old.unknowns))
+        first = gradient(step)
+        residual = old.gradient - first
+        direction = guess = cho_solve(old.factor, residual, check_finite=False)
+        size = start = float(residual @ guess)
+        for count in range(_MOST_CORRECTIONS):
+            if size <= _CORRECTED**2 * start:
+                break
+            bend = gradient(direction) - first
+            if direction @ bend < _LEAST_CURVATURE * size:
+                return self._map(old.unknowns + (step if count else guess))
+            length = size / float(direction @ bend)
+            step, residual = step + length * direction, residual - length * bend
+            guess = cho_solve(old.factor, residual, check_finite=False)
+            size, before = float(residual @ guess), size
+            direction = guess + size / before * direction
+        return self._map(old.unknowns + step + guess)
+
+    def _gradient(self, trial: _Trial, jacobian: Floats) -> Floats:
+        gradient = jacobian.T @ trial.misses[trial.active] / trial.misfit + self._roughness @ trial.unknowns
+        return np.asarray(gradient + self._tethers * (trial.unknowns - self._anchors))
+
     def _unknowns(self, vols: Floats) -> Floats:
         return np.asarray(logit(np.clip((np.log(vols) - self._least) / self._span, 1e-6, 1 - 1e-6)))
 
     def _map(self, unknowns: Floats) -> PriceMap:
         return PriceMap(self._edges, np.exp(self._least + self._span * expit(unknowns)))
 
-    def _trial(self, unknowns: Floats) -> _Trial:
+    def _trial(self, unknowns: Floats, active: Flags | None = None) -> _Trial:
         period = Period(self._start, self._years, self._map(unknowns))
         vols = period.implied_vols(self._time)
         gaps = self._reading @ vols - self._vols
         misses = self._weights * gaps * np.sqrt(2 / (1 + np.hypot(1, gaps / _OUTLIER)))
-        active = self._is_own | (misses > 0)
+        active = self._is_own | (misses > 0) if active is None else active
         misfit = math.sqrt(misses[active] @ misses[active] + _EXACT**2)
         penalty = unknowns @ self._roughness @ unknowns + self._tethers @ (unknowns - self._anchors) ** 2
         return _Trial(unknowns, period, vols, misses, active, misfit, misfit + float(penalty) / 2)

@@ -1,11 +1,12 @@
 """Fits any kind of model that has a characteristic function to one asset's quotes, by least squares in volatility."""
 
 from collections.abc import Callable, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..errors import InputError
 from ..models import build_model, kind_named
 from ..models.base import Law
@@ -23,6 +24,11 @@ _MOST_POLISHES, _SETTLED = 3, 1e-6
 """The last search is repeated until an inversion made for its result gives the same volatilities, to within this."""
 _STEP = 1e-4
 """Of a parameter or its logarithm, for slopes. Rounding in a price then matters as little as the curvature does."""
+_BEND_STEP = 2e-3
+"""The same, for second derivatives."""
+_UNSEEN, _LEAST_CURVATURE = 1e-6, 0.05
+"""A fit does not follow its quotes along a direction with less than this share of the steepest one's slope. Nor does
+its misfit leave it less than this share of the curvature that it would have with none."""
 _ON_BOUND = 1e-3
 """Of the range between a parameter's bounds. Searches stay strictly inside, and slow down as they come near."""
 _FLAT, _FLAT_SHARE = 2e-5, 0.3
@@ -30,20 +36,15 @@ _FLAT, _FLAT_SHARE = 2e-5, 0.3
 take such a share of that direction are named."""
 
 
-def fit_parameters(kind: str, given: Mapping[str, Any], smiles: Smiles, start: Fit | None = None) -> Fit:
-    """Fits what `given`, the model's table for this asset, leaves out. From a `start`, the search is only local."""
-    unknowns_of = kind_named(kind).unknowns
-    if unknowns_of is None:
-        raise InputError(f"{kind} has no parameters to fit")
-    nearest = np.abs(np.log(smiles.moneyness)) / np.sqrt(smiles.times)
-    unknowns = unknowns_of(given, float(np.median(smiles.vols[nearest <= np.quantile(nearest, 0.25)])))
-    space = _Space(kind, given, {name: unknown for name, unknown in unknowns.items() if name not in given})
+def fit_parameters(kind: str, given: Mapping[str, Any], smiles: Smiles) -> Fit:
+    """Fits what `given`, the model's table for this asset, leaves out."""
+    space = _space_of(kind, given, smiles)
     if len(space.names) > len(smiles.vols):
         raise InputError(
             f"{len(smiles.vols)} quotes are too few to fit {', '.join(space.names)}; give more quotes, or some of those"
         )
     with np.errstate(all="ignore"):
-        point = space.point(start.parameters) if start else _best_start(space, smiles)
+        point = _best_start(space, smiles)
         inversion = Inversion(smiles, space.law(point))
         vols = _vols(inversion, space.law(point), smiles, _FLOOR)
         if not space.names:
@@ -55,6 +56,33 @@ def fit_parameters(kind: str, given: Mapping[str, Any], smiles: Smiles, start: F
             if np.abs(vols - smiles.vols - misfits).max() < _SETTLED:
                 break
     return Fit(space.parameters(point), vols, space.on_bounds(point) or space.loose(slopes))
+
+
+def parameter_slopes(kind: str, given: Mapping[str, Any], smiles: Smiles, fit: Fit, directions: Floats) -> Floats:
+    """Of the fitted point, from the condition that it stays a minimum. A parameter on a bound stays there."""
+    space = _space_of(kind, given, smiles)
+    point, slopes = space.point(fit.parameters), np.zeros((len(directions), len(space.names)))
+    if not (free := ~space.is_on_bound(point)).any():
+        return slopes
+    with np.errstate(all="ignore"):
+        misfits = _misfits(space, Inversion(smiles, space.law(point)), smiles, _FLOOR)
+        here, jacobian = misfits(point), _slopes(misfits, point)[:, free]
+        bends = _slopes(lambda near: here @ _slopes(misfits, near, _BEND_STEP), point, _BEND_STEP)[np.ix_(free, free)]
+    left, sizes, right = np.linalg.svd(jacobian, full_matrices=False)
+    seen = sizes > _UNSEEN * sizes[0]
+    axes = right[seen].T / sizes[seen]
+    curvatures, turn = np.linalg.eigh(np.eye(seen.sum()) + axes.T @ (bends + bends.T) @ axes / 2)
+    slopes[:, free] = directions @ left[:, seen] @ (turn / np.maximum(curvatures, _LEAST_CURVATURE)) @ (axes @ turn).T
+    return slopes
+
+
+def _space_of(kind: str, given: Mapping[str, Any], smiles: Smiles) -> "_Space":
+    unknowns_of = kind_named(kind).unknowns
+    if unknowns_of is None:
+        raise InputError(f"{kind} has no parameters to fit")
+    nearest = np.abs(np.log(smiles.moneyness)) / np.sqrt(smiles.times)
+    unknowns = unknowns_of(given, float(np.median(smiles.vols[nearest <= np.quantile(nearest, 0.25)])))
+    return _Space(kind, given, {name: unknown for name, unknown in unknowns.items() if name not in given})
 
 
 class _Space:
@@ -93,12 +121,14 @@ class _Space:
             raise errors[0]
         return points
 
+    def is_on_bound(self, point: Floats) -> Flags:
+        return np.asarray(np.minimum(point - self.low, self.high - point) < _ON_BOUND * (self.high - self.low))
+
     def on_bounds(self, point: Floats) -> tuple[str, ...]:
-        shares = ((point - self.low) / (self.high - self.low)).tolist()
+        sides = zip(self._unknowns.items(), (2 * point > self.low + self.high).tolist(), strict=True)
         return tuple(
-            f"{name} ended on its {'lower' if share < 0.5 else 'upper'} bound, {unknown[share > 0.5]:.4g}"
-            for (name, unknown), share in zip(self._unknowns.items(), shares, strict=True)
-            if min(share, 1 - share) < _ON_BOUND
+            f"{name} ended on its {'upper' if is_high else 'lower'} bound, {unknown[is_high]:.4g}"
+            for (name, unknown), is_high in compress(sides, self.is_on_bound(point).tolist())
         )
 
     def loose(self, slopes: Floats) -> tuple[str, ...]:
@@ -124,12 +154,7 @@ def _vols(inversion: Inversion, law: Law, smiles: Smiles, floor: float) -> Float
     return black.implied_vols(smiles.moneyness, smiles.times, prices)
 
 
-def _search(
-    space: _Space, start: Floats, inversion: Inversion, smiles: Smiles, floor: float, tolerance: float, steps: int
-) -> tuple[Floats, Floats, Floats]:
-    """The nearest minimum, its misfits, and their slopes."""
-    from scipy.optimize import least_squares
-
+def _misfits(space: _Space, inversion: Inversion, smiles: Smiles, floor: float) -> Callable[[Floats], Floats]:
     counts = black.prices(smiles.moneyness, smiles.times, smiles.vols) > floor
     latest: dict[bytes, Floats] = {}
 
@@ -143,6 +168,16 @@ def _search(
                 latest[key] = np.full(len(counts), np.nan)
         return latest[key]
 
+    return misfits
+
+
+def _search(
+    space: _Space, start: Floats, inversion: Inversion, smiles: Smiles, floor: float, tolerance: float, steps: int
+) -> tuple[Floats, Floats, Floats]:
+    """The nearest minimum, its misfits, and their slopes."""
+    from scipy.optimize import least_squares
+
+    misfits = _misfits(space, inversion, smiles, floor)
     found = least_squares(
         misfits,
         start,
@@ -156,12 +191,12 @@ def _search(
     return found.x, found.fun, found.jac
 
 
-def _slopes(function: Callable[[Floats], Floats], point: Floats) -> Floats:
+def _slopes(function: Callable[[Floats], Floats], point: Floats, size: float = _STEP) -> Floats:
     """By central differences, or one-sided ones at the domain's edge, where SciPy's own would pass the NaN on."""
     here, columns = function(point), []
-    for step in _STEP * np.eye(len(point)):
+    for step in size * np.eye(len(point)):
         sides = [
             side for side in (function(point + step) - here, here - function(point - step)) if np.isfinite(side).all()
         ]
         columns.append(np.mean(sides or [0 * here], axis=0))
-    return np.asarray(np.column_stack(columns) / _STEP)
+    return np.asarray(np.column_stack(columns) / size)

@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 
 from ..arrays import Floats
 
+NUDGE = 1e-7
+"""A move of the quotes that is far above rounding, and in which a fit is linear."""
+
 
 @dataclass(frozen=True, eq=False)
 class Smiles:
@@ -26,3 +29,5 @@ class Fit(NamedTuple):
     """The fitted model's own, for each quote."""
     warnings: tuple[str, ...] = ()
     """Such as a parameter that ended on a bound. Whoever holds the quotes judges the misfit, and names them."""
+    slopes: Floats | None = None
+    """If they were asked for: those of its coordinates (see `Calibration.moved`), a row for each move of the quotes."""

@@ -5,12 +5,10 @@ between expiries is cut into several periods, which are fitted to interpolated s
 """
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..models.bass import GROWTH
 from ..models.price_map import PriceMap
 from .least_rough import LeastRough, Quotes, centres_of, scores_of
@@ -38,36 +36,34 @@ _WIDE = 0.03
 """Half a spread past which a quote counts for less and less. Narrower ones all count alike, as they do in a misfit."""
 
 
-def fit_surface(smiles: Smiles, start: Mapping[str, Any] | None = None) -> Fit:
-    """`start` is the parameters of a fit to nearly the same quotes, whose grid is then kept."""
-    times = _merged(smiles.times)
-    order, weights = np.lexsort((smiles.moneyness, times)), 1 / np.hypot(1, smiles.half_spreads / _WIDE)
-    quotes = Quotes(times[order], np.log(smiles.moneyness[order]), smiles.vols[order], weights[order])
-    chain, vols = _Chain(quotes, start), []
-    for expiry in np.unique(quotes.times).tolist():
-        own = quotes.where(quotes.times == expiry)
-        if between := _times_between(chain.time, expiry):
-            before, after = chain.smile, chain.foresee(own, len(between))
-            for time in between:
-                chain.extend(_interpolated(before, after, time), quoted=False)
-        chain.extend(own, quoted=True)
-        vols.append(chain.vols_at(own.logs))
-    assert chain.smile
-    chain.extend(_interpolated(None, chain.smile, GROWTH * chain.time), quoted=False)
+def fit_surface(smiles: Smiles) -> Fit:
+    quotes, order = quotes_of(smiles)
+    chain, vols = Bootstrap(quotes), []
+    for expiry in chain.expiries:
+        chain.reach(expiry)
+        vols.append(chain.vols_at(quotes.logs[quotes.times == expiry]))
+    chain.finish()
     parameters = {
         "interpolation": "bass",
         "times": chain.times,
-        "moneyness": start["moneyness"] if start else [np.exp(end.edges).tolist() for end in chain.maps],
+        "moneyness": [np.exp(end.edges).tolist() for end in chain.maps],
         "vols": [end.vols.tolist() for end in chain.maps],
     }
     return Fit(parameters, np.concatenate(vols)[order.argsort()])
 
 
-class _Chain:
+def quotes_of(smiles: Smiles) -> tuple[Quotes, Ints]:
+    """With the order in which they hold the smiles' entries."""
+    times = _merged(smiles.times)
+    order, weights = np.lexsort((smiles.moneyness, times)), 1 / np.hypot(1, smiles.half_spreads / _WIDE)
+    return Quotes(times[order], np.log(smiles.moneyness[order]), smiles.vols[order], weights[order]), order
+
+
+class Bootstrap:
     """The periods so far."""
 
-    def __init__(self, quotes: Quotes, start: Mapping[str, Any] | None) -> None:
-        self._quotes, self._start = quotes, start
+    def __init__(self, quotes: Quotes) -> None:
+        self.quotes, self.expiries = quotes, np.unique(quotes.times).tolist()
         self.times, self.maps = list[float](), list[PriceMap]()
         self.smile: Quotes | None = None
         """The model's own, at the last period's end."""
@@ -77,37 +73,51 @@ class _Chain:
     def time(self) -> float:
         return self.times[-1] if self.times else 0.0
 
-    def extend(self, target: Quotes, *, quoted: bool) -> None:
-        self._last, self.smile = self._fit(target, self._guess(target, len(self.maps), quoted=quoted))
-        self.times.append(float(target.times[0]))
-        self.maps.append(self._last.end)
+    def reach(self, expiry: float) -> None:
+        """Adds the periods up to the next quoted expiry."""
+        own = self.quotes.where(self.quotes.times == expiry)
+        if between := _times_between(self.time, expiry):
+            before, after = self.smile, self._foresee(own, len(between))
+            for time in between:
+                self._extend(_interpolated(before, after, time), quoted=False)
+        self._extend(own, quoted=True)
 
-    def foresee(self, target: Quotes, skipped: int) -> Quotes:
+    def finish(self) -> None:
+        """Adds one period past the last expiry."""
+        assert self.smile
+        self._extend(_interpolated(None, self.smile, GROWTH * self.time), quoted=False)
+
+    def _extend(self, target: Quotes, *, quoted: bool) -> None:
+        self._last, self.smile = self._fit(target, self._guess(target, len(self.maps), quoted=quoted), is_kept=True)
+        self.times, self.maps = [*self.times, float(target.times[0])], [*self.maps, self._last.end]
+
+    def _foresee(self, target: Quotes, skipped: int) -> Quotes:
         """The smile that one long period would give. It has the wings that the quotes lack, and no arbitrage."""
         target = target._replace(weights=target.weights * _BETWEEN)
-        return self._fit(target, self._guess(target, len(self.maps) + skipped, quoted=True))[1]
+        return self._fit(target, self._guess(target, len(self.maps) + skipped, quoted=True), is_kept=False)[1]
 
     def vols_at(self, logs: Floats) -> Floats:
         assert self._last
         period = self._last.cut_at(logs)
         return period.implied_vols(self.time)[period.end.edges.searchsorted(logs)]
 
-    def _fit(self, target: Quotes, guess: PriceMap) -> tuple[Period, Quotes]:
+    def _fit(self, target: Quotes, guess: PriceMap, *, is_kept: bool) -> tuple[Period, Quotes]:
         time, edges = float(target.times[0]), guess.edges
         years = time - self.time
         law = self._last.law(edges) if self._last else TODAY
-        later = self._quotes.where(self._quotes.times > time)
-        period = Period(law, years, LeastRough(law, years, edges, target, later).solve(guess.vols))
+        later = self.quotes.where(self.quotes.times > time)
+        period = Period(law, years, self._solve(LeastRough(law, years, edges, target, later), guess, is_kept))
         period = period.after(self._last) if self._last else period
         smile = Quotes(np.full(len(edges), time), edges, period.implied_vols(time), np.ones(len(edges)))
         return period, smile.where(np.abs(edges) < _TRUSTED * smile.vols * math.sqrt(time))
 
+    def _solve(self, problem: LeastRough, guess: PriceMap, is_kept: bool) -> PriceMap:
+        return problem.solve(guess.vols)
+
     def _guess(self, target: Quotes, row: int, *, quoted: bool) -> PriceMap:
-        """With no earlier fit: the implied volatilities, scaled to the forward variance at the money."""
-        if self._start:
-            return PriceMap(np.log(self._start["moneyness"][row]), np.array(self._start["vols"][row]))
+        """For a row of the surface: the implied volatilities, scaled to the forward variance at the money."""
         time = target.times[0]
-        edges = _edges(target, self._quotes.logs[self._quotes.times > time], quoted=quoted)
+        edges = _edges(target, self.quotes.logs[self.quotes.times > time], quoted=quoted)
         gained = target.deviation**2 - (self.smile.deviation**2 if self.smile else 0.0)
         share = np.clip(gained / (time - self.time) / target.level**2, 0.25, 4.0)
         return PriceMap(edges, np.interp(centres_of(edges), target.logs, target.vols) * math.sqrt(share))

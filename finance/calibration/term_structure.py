@@ -1,7 +1,6 @@
 """Black-Scholes' term structure, from the quotes at the money forward."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import Akima1DInterpolator
@@ -9,7 +8,7 @@ from scipy.optimize import isotonic_regression
 
 from ..arrays import Floats
 from ..problems import listed
-from .smiles import Fit, Smiles
+from .smiles import NUDGE, Fit, Smiles
 
 _LEAST_SHARE = 0.1
 """Of the lowest implied volatility, for any forward one. With none, a price would stand still between two expiries."""
@@ -18,8 +17,8 @@ _NEAR = 0.25
 _WORTH_NAMING = 1e-6
 
 
-def fit_term_structure(smiles: Smiles, start: Mapping[str, Any] | None = None) -> Fit:
-    """Where total variance falls, the nearest volatilities under which it does not. No `start` is needed."""
+def fit_term_structure(smiles: Smiles) -> Fit:
+    """Where total variance falls, the nearest volatilities under which it does not."""
     times, expiries = np.unique(smiles.times, return_inverse=True)
     slices = [(np.log(smiles.moneyness[expiries == at]), smiles.vols[expiries == at]) for at in range(len(times))]
     quoted = np.array([_at_the_money(*each) for each in slices])
@@ -38,6 +37,15 @@ def fit_term_structure(smiles: Smiles, start: Mapping[str, Any] | None = None) -
         if found.any()
     )
     return Fit({"times": times.tolist(), "vols": vols.tolist()}, vols[expiries], warnings)
+
+
+def term_slopes(smiles: Smiles, directions: Floats) -> Floats:
+    """Of the logarithms of the volatilities."""
+
+    def logs(move: Floats) -> Floats:
+        return np.asarray(np.log(fit_term_structure(replace(smiles, vols=smiles.vols + move)).parameters["vols"]))
+
+    return np.array([logs(move) - logs(-move) for move in NUDGE * directions]) / (2 * NUDGE)
 
 
 def _at_the_money(logs: Floats, vols: Floats) -> float:

@@ -1,5 +1,6 @@
 """What a trade asks of the market's currencies and discount curves."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..problems import Problem, TermsError, shown, suggestion
 from ..values import kept
-from .curve import ZeroCurve, zero_curve
+from .curve import Rate, ZeroCurve, zero_curve
 from .names import Names
 from .state import Market
 
@@ -18,7 +19,7 @@ class Currencies:
     """`home` is the market's own, which may have no name. Every method raises `TermsError`."""
 
     def __init__(self, market: Market, curve: ZeroCurve, assets: Names) -> None:
-        self.home, self._today = market.currency, market.valuation_date
+        self.home, self._today, self._rate = market.currency, market.valuation_date, market.rate
         self._others, self._discount_curves = market.currencies, market.discount_curves
         self._curves, self._names = {self.home: curve}, Names.of([*assets.exact, *self._others])
         self._curve_names = Names.of(self._discount_curves)
@@ -41,6 +42,35 @@ class Currencies:
                 raise _fault(str(code), f"rate: {curve}", column)
             self._curves[code] = curve
         return self._curves[code]
+
+    def rate(self, code: str | None) -> Rate:
+        """As it is stated."""
+        return self._rate if code == self.home else self._stated(code, "currency")["rate"]
+
+    def own_rate(self, written: str | None) -> tuple[str, Rate] | None:
+        """A usable discount curve's name and its rate as stated, unless it follows a currency's curve."""
+        stated = self._discount_curves.get(name := self._curve_names.find(written or ""))
+        return (name, stated["rate"]) if isinstance(stated, Mapping) and "rate" in stated else None
+
+    def moved(self, code: str, key: str, add: float) -> "Currencies":
+        """With more of a currency's `spot` or `vol`."""
+        other, stated = copy.copy(self), self._stated(code, "fx")
+        if stated[key] + add <= 0:
+            raise _fault(code, f"its {key} would not be above 0")
+        other._others = {**self._others, code: {**stated, key: stated[key] + add}}
+        return other
+
+    def retied(self, code: str, names: Iterable[str], add: float) -> "Currencies":
+        """With more of a currency's correlation with some assets or other currencies."""
+        other = copy.copy(self)
+        other._ties = {each: dict(self._tied(each)) for each in (code, *self._ties)}
+        for name in names:
+            if abs(correlation := self._correlation(code, name) + add) > 1:
+                raise _fault(code, f"its correlation with {shown(name)} would be {correlation:g}")
+            other._tied(code)[name] = correlation
+            if name in self._others:
+                other._tied(name)[code] = correlation
+        return other
 
     def spot(self, code: str | None) -> float:
         """In the market's currency."""

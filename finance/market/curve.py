@@ -69,6 +69,11 @@ def years_until(time: When, today: date) -> float:
     return (time - today).days / 365 if isinstance(time, date) else time
 
 
+def label_of(time: When) -> str:
+    """As a result names it."""
+    return f"{time!r}y" if isinstance(time, float) else str(time)
+
+
 def checked_rate(value: object) -> float | dict[When, float]:
     if not isinstance(value, Mapping) and not hasattr(value, "to_dict"):
         return values.yearly_rate(value)

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..calibration.problem import Calibration, check_given
+from ..calibration.problem import Calibration, check_given, is_parametric
 from ..calibration.smiles import Fit
 from ..digest import digest
 from ..errors import InputError
@@ -16,6 +16,7 @@ from ..models import kind_named
 from ..models.spec import ModelSpec
 from ..problems import listed, shown
 from .chain import Chain
+from .curve import label_of
 from .forward import Forward
 from .quotes import IMPLIED_VOLS
 from .schedule import Calendar
@@ -23,8 +24,8 @@ from .state import NESTED
 
 CASH_DIVIDENDS = {"cash_dividends": "buehler"}
 """What `Chain` assumes, and so part of every fitted table."""
-_NUDGE = 1e-3
-"""Vega's refits move the quotes this far up and down: well above a fit's precision, and well within its curvature."""
+_STEP = 1e-5
+"""Of a quote, for the slope of the volatility that a fit takes in its place."""
 
 
 class Move(NamedTuple):
@@ -32,11 +33,19 @@ class Move(NamedTuple):
 
     scale: float = 1.0
     add: float = 0.0
-    nudge: bool = False
-    """Whether it is to be fitted from the unmoved fit, for a derivative, rather than afresh."""
+    slopes: Literal["", "parallel", "by expiry"] = ""
+    """In place of a move: the unmoved fit is wanted with its slopes, in all quotes together or in each expiry's."""
 
 
-UNMOVED, NUDGES = Move(), (Move(add=-_NUDGE, nudge=True), Move(add=_NUDGE, nudge=True))
+UNMOVED, PARALLEL, BY_EXPIRY = Move(), Move(slopes="parallel"), Move(slopes="by expiry")
+
+
+class Expiry(NamedTuple):
+    row: int
+    """Among its fit's slopes."""
+    label: str
+    room: float
+    """As a share of the volatility, about how far its quotes can move alone before they near an arbitrage."""
 
 
 class QuotedModel:
@@ -69,14 +78,14 @@ class QuotedModel:
         return self._chains[asset]
 
     def calibration(self, asset: str, move: Move = UNMOVED) -> Calibration:
-        """This fits nothing, but for the unmoved quotes of a nudge."""
+        """This fits nothing, but for the fit whose slopes are wanted."""
         if (asset, move) not in self._calibrations:
-            chain, start = self.chain(asset), self.fit(asset) if move.nudge else None
+            chain, start = self.chain(asset), self.fit(asset) if move.slopes else None
             with _about(asset):
                 given, moved = _of_asset(self._stated, asset), chain.shocked(move.scale, move.add)
-                key = digest((self.kind, _spelt(given), moved.key, move.nudge))
-                smiles = moved.smiles((chain if move.nudge else moved).in_sight)
-            self._calibrations[asset, move] = Calibration(key, self.kind, given, smiles, start)
+                key = digest((self.kind, _spelt(given), moved.key, move.slopes or False))
+                smiles, directions = moved.smiles(moved.in_sight), _directions(chain, move) if start else None
+            self._calibrations[asset, move] = Calibration(key, self.kind, given, smiles, start, directions)
         return self._calibrations[asset, move]
 
     def is_fitted(self, asset: str) -> bool:
@@ -97,14 +106,26 @@ class QuotedModel:
         keys = tuple(self.calibration(*each).key for each in wanted)  # so that bad quotes are met before any fit
         return self._with({asset: self.fit(asset, move).parameters for asset, move in wanted}, keys)
 
-    def bumped(self, assets: Sequence[str], adds: Floats) -> ModelSpec:
-        """For vega. Each parameter moves as it does between the two nudges, so that they serve every size of bump."""
+    def bumped(self, assets: Sequence[str], adds: Floats, expiries: Sequence[int] = ()) -> ModelSpec:
+        """For vega: each fit moves along its slopes in all its quotes or, given their rows, in one expiry's."""
         tables, keys = {}, []
-        for asset, add in zip(assets, adds.tolist(), strict=True):
-            down, up = (self.fit(asset, move).parameters for move in NUDGES)
-            tables[asset] = _along(self.fit(asset).parameters, down, up, add / (2 * _NUDGE))
-            keys.append(digest((self.calibration(asset).key, add)))
+        for asset, add, row in zip(assets, adds.tolist(), expiries or [0] * len(assets), strict=True):
+            move = UNMOVED if not add else BY_EXPIRY if expiries else PARALLEL
+            calibration, fit = self.calibration(asset, move), self.fit(asset, move)
+            tables[asset] = (
+                fit.parameters if fit.slopes is None else calibration.moved(fit, fit.slopes[row] * np.float64(add))
+            )
+            keys.append(digest((calibration.key, add, row)) if add else calibration.key)
         return self._with(tables, tuple(keys))
+
+    def expiries(self, asset: str, horizon: float) -> list[Expiry]:
+        """Those whose quotes move the asset's law before this time."""
+        chain = self.chain(asset)
+        times, firsts = np.unique(chain.times, return_index=True)
+        gaps = np.diff(times, prepend=0.0, append=np.inf)
+        rooms = np.ones(len(times)) if is_parametric(self.kind) else np.minimum(gaps[:-1], gaps[1:]) / times
+        rows = np.flatnonzero(self.calibration(asset, BY_EXPIRY).reaches(self.fit(asset, BY_EXPIRY), horizon))
+        return [Expiry(row, label_of(chain.quotes[firsts[row]].expiry), float(rooms[row])) for row in rows.tolist()]
 
     def _with(self, fitted: Mapping[str, Mapping[str, Any]], keys: tuple[str, ...]) -> ModelSpec:
         return replace(self._spec, parameters=filled_in(self._stated, fitted) | CASH_DIVIDENDS, fit_keys=keys)
@@ -149,15 +170,8 @@ def filled_in(table: Mapping[str, Any], fitted: Mapping[str, Mapping[str, Any]])
     return result
 
 
-def _along(value: Any, down: Any, up: Any, share: float) -> Any:
-    """`value`, moved by a share of the way from `down` to `up`. What is positive moves in logarithm, and stays so."""
-    if isinstance(value, Mapping):
-        return {key: _along(item, down[key], up[key], share) for key, item in value.items()}
-    if down == up:
-        return value
-    if isinstance(value, list) and isinstance(value[0], list):  # rows, which may differ in length
-        return [_along(*rows, share) for rows in zip(value, down, up, strict=True)]
-    value, down, up = np.array([value, down, up])
-    with np.errstate(all="ignore"):
-        is_positive = (value > 0) & (down > 0) & (up > 0)
-        return np.where(is_positive, value * (up / down) ** share, value + share * (up - down)).tolist()
+def _directions(chain: Chain, move: Move) -> Floats:
+    """How the volatilities that a fit takes move with the quotes: all together, or with each expiry's."""
+    up, down = (chain.shocked(1.0, add).smiles(chain.in_sight) for add in (_STEP, -_STEP))
+    chosen = np.unique(chain.times)[:, None] == up.times if move == BY_EXPIRY else np.ones((1, 1))
+    return np.asarray(chosen * (up.vols - down.vols) / (2 * _STEP))

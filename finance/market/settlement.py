@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..models.base import Dynamics, Model
 from ..problems import Problem, TermsError, listed, shown
 from ..trades.trade import Trade
+from .currencies import Currencies
 from .curve import INSTANT
 from .forwards import Composite, Forwards
 from .lookup import Conversion, Lookup, Underlyings
@@ -36,12 +37,18 @@ class Settlements:
         return market._derived(Settlements)
 
     def settlement(self, trade: Trade) -> Settlement:
+        if (key := self._terms(trade)) not in self._known:
+            self._known[key] = self._settle(self._lookup.currencies, *key)
+        return self._known[key]
+
+    def under(self, currencies: Currencies, trade: Trade) -> Settlement:
+        """At other exchange rates, or with other volatilities or correlations of those."""
+        return self._settle(currencies, *self._terms(trade))
+
+    def _terms(self, trade: Trade) -> tuple[Underlyings, str | None, str | None]:
         underlyings = self._lookup.underlyings(trade.underlyings)
         currency = underlyings.paid_in(trade.currency, self._lookup.currencies.home)
-        fx = trade.fx or ("quanto" if trade.initial or trade.product == "note" else None)
-        if (key := (underlyings, currency, fx)) not in self._known:
-            self._known[key] = self._settle(*key)
-        return self._known[key]
+        return underlyings, currency, trade.fx or ("quanto" if trade.initial or trade.product == "note" else None)
 
     def forwards(self, settlement: Settlement, model: Model, expiry: float) -> Forwards:
         """With only the dividends that matter, so that a trade which ends before the first loses no speed."""
@@ -55,8 +62,10 @@ class Settlements:
             self._shortened[forwards, count] = replace(forwards, carries=carries, is_buehler=is_buehler)
         return self._shortened[forwards, count]
 
-    def _settle(self, underlyings: Underlyings, currency: str | None, fx: str | None) -> Settlement:
-        rates, names = self._lookup.currencies.curve(currency), underlyings.names
+    def _settle(
+        self, currencies: Currencies, underlyings: Underlyings, currency: str | None, fx: str | None
+    ) -> Settlement:
+        rates, names = currencies.curve(currency), underlyings.names
         every = list(map(self._lookup.carry, names))
         foreign = [at for at, code in enumerate(underlyings.currencies) if code != currency]
         carries = {at: carry for at, carry in enumerate(every) if carry.dividends or carry.yields.kinks}
@@ -70,35 +79,37 @@ class Settlements:
             raise TermsError(Problem("fx", f"a value is required, as the trade pays in {currency} and {whose}; {text}"))
         pulls = np.zeros(len(names))
         pulls[foreign] = [
-            self._covariance(currency, names[at]) - self._covariance(underlyings.currencies[at], names[at])
+            _covariance(currencies, currency, names[at])
+            - _covariance(currencies, underlyings.currencies[at], names[at])
             for at in foreign
         ]
         if fx == "quanto":
             return Settlement(currency, underlyings, replace(forwards, pulls=pulls))
-        converted, composite = self._converted(underlyings, currency)
+        converted, composite = _converted(currencies, underlyings, currency)
         return Settlement(currency, converted, replace(forwards, pulls=pulls, composite=composite))
 
-    def _covariance(self, code: str | None, asset: str) -> float:
-        """Of a currency's log spot with an asset's Brownian motion."""
-        currencies = self._lookup.currencies
-        return currencies.vol(code) * float(currencies.correlations(code, [asset])[0])
 
-    def _converted(self, underlyings: Underlyings, currency: str | None) -> tuple[Underlyings, Composite]:
-        currencies, own = self._lookup.currencies, underlyings.currencies
-        codes = sorted(str(code) for code in {currency, *own} - {currencies.home})
-        moving = [code for code in codes if currencies.vol(code)]
-        places = np.array([[[*codes, currencies.home].index(code) for code in (each, currency)] for each in own])
-        rates = Underlyings(tuple(codes), np.array(list(map(currencies.spot, codes))), (currencies.home,) * len(codes))
-        conversion = Conversion(underlyings, rates, *places.T)
-        exposures = [[currencies.vol(code) * ((code == each) - (code == currency)) for code in moving] for each in own]
-        ties = [currencies.correlations(code, [*underlyings.names, *moving]) for code in moving]
-        composite = Composite(
-            conversion.factors(rates.spots[None])[0],
-            np.array(exposures).reshape(len(own), len(moving)),
-            np.array(ties).reshape(len(moving), len(own) + len(moving)),
-        )
-        spots = underlyings.spots * composite.spots
-        return Underlyings(underlyings.names, spots, (currency,) * len(own), conversion), composite
+def _covariance(currencies: Currencies, code: str | None, asset: str) -> float:
+    """Of a currency's log spot with an asset's Brownian motion."""
+    return currencies.vol(code) * float(currencies.correlations(code, [asset])[0])
+
+
+def _converted(currencies: Currencies, underlyings: Underlyings, currency: str | None) -> tuple[Underlyings, Composite]:
+    own = underlyings.currencies
+    codes = sorted(str(code) for code in {currency, *own} - {currencies.home})
+    moving = [code for code in codes if currencies.vol(code)]
+    places = np.array([[[*codes, currencies.home].index(code) for code in (each, currency)] for each in own])
+    rates = Underlyings(tuple(codes), np.array(list(map(currencies.spot, codes))), (currencies.home,) * len(codes))
+    conversion = Conversion(underlyings, rates, *places.T)
+    exposures = [[currencies.vol(code) * ((code == each) - (code == currency)) for code in moving] for each in own]
+    ties = [currencies.correlations(code, [*underlyings.names, *moving]) for code in moving]
+    composite = Composite(
+        conversion.factors(rates.spots[None])[0],
+        np.array(exposures).reshape(len(own), len(moving)),
+        np.array(ties).reshape(len(moving), len(own) + len(moving)),
+    )
+    spots = underlyings.spots * composite.spots
+    return Underlyings(underlyings.names, spots, (currency,) * len(own), conversion), composite
 
 
 def paid_in(terms: Mapping[str, Any], market: Market) -> str | None:

@@ -22,18 +22,20 @@ class Asked(NamedTuple):
 
     def calibrate(self, driver: Driver) -> list[str]:
         """Makes the fits that the prices and all of these need, and returns the warnings about them."""
-        rows, shocks = driver.rows, self.scenarios.values()
-        return calibrate(rows.market, rows.uses(), driver.journal, driver.runner, vega=self.greeks, scenarios=shocks)
+        rows, shocks, vega = driver.rows, self.scenarios.values(), self.greeks or self.buckets
+        return calibrate(
+            rows.market, rows.uses(), driver.journal, driver.runner, vega=vega, by_expiry=self.buckets, scenarios=shocks
+        )
 
     def extras(
         self, driver: Driver, lines: Sequence[Line], allowances: Mapping[str, float], clock: Stopwatch
     ) -> Iterator["Extra"]:
         """Each is imported only if it is asked for, since that loads the engine."""
-        if self.greeks or self.scenarios:
+        if self.greeks or self.buckets or self.scenarios:
             from .book import BookRisk
 
             with clock.timing("risk"):
-                yield BookRisk(driver, lines, allowances, self.greeks, self.scenarios)
+                yield BookRisk(driver, lines, allowances, self.greeks, self.buckets, self.scenarios)
         if self.cashflows:
             from .cashflows import BookFlows
 

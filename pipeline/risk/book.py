@@ -1,4 +1,4 @@
-"""The Greeks and scenarios of a whole book."""
+"""The Greeks, buckets and scenarios of a whole book."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,20 +6,23 @@ from functools import partial
 from typing import Any
 
 from ...finance.market.lookup import Lookup
+from ...finance.problems import listed
 from ...finance.scenario import Scenario
 from ...storage.results import Table
+from ...workers.greeks.buckets import ALL
 from ...workers.greeks.stencils import Greek
 from ...workers.jobs import JobError
-from ...workers.risk.rows import Held, RiskNeeds, find_greeks, find_shocked, risk_needs
+from ...workers.risk.rows import Held, RiskNeeds, find_buckets, find_greeks, find_shocked, risk_needs
 from ...workers.risk.scenarios import Shocked
 from ..driver import Driver
-from ..outputs.revaluation import GREEK_COLUMNS, SCENARIO_COLUMNS, Line
+from ..outputs.revaluation import BUCKET_COLUMNS, GREEK_COLUMNS, SCENARIO_COLUMNS, Line
 from ..runs.provenance import Figure
 from ..runs.recall import method_of
 from .extra import Extra
 
-_GREEK_DRAWS = 4
-"""A delta and a vega each take two bumps."""
+_GREEK_DRAWS, _BUCKET_DRAWS = 4, 6
+"""A delta, a vega and a yield each take two bumps."""
+_MOST_NAMED = 5
 _SCENARIOS_TOGETHER = 16
 """They share one more draw of the price's own paths, and are worked out one after another."""
 
@@ -31,12 +34,13 @@ class BookRisk(Extra):
         lines: Sequence[Line],
         allowances: Mapping[str, float],
         greeks: bool,
+        buckets: bool,
         scenarios: Mapping[str, Scenario],
     ) -> None:
         super().__init__(driver, lines, allowances)
-        self._greeks, self._scenarios = greeks, scenarios
+        self._greeks, self._buckets, self._scenarios = greeks or buckets, buckets, scenarios
         self._needs: dict[int, RiskNeeds | JobError] = self._inspect(
-            risk_needs, 1 + len(scenarios), greeks, tuple(scenarios.values())
+            risk_needs, 1 + len(scenarios), self._greeks, buckets, tuple(scenarios.values())
         )
         self._ordered: set[tuple[str, str]] = set()
         for number, needs in self._needs.items():
@@ -47,7 +51,8 @@ class BookRisk(Extra):
     def _order_missing(self, number: int, needs: RiskNeeds) -> None:
         held = self._held[number]
         if isinstance(needs.greeks, str) and self._is_missing(held, "greeks", needs.greeks):
-            self._order(number, _GREEK_DRAWS, partial(self._keep, "greeks", needs.greeks), find_greeks)
+            draws, find = (_BUCKET_DRAWS, find_buckets) if self._buckets else (_GREEK_DRAWS, find_greeks)
+            self._order(number, draws, partial(self._keep, "greeks", needs.greeks), find)
         missing = [
             (key, scenario)
             for key, scenario in zip(needs.shocks, self._scenarios.values(), strict=True)
@@ -76,31 +81,47 @@ class BookRisk(Extra):
         return stored if method_of(journal, kind, key) >= method_of(journal, "estimate", held.key) else None
 
     def tables(self) -> dict[str, Table]:
-        tables = {"greeks": self._greeks_table()} if self._greeks else {}
+        tables = self._greeks_tables() if self._greeks else {}
         return tables | ({"scenarios": self._scenarios_table()} if self._scenarios else {})
 
-    def _greeks_table(self) -> Table:
-        rows: list[tuple[Any, ...]] = []
+    def _greeks_tables(self) -> dict[str, Table]:
+        parallel, buckets, market = list[tuple[Any, ...]](), list[tuple[Any, ...]](), self._driver.rows.market
         for number, line in enumerate(self._lines):
             greeks = self._greeks_of(number) if number in self._held else [] if line.expired else self._blanks(number)
-            rows += [(line.id, *greek[:4]) for greek in greeks]
-        return Table(GREEK_COLUMNS, rows)
+            parallel += [(line.id, *greek[:4]) for greek in greeks if not greek.bucket]
+            if line.currency != market.currency and number in self._held:
+                greeks = [*greeks, _translation(line)]
+            buckets += [(line.id, name, factor, bucket, *rest) for name, factor, *rest, bucket in greeks if bucket]
+        assets = dict.fromkeys(asset for _, name, asset, *_ in parallel if name == "delta")
+        stated = {asset: terms for asset in assets if isinstance(terms := market.assets[asset], Mapping)}
+        self.summary["spots"] = {asset: terms["spot"] for asset, terms in stated.items()}
+        self._warn_of_fewer_buckets()
+        tables = {"greeks": Table(GREEK_COLUMNS, parallel)}
+        return tables | ({"buckets": Table(BUCKET_COLUMNS, buckets)} if self._buckets else {})
+
+    def _warn_of_fewer_buckets(self) -> None:
+        trades: dict[str, list[str]] = {}
+        for number, needs in self._needs.items():
+            if isinstance(needs, RiskNeeds) and needs.fewer_buckets:
+                trades.setdefault(needs.fewer_buckets, []).append(self._lines[number].id)
+        self.warnings += [f"{listed(names, _MOST_NAMED)}: {why}" for why, names in trades.items()]
 
     def _greeks_of(self, number: int) -> list[Greek]:
-        name, needs = self._lines[number].id, self._needs[number]
+        name, needs, record = self._lines[number].id, self._needs[number], None
         if isinstance(needs, JobError):
             return self._no_greeks(number, str(needs))
         if not isinstance(key := needs.greeks, str):
             greeks = key
-            self.figures.append(Figure("greeks", name, None))
-        elif (stored := self._kept(self._held[number], "greeks", key)) is not None:
-            greeks = [Greek(kind, "" if at is None else needs.assets[at], *rest) for kind, at, *rest in stored]
-            self.figures.append(Figure("greeks", name, ("greeks", key)))
+        elif (stored := self._kept(self._held[number], *(record := ("greeks", key)))) is None:
+            return self._no_greeks(number, self._failures[record])
+        elif self._buckets:
+            greeks = [Greek(*row) for row in stored]
         else:
-            return self._no_greeks(number, self._failures["greeks", key])
-        if lacking := dict.fromkeys(greek.name for greek in greeks if greek.value is None):
+            greeks = [Greek(kind, "" if at is None else needs.assets[at], *rest) for kind, at, *rest in stored]
+        self.figures += [Figure(part, name, record) for part in ("greeks", "buckets")[: 1 + self._buckets]]
+        if lacking := dict.fromkeys(_noun(greek) for greek in greeks if greek.value is None):
             cause = "no path paid, or the price has no derivative at exactly this market"
-            self.warnings.append(f"{name} has no {', '.join(lacking)}: {cause}")
+            self.warnings.append(f"{name} has no {listed(lacking, _MOST_NAMED + 1)}: {cause}")
         return greeks
 
     def _no_greeks(self, number: int, cause: str) -> list[Greek]:
@@ -113,7 +134,8 @@ class BookRisk(Extra):
         written = () if entry.problems else entry.terms["underlyings"]
         assets = [name for name in map(Lookup.of(market).asset_names.find, written) if name in market.assets]
         by_asset = [Greek(name, asset) for name in ("delta", "gamma", "vega") for asset in assets]
-        return [*by_asset, Greek("rho", ""), Greek("theta", "")]
+        buckets = [*(Greek("vega", asset, bucket=ALL) for asset in assets), Greek("rho", "", bucket=ALL)]
+        return [*by_asset, Greek("rho", ""), Greek("theta", ""), *buckets]
 
     def _scenarios_table(self) -> Table:
         rows: list[tuple[Any, ...]] = []
@@ -145,3 +167,13 @@ class BookRisk(Extra):
             return Shocked(message="the price or its error is not a finite number; check the size of the shock")
         self.figures.append(Figure("scenarios", name, key))
         return shocked._replace(message=" | ".join(filter(None, (shocked.message, needs.cautions[place]))))
+
+
+def _translation(line: Line) -> Greek:
+    """A price in another currency is worth more with that currency, though it stays the same."""
+    price, error = line.estimate.price or 0.0, line.estimate.std_error or 0.0
+    return Greek("fx", line.currency or "", price / line.fx_rate, error / line.fx_rate, "translation")
+
+
+def _noun(greek: Greek) -> str:
+    return f"{greek.name} in {greek.asset} {greek.bucket}" if greek.bucket else greek.name

@@ -8,6 +8,7 @@ import pytest
 from catalogue import CLOCK_FORM, KOU, MEIXNER, MERTON, SQUARE_ROOT, TAIL_FORM, VARIANCE_JUMPS, WITH_FOURIER, cgmy
 from tiltwise.finance.calibration import black
 from tiltwise.finance.calibration.parametric import fit_parameters
+from tiltwise.finance.calibration.problem import Calibration
 from tiltwise.finance.calibration.smiles import Smiles
 from tiltwise.finance.errors import InputError
 from tiltwise.finance.models import KINDS
@@ -67,16 +68,17 @@ def test_what_is_given_stays_and_chooses_the_form():
     assert fit.parameters == pytest.approx({"alpha": TAIL_FORM["alpha"], "delta": TAIL_FORM["delta"]})
 
 
-def test_refits_are_tight_enough_to_be_differenced(heston):
-    """Even with a misfit, a small move of the quotes gives the slopes that a large one does."""
+def test_the_slopes_of_a_noisy_fit_are_those_of_fits_afresh(heston):
     noisy = replace(heston, vols=heston.vols + np.random.default_rng(1).normal(0, 0.01, len(heston.vols)))
-    start = fit_parameters("heston", {}, noisy)
-
-    def slopes(move):
-        up, down = (fit_parameters("heston", {}, replace(noisy, vols=noisy.vols + by), start) for by in (move, -move))
-        return [(up.parameters[name] - down.parameters[name]) / move for name in start.parameters]
-
-    assert slopes(2e-5) == pytest.approx(slopes(1e-3), rel=0.01, abs=0.01)
+    fit, directions = fit_parameters("heston", {}, noisy), np.array([noisy.times > 0, noisy.times == noisy.times[0]])
+    calibration = Calibration("", "heston", {}, noisy, fit, directions.astype(float))
+    for slopes, move in zip(calibration.solve().slopes, 2e-4 * directions, strict=True):
+        up, down = (
+            fit_parameters("heston", {}, replace(noisy, vols=noisy.vols + by)).parameters for by in (move, -move)
+        )
+        ahead, behind = (calibration.moved(fit, by * slopes) for by in (2e-4, -2e-4))
+        wanted = {name: up[name] - down[name] for name in up}
+        assert {name: ahead[name] - behind[name] for name in up} == pytest.approx(wanted, rel=2e-3)
 
 
 def test_a_fit_warns_of_a_bound_and_of_loose_parameters():

@@ -10,9 +10,12 @@ from harness import assert_none, contract_of, disagreement, market, priced
 from scipy.optimize import nnls
 from scipy.special import ndtr
 from tiltwise.finance.calibration import black
+from tiltwise.finance.calibration.period import TODAY, Period
+from tiltwise.finance.calibration.problem import Calibration
 from tiltwise.finance.calibration.smiles import Smiles
 from tiltwise.finance.calibration.surface import fit_surface
 from tiltwise.finance.calibration.term_structure import fit_term_structure
+from tiltwise.finance.models.price_map import PriceMap
 from tiltwise.workers.estimate.design import Choices, design_for
 from tiltwise.workers.estimate.mixture import Mixture
 from tiltwise.workers.estimate.sampler import Sampler
@@ -94,18 +97,27 @@ def test_a_slip_of_the_finger_moves_few_other_quotes():
     assert np.abs(fit_surface(slipped).vols - smiles.vols).max() < 0.03
 
 
-def test_a_refit_keeps_its_grid_and_follows_the_quotes():
-    smiles = noisy(quoted([0.05, 0.15]))
-    start = fit_surface(smiles).parameters
-    up, down = (fit_surface(replace(smiles, vols=smiles.vols + shift), start) for shift in (0.002, -0.002))
-    assert (up.parameters["times"], up.parameters["moneyness"]) == (start["times"], start["moneyness"])
-    assert (up.vols - down.vols) / 0.004 == pytest.approx(1, abs=0.02)
+def implied_vols(parameters, expiry, logs):
+    period, start = None, 0.0
+    for time, moneyness, vols in zip(*(parameters[key] for key in ("times", "moneyness", "vols")), strict=True):
+        end = PriceMap(np.log(moneyness), np.array(vols))
+        following = Period(period.law(end.edges) if period else TODAY, time - start, end)
+        period, start = following.after(period) if period else following, time
+        if time == expiry:
+            cut = period.cut_at(logs)
+            return cut.implied_vols(time)[cut.end.edges.searchsorted(logs)]
+    raise AssertionError("no period ends then")
 
 
-def test_a_refit_of_flat_quotes_is_flat_between_them():
-    smiles = quoted([0.1], [-3.0, 0.0, 3.0], lambda *_: 0.2)
-    refit = fit_surface(replace(smiles, vols=smiles.vols + 0.002), fit_surface(smiles).parameters)
-    assert refit.parameters["vols"][-2] == pytest.approx([0.202] * len(refit.parameters["vols"][-2]), abs=1e-5)
+def test_slopes_are_those_of_fits_afresh_even_far_beyond_the_quotes():
+    smiles, logs = quoted([0.05, 0.15], np.linspace(-1.5, 1, 7)), 0.2 * 0.15**0.5 * np.array([-2, 0, 2, 3])
+    fit, directions = fit_surface(smiles), np.array([smiles.times > 0, smiles.times < 0.1, smiles.times > 0.1], float)
+    calibration = Calibration("", "local_vol", {}, smiles, fit, directions)
+    for slopes, direction in zip(calibration.solve().slopes, directions, strict=True):
+        afresh = [fit_surface(replace(smiles, vols=smiles.vols + by * direction)).parameters for by in (1e-4, -1e-4)]
+        along = [calibration.moved(fit, by * slopes) for by in (1e-4, -1e-4)]
+        up, down, ahead, behind = (implied_vols(each, 0.15, logs) for each in (*afresh, *along))
+        assert (ahead - behind) / 2e-4 == pytest.approx((up - down) / 2e-4, abs=0.01)
 
 
 def test_paths_reprice_a_rough_fit(client):

@@ -130,7 +130,7 @@ def test_a_run_fits_once_on_the_workers_and_a_resumed_one_reuses_it(write, clien
     assert "implied_vols of quoted" in first.summary["inputs"]
     with Journal(out / "checkpoint.log") as journal:
         keys = journal.keys("fit")
-        assert len(keys) == 3  # of ACME alone, with the two for vega
+        assert len(keys) == 2  # of ACME alone, and its slopes for vega
         parameters, vols, _ = journal.get("fit", keys[0])
         journal.put("fit", keys[0], [parameters, vols, ["as it was stored"]])
     again = price(*files, client=client, out=out, scenarios={"up": {"vol": {"add": 0.1}}}, quiet=True)

@@ -14,8 +14,8 @@ from ...finance.errors import InputError
 from ...finance.models.base import Dynamics
 from ...finance.situation import Situation
 
-_CORRELATION_SCALE = 0.25
-_LEAST_ROOM = 1e-6
+CORRELATION_SCALE = 0.25
+LEAST_ROOM = 1e-6
 """A correlation matrix whose least eigenvalue is smaller is singular, and can move to one side at most."""
 
 
@@ -88,9 +88,9 @@ def factors_of(situation: Situation, spreads: Floats, vols: Floats) -> list[Fact
     if len(assets) > 1:
         matrix, pairs = situation.correlations, 1 - np.eye(len(assets))
         room = float(np.linalg.eigvalsh(matrix)[0])
-        scale = min(_CORRELATION_SCALE, room if room > _LEAST_ROOM else math.inf)
+        scale = min(CORRELATION_SCALE, room if room > LEAST_ROOM else math.inf)
         factor = whole("correlation", scale, lambda move: situation.moved(correlations=matrix + move * pairs))
-        if any(factor.moved(np.array([move])) for move in (_LEAST_ROOM, -_LEAST_ROOM)):
+        if any(factor.moved(np.array([move])) for move in (LEAST_ROOM, -LEAST_ROOM)):
             factors.append(factor)
     return factors
 

@@ -17,7 +17,9 @@ from ...finance.situation import Situation
 from ...storage.inputs.trades import Entry
 from ..estimate.result import Estimate
 from ..flows.figures import Figure, Figures, figures_of
+from ..greeks.buckets import Buckets, caution
 from ..greeks.exact import exact_greeks
+from ..greeks.factors import factors_of
 from ..greeks.stencils import Greek
 from ..jobs import JobError
 from ..method import partial_kind
@@ -50,6 +52,8 @@ class RiskNeeds(NamedTuple):
     """The same for each scenario."""
     cautions: list[str]
     """For each scenario."""
+    fewer_buckets: str
+    """Why it has not one for each pair, if so."""
 
 
 class FlowNeeds(NamedTuple):
@@ -59,17 +63,25 @@ class FlowNeeds(NamedTuple):
     """Their key, or the figures themselves if they take no simulation."""
 
 
-def risk_needs(run: Run, entry: Entry, held: Held, wants_greeks: bool, scenarios: Sequence[Scenario]) -> RiskNeeds:
+def risk_needs(
+    run: Run, entry: Entry, held: Held, wants_greeks: bool, wants_buckets: bool, scenarios: Sequence[Scenario]
+) -> RiskNeeds:
     situation = Situation(entry.trade, run.market)
     greeks: str | list[Greek] = []
     if wants_greeks and held.key:
-        greeks = _greeks_key(situation, held.key)
+        greeks = _greeks_key(situation, held.key) + (f" {_buckets_key(situation)}" if wants_buckets else "")
     elif wants_greeks:
-        certain = resolve(entry.trade, run.market)
+        certain, buckets = resolve(entry.trade, run.market), Buckets()
         assert isinstance(certain, Certain)
-        greeks = list(exact_greeks(situation, certain))
+        greeks = buckets.completed(list(exact_greeks(situation, certain, buckets if wants_buckets else factors_of)))
     shocks = [_under(scenario, situation, held) for scenario in scenarios]
-    return RiskNeeds(situation.assets, greeks, shocks, [scenario.caution(situation) for scenario in scenarios])
+    cautions = [scenario.caution(situation) for scenario in scenarios]
+    return RiskNeeds(situation.assets, greeks, shocks, cautions, caution(situation) if wants_buckets else "")
+
+
+def _buckets_key(situation: Situation) -> str:
+    """Buckets are stored with their names, which a contract does not know."""
+    return f"buckets {digest((situation.exposures.terms, situation.quoted_labels))}"
 
 
 def _greeks_key(situation: Situation, contract: str) -> str:
@@ -98,6 +110,13 @@ def find_greeks(run: Run, entry: Entry, held: Held) -> Work[list[tuple[Any, ...]
     greeks = yield from greeks_of(situation, contract, held.estimate, allowed(run, held.allowance))
     places = {asset: place for place, asset in enumerate(situation.assets)}
     return [(name, places.get(asset), value, error) for name, asset, value, error, _ in greeks]
+
+
+def find_buckets(run: Run, entry: Entry, held: Held) -> Work[list[Greek]]:
+    """With the parallel Greeks, whose paths they share."""
+    situation, contract, buckets = Situation(entry.trade, run.market), contract_of(entry, run.market), Buckets()
+    greeks = yield from greeks_of(situation, contract, held.estimate, allowed(run, held.allowance), buckets)
+    return buckets.completed(greeks)
 
 
 def find_shocked(
