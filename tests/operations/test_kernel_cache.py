@@ -2,6 +2,9 @@
 
 import os
 import shutil
+import subprocess
+import sys
+import textwrap
 
 import pytest
 from tiltwise.workers.kernels import cache
@@ -61,3 +64,47 @@ def test_no_damaged_file_is_left_for_numba_to_load(copy, monkeypatch, pattern, d
     assert kernel_files() < before if pattern == "complete" else kernel_files() == before - {file}
     cache.seal()
     assert cache.is_compiled() == bool(kernel_files())
+
+
+def in_a_process(code, folder):
+    env = os.environ | {"TILTWISE_CACHE": str(folder / "cache")}
+    (folder / "here").mkdir()
+    words = [sys.executable, "-c", textwrap.dedent(code)]
+    return subprocess.run(words, cwd=folder / "here", env=env, capture_output=True, text=True, check=True).stdout
+
+
+def test_threads_that_import_kernels_at_once_keep_them_all_in_the_cache(tmp_path):
+    """The second thread pauses where numba has seen that it is given a folder, and has yet to read which."""
+    code = """
+        import os, threading, time
+        from tiltwise.workers.kernels import jit, tangent
+
+        function, exists = jit._waiting[0][0].py_func, os.path.exists
+        def slowly(path):
+            time.sleep(float(threading.current_thread().name) * (path == tangent.__file__))
+            return exists(path)
+
+        os.path.exists, threads = slowly, []
+        for pause in ("0.1", "0.3"):
+            threads.append(threading.Thread(target=jit.kernel, args=(function,), name=pause))
+            threads[-1].start()
+        for thread in threads:
+            thread.join()
+        print(len({dispatcher.stats.cache_path for dispatcher, _ in jit._waiting}))
+    """
+    assert in_a_process(code, tmp_path).split() == ["1"]
+    assert not list((tmp_path / "here").iterdir())
+
+
+def test_a_kernel_that_does_not_fit_on_the_disk_still_runs(tmp_path):
+    code = """
+        import resource, numpy
+        from tiltwise.workers.kernels import jit, steps
+
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+        jit._waiting[:] = [item for item in jit._waiting if item[0] is steps.walk]
+        jit._load()
+        steps.walk(moves := numpy.ones((3, 1, 1)), numpy.ones((3, 1)), numpy.zeros((3, 1)))
+        print(moves.sum())
+    """
+    assert in_a_process(code, tmp_path).split() == ["6.0"]

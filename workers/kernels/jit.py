@@ -31,6 +31,8 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _waiting: list[tuple[Any, str]] = []
 _lock = threading.Lock()
+_choosing_folder = threading.Lock()
+"""numba reads its cache's folder from a global. If a thread put that back under another, it would be the current one."""
 _ready = threading.Event()
 
 
@@ -42,11 +44,13 @@ def inline(function: _Function) -> _Function:
 def kernel(function: _Function) -> _Function:
     hints = get_type_hints(function, include_extras=True)
     arguments = [_SCALARS.get(hint) or hint.__metadata__[0] for name, hint in hints.items() if name != "return"]
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache.folder())
-    try:
-        dispatcher = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
-    finally:
-        numba.config.CACHE_DIR = usual
+    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+    with _choosing_folder:
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache.folder())
+        try:
+            dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = usual
     _waiting.append((dispatcher, f"({', '.join(arguments)},)"))
     return cast(_Function, dispatcher)
 
@@ -73,7 +77,11 @@ def ready() -> None:
 def _load() -> None:
     while _waiting:
         dispatcher, signature = _waiting[-1]
-        dispatcher.compile(signature)
+        try:
+            dispatcher.compile(signature)
+        except OSError:  # it is compiled before it is saved, and a full disk only costs the next process the same
+            if not dispatcher.signatures:
+                raise
         dispatcher.disable_compile()
         _waiting.pop()
 
