@@ -49,7 +49,7 @@ def effort_of(contract: Contract, settings: Settings) -> Effort:
     """That of its first pilot and its fewest paths. A payoff function may take any time, and an exercise policy
     seconds, so both are always sharded."""
     try:
-        problem = Problem(design_of(contract, settings), settings)
+        problem = Problem(design_of(contract, settings).for_price, settings)
         pilot = 0 if settings.method == "plain" else REPLICATES * first_draw(problem)[1]
     except Exception:  # pricing it meets the same fault, and reports it
         return Effort(PLANNING_SECONDS, is_sharded=True)

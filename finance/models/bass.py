@@ -24,8 +24,9 @@ GROWTH = 1.2
 """Past the last time, each period ends this many times as late as the one before."""
 LEAST_VOL = 1e-3
 """A price's function must rise, to have an inverse."""
-_TABLE_BIAS = 2e-6
-"""Relative to a price, from tabulating the functions."""
+_TABLE_BIAS = 1e-5
+"""Relative to a price, from tabulating the functions. Against tables eight times as fine, options that pay on one path
+in 500 differ by up to this, and those at the money by a fifth of it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,3 +77,15 @@ def test_a_target_out_of_reach_is_said_to_be_missed(client):
 def test_an_unusable_target_is_refused(options):
     with pytest.raises(InputError, match="--book-error"):
         price(BOOK, TODAY, **options)
+
+
+@pytest.mark.parametrize("also", [{}, {"book_error": 1e9, "rel_error": 0.01}])
+def test_notes_take_an_error_of_their_own_and_options_keep_theirs(client, also):
+    terms = {"product": "note", "underlyings": ["A", "B", "C"], "basket": "worst", "strike": 1}
+    book, today = [trade("note", **terms), BOOK[20]], market({"only": BLACK_SCHOLES | {"correlation": 0.3}})
+    options = {"client": client, "method": "plain", "quiet": True, "rel_error": 0.01} | also
+    (rough, option), (fine, same) = (
+        price(book, today, note_error=error, **options).to_records() for error in (None, 3e-4)
+    )
+    assert fine["status"] == "ok" and fine["std_error"] <= 3e-4 < rough["std_error"]
+    assert same["price"] == option["price"]

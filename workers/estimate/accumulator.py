@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from functools import lru_cache
 
 import numpy as np
 
@@ -129,10 +130,14 @@ class Shard:
         ]
 
 
+_sampler = lru_cache(maxsize=4)(Sampler)
+"""A trade's rounds come one after another, and setting up may take as long as thousands of its paths."""
+
+
 def accumulate_paths(design: Design, mixture: Mixture, shard: Shard, unit: float) -> Accumulator:
     accumulator = Accumulator.empty(len(mixture.slots))
     for component, component_blocks in enumerate(shard.by_component(mixture, design.block)):
-        sampler = Sampler(design, mixture, component)
+        sampler = _sampler(design, mixture, component)
         for number, draws in enumerate(component_blocks):
             first = draws.points.start < _SQUARED_POINTS and draws.replicates.start * len(draws.points) < _SQUARED_PATHS
             block = sampler.draw(draws, squares=first or number % _SQUARED_EVERY == _SQUARED_EVERY - 1)

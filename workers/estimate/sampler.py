@@ -7,6 +7,7 @@ import numpy as np
 
 from ...finance.arrays import Floats
 from ..evaluate.base import Evaluator, Outcome
+from ..evaluate.bisected import Bisected
 from ..evaluate.continuous import Continuous
 from ..evaluate.dated import Dated
 from ..evaluate.exercised import Exercised
@@ -107,6 +108,8 @@ def _evaluator(design: Design, layout: Layout) -> Evaluator:
     contract, grid = design.contract, design.grid
     if policy := design.choices.policy:
         return Exercised(contract, design.model, grid.times, policy, hedged=design.choices.sobol)
+    if grid.bisects:
+        return Bisected(contract, grid.times)
     if contract.program.window:
         return Continuous(contract, design.model, grid.times, layout, exact=not design.on_grid)
     return Integrated(contract, design.model, grid, layout) if grid.preintegration else Dated(contract, grid.times)

@@ -59,7 +59,7 @@ def judge(problem: Problem, recipe: Recipe, accumulator: Accumulator, least_nois
     rare_jumps = rare_jumps_of(problem)
     unseen, hidden = rare_jumps.error(paths), recipe.stake / paths
     noise = math.hypot(max(running.error * unit, floor), unseen, hidden)
-    loss = policy.error if (policy := design.choices.policy) else 0.0
+    loss = math.hypot(policy.error if (policy := design.choices.policy) else 0.0, design.model.bias * price)
     error = math.hypot(noise, bias, loss)
     if rights := design.contract.rights:
         price = min(max(price, rights.least), rights.most)
@@ -69,7 +69,7 @@ def judge(problem: Problem, recipe: Recipe, accumulator: Accumulator, least_nois
     too_coarse = proven > _BIAS_SHARE * (noise if settings.paths else max(target, noise))
     # A bias that is surely there, and seems to fill the target, would take a great many paths to measure more closely.
     too_coarse |= proven > 0 and math.hypot(bias, min(noise, _LITTLE_NOISE * bias)) > target
-    if loss and not settings.paths:  # the other errors get what room a policy's loss leaves
+    if loss and not settings.paths:  # the other errors get what room a policy's loss and the model's bias leave
         target = math.sqrt(target**2 - loss**2) if loss < _MOST_LOSS * target else loss
     # No number of paths brings the error under a bias that is proven to exceed the target.
     is_all_bias = max(noise, running.residual_error * unit) < _LITTLE_NOISE * bias
@@ -110,7 +110,7 @@ def doubt_of(problem: Problem, recipe: Recipe, accumulator: Accumulator, verdict
     if (bias := problem.design.model.bias * abs(price)) > _WORTH_NAMING * max(target, error):
         return (
             f"{problem.design.model.approximation} may leave a bias of {bias:.2g}, "
-            "which the error bar leaves out; ask for a larger error"
+            "which the error bar includes; ask for a larger error"
         )
     if error > target and recipe.stake > _WORTH_NAMING * error * paths:
         return (
@@ -149,6 +149,7 @@ def recipe_name(problem: Problem, recipe: Recipe) -> str:
         recipe.name,
         "sobol" * design.choices.sobol,
         "integrate" * bool(design.grid.preintegration),
+        "bisect" * design.grid.bisects,
         "surrogate" * bool(design.choices.surrogate_paths),
         "control" * bool(recipe.controls),
         "extrapolate" * design.extrapolates,

@@ -36,6 +36,19 @@ def split_stretches(earlier: Cube, later: Cube, spreads: Cube, stretches: Places
 
 
 @kernel
+def split_normals(steps: Cube, normals: Cube, stretches: Places, earlier: Row, later: Row) -> None:
+    """The same as `bridge` in calendar time, from standard normals to each step's own. It takes the shares' roots."""
+    for i in range(steps.shape[1]):
+        steps[0, i] = normals[0, i]
+    for k in range(1, len(steps)):
+        before, after = earlier[k], later[k]
+        for i in range(steps.shape[1]):
+            left, right, z = steps[stretches[0, k - 1], i], steps[stretches[1, k - 1], i], normals[k, i]
+            for p in range(len(z)):
+                left[p], right[p] = before * left[p] + after * z[p], after * left[p] - before * z[p]
+
+
+@kernel
 def bridge(
     moves: Cube, normals: Cube, stretches: Places, earlier: Cube, later: Cube, spreads: Cube, scale: Row
 ) -> None:

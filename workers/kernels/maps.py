@@ -67,16 +67,17 @@ def follow_maps(
     states: Cube,
     known: int,
 ) -> None:
-    """One asset. Stage t is part of the step that ends in row `rows[t]`, and the first one restarts."""
+    """One asset. Stage t is part of the step that ends in row `rows[t]`, and the first one restarts. The
+    `spreads` may be empty."""
     state, scratch, nodes = np.empty((5, TILE)), np.empty((4, TILE)), np.empty(TILE, dtype=np.int64)
     for first in range(0, logs.shape[2], TILE):
         count = min(TILE, logs.shape[2] - first)
-        state[:] = 0.0
+        state[:], weighed = 0.0, count * (len(spreads) > 0)
         motion, x, vol, before, variance = state[0, :count], state[1, :count], state[2], state[3], state[4]
         for t in range(len(years)):
             if places[t, RESTART] >= 0:
                 _read_cubic(tables[places[t, RESTART] :], x, motion, before, scratch, nodes)
-                for p in range(count):
+                for p in range(weighed):
                     before[p] = 1.0 / before[p]
             z, length, root = normals[t, asset, first:], years[t], math.sqrt(years[t])
             for p in range(count):
@@ -86,15 +87,17 @@ def follow_maps(
                 _read_cubic(tables[places[t, SMOOTH] :], motion, x, vol, scratch, nodes)
             else:
                 _read_corners(tables[places[t, CORNERS] :], motion, x, vol, nodes)
-            for p in range(count):
+            for p in range(weighed):
                 variance[p] += abs(before[p] * vol[p]) * length
                 before[p] = vol[p]
             if t + 1 == len(years) or rows[t + 1] > rows[t]:
-                out, spread = logs[rows[t], asset, first:], spreads[rows[t], asset, first:]
-                forward = log_forwards[rows[t]]
+                out, forward = logs[rows[t], asset, first:], log_forwards[rows[t]]
                 for p in range(count):
-                    out[p], spread[p] = x[p] + forward, math.sqrt(variance[p])
-                    variance[p] = 0.0
+                    out[p] = x[p] + forward
+                if len(spreads):
+                    spread = spreads[rows[t], asset, first:]
+                    for p in range(count):
+                        spread[p], variance[p] = math.sqrt(variance[p]), 0.0
 
 
 @kernel

@@ -110,6 +110,13 @@ class Draws:
     def normal(self, claim: Claim, rows: int | None = None) -> Floats:
         return self._fill(claim, claim.rows if rows is None else rows, normal=True)
 
+    def normal_at(self, claim: Claim, rows: int, paths: Ints, places: Ints) -> Floats:
+        """Pseudo-random, with a column for each of these pairs of a path and a place on it, which is below 2^16."""
+        (points, replicates), out = self.counters, np.empty((rows + rows % 2, len(paths)))
+        random.pseudo_random(out, self.key, claim.number, points[paths], replicates[paths] + (places << 16))
+        random.box_muller(out)
+        return out[:rows]
+
     def _fill(self, claim: Claim, rows: int, *, normal: bool) -> Floats:
         dimensions, ranks = claim.dimensions[:rows], claim.ranks
         if ranks is not None and len(dimensions) > ranks.max():

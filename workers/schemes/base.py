@@ -15,8 +15,9 @@ from ..random.draws import Draws
 from .components import Components
 from .extrapolation import FIRST_ORDER, strides_of
 
-MONEYNESS, VARIANCE = "moneyness", "variance"
-"""Names in a history: the logarithm of the martingale that a scheme draws, and a random variance."""
+MONEYNESS, VARIANCE, BROWNIAN = "moneyness", "variance", "brownian"
+"""Names in a history: the logarithm of the martingale that a scheme draws, a random variance, and the standard Brownian
+motions of the normals that it was given, unless they run on a clock. Those are read by increments, and need no past."""
 COARSER = strides_of(FIRST_ORDER)[1:]
 
 
@@ -56,6 +57,8 @@ class Grid:
     """Of shape (times, assets): the cash dividends, for a model that `reads_prices`."""
     keeps_history: bool = False
     """Whether paths may have to be resumed from one of the times, as `Draws.past` asks."""
+    bisects: bool = False
+    """Whether it lacks most of a barrier's dates, and leaves those to the generator."""
 
     @cached_property
     def years(self) -> Floats:
@@ -99,6 +102,8 @@ class Paths(NamedTuple):
     long. They are made from the same random numbers, so they have the same weights."""
     history: Mapping[str, Floats] = MappingProxyType({})
     """If the grid `keeps_history`: all that the paths' future depends on, by name, each with the shape of `logs`."""
+    touched: Floats | None = None
+    """If the grid `bisects`: 1 on the paths that touched the barrier, and else 0."""
 
 
 class States(NamedTuple):

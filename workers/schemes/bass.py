@@ -17,6 +17,8 @@ from .stages import Stages
 _RESOLUTION = 8
 """Nodes to a standard deviation of the motion, at which a cubic misses a log price by about 1e-7."""
 _MOST_NODES, _MOST_GUIDES = 2**15, 2**11
+_KEPT_TABLES = 8192
+"""Of each kind, at some 4 kB each. That holds the periods of 300 assets."""
 
 
 class BassPaths(Generator):
@@ -59,12 +61,12 @@ def _packed(cubic: Cubic) -> Floats:
     return np.concatenate([[cubic.origin, 1 / cubic.spacing, len(cubic.values)], cubic.values])
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_KEPT_TABLES)
 def _smooth(end: PriceMap, years: float) -> Floats:
     return _packed(end.before(years, _RESOLUTION))
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=_KEPT_TABLES)
 def _inverse(end: PriceMap, years: float) -> Floats:
     """From the log price to the motion. Its nodes are as close as the closest of the function that it undoes."""
     forward = end.before(years, _RESOLUTION)
@@ -73,7 +75,7 @@ def _inverse(end: PriceMap, years: float) -> Floats:
     return _packed(Cubic(low, (high - low) / (count - 1), forward.inverse(np.linspace(low, high, count))))
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=_KEPT_TABLES)
 def _corners(end: PriceMap) -> Floats:
     """Its nodes are so close that few have more than one corner before the next."""
     length = float(end.knots[-1]) or 1.0

@@ -64,6 +64,9 @@ class Bridge:
 
     def normals(self, normals: Floats) -> Floats:
         """Each step's own standard normals, in calendar time."""
+        if self._profile is None:
+            kernels.split_normals(steps := np.empty_like(normals), normals, self._stretches, *self._roots)
+            return steps
         moves = self.moves(normals, np.ones(normals.shape[1]))
         moves *= self._grid.years[:, None, None] ** -0.5
         return moves
@@ -71,6 +74,11 @@ class Bridge:
     @cached_property
     def _calendar(self) -> Floats:
         return self._split(self._grid.years.reshape(-1, 1, 1))
+
+    @cached_property
+    def _roots(self) -> Floats:
+        """Of each stretch's shares. The whole has none."""
+        return np.sqrt(np.pad(self._calendar[:2, 1:, 0, 0], ((0, 0), (1, 0))), order="C")
 
     def _split(self, elapsed: Floats) -> Floats:
         split = np.empty((3, *elapsed.shape))

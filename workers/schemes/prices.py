@@ -10,10 +10,13 @@ from ...finance.contract import Contract
 from ...finance.market.curve import INSTANT
 from ...finance.market.forwards import Forwards
 from ...finance.models.base import Dynamics
-from ..kernels.steps import WIPED_OUT
+from ...finance.models.bass import Bass
+from ..kernels.cash import add_cash
+from ..kernels.steps import WIPED_OUT, walk
 from ..random.draws import Draws, Layout
 from . import GENERATORS
-from .base import MONEYNESS, Generator, Grid, Paths
+from .base import BROWNIAN, MONEYNESS, Generator, Grid, Paths
+from .bisection import BisectedPaths
 from .bridge import Bridge
 
 
@@ -22,9 +25,15 @@ def generator_of(contract: Contract, model: Dynamics, grid: Grid, layout: Layout
     log_forwards = forwards.log_drawn(contract.spots, np.append(0.0, grid.steps))
     if forwards.drops and model.reads_prices:
         grid = replace(grid, drops=_drops(forwards, grid.times))
-    generator = GENERATORS[type(model)](model, log_forwards, grid, layout, timed)
+    generator: Generator
+    if grid.bisects:
+        assert isinstance(model, Bass)
+        generator = BisectedPaths(contract, model, log_forwards, grid, layout)
+    else:
+        generator = GENERATORS[type(model)](model, log_forwards, grid, layout, timed)
     if grid.keeps_history:
-        generator = _Resumable(generator, log_forwards[1 + grid.steps.searchsorted(grid.times)])
+        brownian = bool(model.volatility.any()) and not model.tilts_drift_on_clock
+        generator = _Resumable(generator, log_forwards, grid, brownian=brownian)
     if forwards.cash and grid.drops is None:
         generator = (_Shifted if forwards.is_buehler else _Dropping)(generator, contract, grid)
     return _Converted(generator, contract, model, grid, layout) if forwards.composite else generator
@@ -48,19 +57,28 @@ def _spliced(cube: Floats, past: Floats) -> Floats:
 class _Resumable(Generator):
     """A scheme whose moves depend on its state takes that from the past itself. For any other, this is all it takes."""
 
-    def __init__(self, inner: Generator, log_forwards: Floats) -> None:
-        self._inner, self._log_forwards = inner, log_forwards[:, :, None]
+    def __init__(self, inner: Generator, log_forwards: Floats, grid: Grid, *, brownian: bool) -> None:
+        rows = grid.steps.searchsorted(grid.times)
+        self._inner, self._log_forwards = inner, log_forwards[1 + rows, :, None]
+        self._rows = rows if len(rows) < len(grid.steps) else slice(None)
+        self._roots = np.outer(np.sqrt(grid.years), np.ones(log_forwards.shape[1])) if brownian else None
+        self._bridge = Bridge(grid) if grid.bridged else None
 
     def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
+        shared = {}
+        if self._roots is not None:
+            motions = self._bridge.normals(normals) if self._bridge else normals.copy()
+            walk(motions, self._roots, np.zeros_like(self._roots))
+            shared[BROWNIAN] = motions[self._rows]
         paths = self._inner.draw(draws, normals, tilts)
         if draws.past is None:
-            return self._kept(paths)._replace(coarser=tuple(map(self._kept, paths.coarser)))
+            return self._kept(paths, shared)._replace(coarser=tuple(self._kept(each, shared) for each in paths.coarser))
         moneyness = _spliced(paths.logs - self._log_forwards, draws.past[MONEYNESS])
-        history = {**paths.history, MONEYNESS: moneyness}
-        return paths._replace(logs=moneyness + self._log_forwards, history=history, coarser=())
+        history = {**paths.history, **shared, MONEYNESS: moneyness}
+        return paths._replace(logs=np.add(moneyness, self._log_forwards, out=paths.logs), history=history, coarser=())
 
-    def _kept(self, paths: Paths) -> Paths:
-        return paths._replace(history={**paths.history, MONEYNESS: paths.logs - self._log_forwards})
+    def _kept(self, paths: Paths, shared: dict[str, Floats]) -> Paths:
+        return paths._replace(history={**paths.history, **shared, MONEYNESS: paths.logs - self._log_forwards})
 
 
 class _Dividends(Generator):
@@ -105,16 +123,17 @@ class _Shifted(_Dividends):
     def __init__(self, inner: Generator, contract: Contract, grid: Grid) -> None:
         super().__init__(inner)
         forwards, today = contract.forwards, np.zeros(1)
-        self._cash, self._is_watched = forwards.cash_to_come(grid.times)[:, :, None], bool(contract.program.window)
+        self._cash, self._is_watched = forwards.cash_to_come(grid.times), bool(contract.program.window)
         self._first_share = (1 - forwards.cash_to_come(today) / forwards.own(contract.spots))[:, :, None]
 
     def _paid(self, paths: Paths) -> Paths:
-        moving = np.exp(paths.logs)
-        prices, spreads = moving + self._cash, paths.spreads
+        logs, spreads = np.ascontiguousarray(paths.logs), paths.spreads
         if self._is_watched:
-            shares = moving / np.maximum(prices, 1e-300)
+            moving = np.exp(logs)
+            shares = moving / np.maximum(moving + self._cash[:, :, None], 1e-300)
             spreads = spreads * 0.5 * (shares + np.concatenate([self._first_share + 0 * shares[:1], shares[:-1]]))
-        return paths._replace(logs=np.log(prices, out=paths.logs, where=self._cash > 0), spreads=spreads)
+        add_cash(logs, self._cash)
+        return paths._replace(logs=logs, spreads=spreads)
 
 
 class _Converted(Generator):

@@ -48,11 +48,13 @@ def plan(case: Case) -> Work[Plan]:
     name = f"{case.key} {case.design.choices.refinement}"
     if stored := case.journal.get(RECIPES, name):
         recipe = Recipe.from_json(stored)
+        case = _suited(case, recipe)
     else:
-        case, recipe = yield from _recipe(case)
+        recipe = yield from _recipe(replace(case, design=case.design.for_price))
+        case = _suited(case, recipe)
         recipe = yield from _with_stake(case, recipe)
         case.journal.put(RECIPES, name, recipe.to_json())
-    return Plan((yield from with_tilted_bound(_suited(case, recipe), recipe.mixture)), recipe)
+    return Plan((yield from with_tilted_bound(case, recipe.mixture)), recipe)
 
 
 def _suited(case: Case, recipe: Recipe) -> Case:
@@ -61,16 +63,16 @@ def _suited(case: Case, recipe: Recipe) -> Case:
     return _redesigned(case, periods=recipe.periods, surrogate_paths=recipe.surrogate_paths, **rare)
 
 
-def _recipe(case: Case) -> Work[Plan]:
+def _recipe(case: Case) -> Work[Recipe]:
     if case.settings.method == "plain":
-        return Plan(case, _untilted(case, tails_of(case.design, tilted=False).doubt))
+        return _untilted(case, tails_of(case.design, tilted=False).doubt)
     case.progress.stage(case.key, "pilot")
     pilot = yield from first_pilot(case)
     if is_rare(case.design, pilot.mixture, pilot.accumulator):
         return (yield from _choose((yield from _search(pilot))))
     enough = SOBOL_ESS if case.design.family.free.any() else 1
     if pilot.accumulator.effective_sample_size() >= enough and (recipe := _without_a_tilt(pilot)):
-        return Plan(case, recipe)
+        return recipe
     return (yield from _choose((yield from explore(pilot))))
 
 
@@ -138,7 +140,7 @@ def _without_a_tilt(first: Pilot) -> Recipe | None:
     return recipe if trial.needs_no_tilt(case, recipe, first.accumulator) else None
 
 
-def _choose(found: Found, likely_paths: float = 0.0) -> Work[Plan]:
+def _choose(found: Found, likely_paths: float = 0.0) -> Work[Recipe]:
     """A first trial tells the second stage's `likely_paths`. If they are many, all is done again on more paths."""
     pilot, case, design = found.pilot, found.pilot.case, found.pilot.case.design
     tails = tails_of(design, tilted=True)
@@ -150,7 +152,7 @@ def _choose(found: Found, likely_paths: float = 0.0) -> Work[Plan]:
     log_price = float(checked.logs[0, 1]) - math.log(checked.paths)
     if log_price < _LEAST_LOG_PRICE:
         searched, has_paid = bool(design.family.free.any()), pilot.accumulator.effective_sample_size() > 0
-        return Plan(case, replace(plain, name="tilt" * searched, hopeless=searched and not has_paid))
+        return replace(plain, name="tilt" * searched, hopeless=searched and not has_paid)
     variances = checked.variances()
     sizes = yield from _ess_per_path(pilot, list(candidates.values()))
     recipes = [
@@ -158,7 +160,7 @@ def _choose(found: Found, likely_paths: float = 0.0) -> Work[Plan]:
         for (name, mixture), ess, gain in zip(candidates.items(), sizes, checked.gains(), strict=True)
     ]
     if not design.choices.sobol:
-        return Plan(case, trial.best_checked(case, recipes, variances))
+        return trial.best_checked(case, recipes, variances)
     case.progress.stage(case.key, "trial")
     entrants = dict(trial.entrants(case, recipes, variances, likely_paths))
     best = yield from _contest(case, entrants)
@@ -168,7 +170,7 @@ def _choose(found: Found, likely_paths: float = 0.0) -> Work[Plan]:
             found._replace(centre=fit.tilt), _redesigned(case, periods=periods), best.recipe.mixture, points
         )
         return (yield from _choose((yield from larger), best.likely_paths))
-    return Plan(case, (yield from _with_surrogate(case, best, entrants)))
+    return (yield from _with_surrogate(case, best, entrants))
 
 
 def _ess_per_path(pilot: Pilot, candidates: list[Mixture]) -> Work[list[float]]:

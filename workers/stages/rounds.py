@@ -1,5 +1,6 @@
 """The second stage: rounds of fresh paths under the recipe, until the price has its requested error."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..estimate.accumulator import REPLICATES, Accumulator, Shard, accumulate_paths
@@ -21,6 +22,7 @@ class Priced(NamedTuple):
 
 
 def price_in_rounds(case: Case, recipe: Recipe, *, may_refine: bool) -> Work[Priced]:
+    case = replace(case, design=case.design.for_price)
     settings, may_refine = case.settings, may_refine and case.design.has_steps_to_refine
     case.progress.stage(case.key, "price")
     most, spare = divmod(max(settings.paths or settings.max_paths, REPLICATES * recipe.mixture.cycle), REPLICATES)
