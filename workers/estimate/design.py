@@ -52,7 +52,7 @@ class Choices:
     refinement: int = 1
     """Multiplies the steps on which a continuous path is watched or, failing those, the steps of a scheme."""
     bisects: bool = False
-    """Draw a barrier's dates only where a path comes near it, if the contract allows. Such paths serve its price alone."""
+    """Draw a barrier's dates only where a path comes near it, if possible. Such paths serve the price alone."""
     policy: Policy | None = None
     """Of a contract with rights, once it is fitted."""
 

@@ -32,7 +32,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _waiting: list[tuple[Any, str]] = []
 _lock = threading.Lock()
 _choosing_folder = threading.Lock()
-"""numba reads its cache's folder from a global. If a thread put that back under another, it would be the current one."""
+"""numba reads its cache's folder from a global. Put back under another thread, that means the current folder."""
 _ready = threading.Event()
 
 
