@@ -79,7 +79,7 @@ def cost_of(contract: Contract, model: Dynamics, grid: Grid, family: Family, *, 
     return Cost(
         1e-9 * (_PATH + prices * each + on_jumps + on_program + _PASSED_JUMP * (passed + splits)),
         _SET_UP * (1 + tables) + _PROGRAM_SET_UP * on_program,
-        _block(prices, jumps + splits / 2, on_program, len(family.parts)),
+        _block(prices, jumps + splits / 2, on_program, len(family.parts), has_rights=bool(contract.rights)),
     )
 
 
@@ -109,8 +109,10 @@ def _program_load(contract: Contract, grid: Grid) -> float:
     return _PIECE * (len(pieces.boundaries) + len(pieces.pieces)) if pieces else _OPERATION * len(program.ops)
 
 
-def _block(prices: int, jumps: float, on_program: float, parts: int) -> int:
+def _block(prices: int, jumps: float, on_program: float, parts: int, *, has_rights: bool) -> int:
     """A listed jump takes four values. With the jumps and the program's rows, a block may be four times as large."""
     values = _BLOCK_VALUES * (2 if parts > 2 else 1)  # each part has its own calls to repay
     paths = min(values / prices, values / _LEAST_WIDTH, 4 * values / (prices + 4 * jumps + on_program))
+    if has_rights:  # a policy works one date at a time, so each has its own calls to repay
+        paths = min(4 * _BLOCK_VALUES / (prices + 4 * jumps), _BLOCK_VALUES / _LEAST_WIDTH)
     return 1 << int(math.log2(max(paths, min(_MOST_VALUES / (prices + 2 * jumps), _VECTOR_PATHS), 1)))
