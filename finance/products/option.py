@@ -130,7 +130,7 @@ def _barrier(trade: Trade, setting: Setting, builder: Builder) -> tuple[Value, s
     times = schedule.observations if trade.barrier_hit is None else schedule.observations[schedule.observations >= 0]
     before: Value = 1.0
     if not trade.barrier_hit:
-        if times[:1] < 0:  # so that a missing fixing is told with its remedy
+        if (times < 0).any():  # so that a missing fixing is told with its remedy
             setting.prices(times[times < 0], remedy=", or state barrier_hit" if trade.product == "european" else "")
         before = builder.touches(basket, times[times <= 0], lower, upper)
     touched = before

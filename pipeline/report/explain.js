@@ -38,10 +38,10 @@ function waterfallPlot(amounts, change) {
     amount: bars.map((bar) => money(bar.to - bar.from)),
   });
   const ends = bars.slice(0, -1).map((bar) => bar.to);
-  plot.segment({ x0: x.slice(0, -1), x1: x.slice(1), y0: ends, y1: ends, line_color: SLATE });
+  const [x0, x1] = [x.slice(0, -1), x.slice(1)];
+  plot.segment({ x0, x1, y0: ends, y1: ends, line_color: SLATE });
   const edges = { x: field("x"), bottom: field("bottom"), top: field("top") };
-  const drawn = plot.vbar({ ...edges, width: 0.7, fill_color: field("color"), source });
-  drawn.glyph.line_color = null;
+  const drawn = plot.vbar({ ...edges, width: 0.7, color: field("color"), source });
   const style = { text_align: "center", text_font_size: "12px", text_color: GREY, y_offset: -4 };
   plot.text({ x: field("x"), y: field("top"), text: field("brief"), source, ...style });
   hover(plot, drawn, [["cause", "@cause"], ["amount", "@amount"]]);
@@ -58,7 +58,7 @@ function showHeadline() {
   const share = (gross) => percent(gross / (summary.gross_change || 1));
   const figures = [
     ["time and the market", signed(MARKET.reduce((sum, cause) => sum + sums[cause].amount, 0))],
-    ["cash received", signed(-sums.cash.amount)],
+    [sums.cash.amount > 0 ? "cash paid" : "cash received", unsigned(Math.abs(sums.cash.amount))],
     ["of the gross change is unexplained", share(sums.unexplained.gross)],
     ["is expected of noise alone", share(summary.gross_noise)],
   ];
