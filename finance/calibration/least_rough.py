@@ -30,10 +30,12 @@ _OUTLIER = 0.03
 _CEILING = 0.5
 """The weight of a later quote that this period's options already exceed. Part of the fault is that quote's."""
 _TOLERANCE, _LEAST_GAIN = 1e-5, 1e-8
-"""A fit ends when a step promises less than this share of the misfit, or than this. Vega needs it so tight."""
+"""A fit ends when a step promises less than this share of the misfit, or than this."""
 _MOST_STEPS, _FIRST_DAMPING = 60, 0.01
 _POOR, _GOOD = 0.25, 0.75
 """Shares of its promise that a step keeps."""
+_POLISH = 3, 1e-4
+"""Before a minimum is followed, it gets so many more steps, until this share of those tolerances."""
 _MOST_CORRECTIONS, _CORRECTED = 6, 3e-3
 """A minimum is followed until its gradient is restored to within this share."""
 _LEAST_CURVATURE = 0.05
@@ -117,21 +119,22 @@ class LeastRough:
         self._roughness, self._tethers = _penalties(edges, own)
         self._anchors = self._unknowns(np.interp(centres_of(edges), own.logs, own.vols))
 
-    def solve(self, guess: Floats) -> PriceMap:
+    def solve(self, guess: Floats, *, polish: bool = False) -> PriceMap:
         """By Levenberg and Marquardt's method, damped by a step's own roughness, so that it stays smooth between the
         quotes. Near an arbitrage the cost has a narrow, curved valley, so a step that disappoints is bent back by what
         it missed (the geodesic acceleration of Transtrum and Sethna)."""
         here = self._trial(self._unknowns(guess))
         jacobian, damping = self._jacobian(here), _FIRST_DAMPING
         stiffness = self._roughness + np.diag(self._tethers)
-        for _ in range(_MOST_STEPS):
+        steps, strictness = _POLISH if polish else (_MOST_STEPS, 1.0)
+        for _ in range(steps):
             gradient = self._gradient(here, jacobian)
             curvature = jacobian.T @ jacobian / here.misfit + stiffness
             factor = cho_factor(curvature + damping * stiffness, check_finite=False)
             step = -cho_solve(factor, gradient, check_finite=False)
             step /= max(np.abs(step).max(), 1.0)
             promised = -float(step @ (gradient + 0.5 * curvature @ step))
-            if promised < max(_TOLERANCE * here.misfit, _LEAST_GAIN):
+            if promised < strictness * max(_TOLERANCE * here.misfit, _LEAST_GAIN):
                 return self._map(here.unknowns + step)
             there = self._trial(here.unknowns + step)
             if here.cost - there.cost < _GOOD * promised:

@@ -81,6 +81,6 @@ class _Follower(Bootstrap):
             if problem.size != len(self.minima[key].active):
                 raise _LeapError
             return problem.follow(self.minima[key])
-        end = guess if is_kept else problem.solve(guess.vols)
+        end = problem.solve((guess if is_kept else problem.solve(guess.vols)).vols, polish=True)
         self.minima[key] = problem.minimum(end.vols)
         return end

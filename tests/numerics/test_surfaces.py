@@ -110,7 +110,7 @@ def implied_vols(parameters, expiry, logs):
 
 
 def test_slopes_are_those_of_fits_afresh_even_far_beyond_the_quotes():
-    smiles, logs = quoted([0.05, 0.15], np.linspace(-1.5, 1, 7)), 0.2 * 0.15**0.5 * np.array([-2, 0, 2, 3])
+    smiles, logs = quoted([0.05, 0.15], np.linspace(-1.5, 1, 7)), 0.2 * 0.15**0.5 * np.array([-5, -3, 0, 2, 3])
     fit, directions = fit_surface(smiles), np.array([smiles.times > 0, smiles.times < 0.1, smiles.times > 0.1], float)
     calibration = Calibration("", "local_vol", {}, smiles, fit, directions)
     for slopes, direction in zip(calibration.solve().slopes, directions, strict=True):

@@ -1,6 +1,7 @@
 """A priced row's risk and cash flows: first which figures it needs, by their keys in the checkpoint, and then each of
 those. Each function takes a `Run` first, and so can be part of a bundle."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -32,6 +33,9 @@ from .scenarios import Shocked, base_of, shocked_price
 
 _SPOT_MOVES = -0.2, -1e-6, 1e-6, 0.2
 """Relative, both far and near. Trades share their Greeks only if they are still one contract after each."""
+_SLOPE_BIAS = 2e-3
+"""Of a vega in quotes. A fit that is searched for has slopes within twice this of those of fits afresh, on market
+quotes and out to five deviations."""
 _SHOCKED = partial_kind("shocked")
 
 
@@ -107,7 +111,9 @@ def _under(scenario: Scenario, situation: Situation, held: Held) -> str | Shocke
 def find_greeks(run: Run, entry: Entry, held: Held) -> Work[list[tuple[Any, ...]]]:
     """With each asset's place for its name, since a contract knows no names."""
     situation, contract = Situation(entry.trade, run.market), contract_of(entry, run.market)
-    greeks = yield from greeks_of(situation, contract, held.estimate, allowed(run, held.allowance))
+    greeks = _with_slope_bias(
+        situation, (yield from greeks_of(situation, contract, held.estimate, allowed(run, held.allowance)))
+    )
     places = {asset: place for place, asset in enumerate(situation.assets)}
     return [(name, places.get(asset), value, error) for name, asset, value, error, _ in greeks]
 
@@ -116,7 +122,18 @@ def find_buckets(run: Run, entry: Entry, held: Held) -> Work[list[Greek]]:
     """With the parallel Greeks, whose paths they share."""
     situation, contract, buckets = Situation(entry.trade, run.market), contract_of(entry, run.market), Buckets()
     greeks = yield from greeks_of(situation, contract, held.estimate, allowed(run, held.allowance), buckets)
-    return buckets.completed(greeks)
+    return buckets.completed(_with_slope_bias(situation, greeks))
+
+
+def _with_slope_bias(situation: Situation, greeks: list[Greek]) -> list[Greek]:
+    if situation.quoted_vols is None or situation.model.kind == "black_scholes":
+        return greeks
+    return [
+        greek._replace(std_error=math.hypot(greek.std_error or 0.0, _SLOPE_BIAS * greek.value))
+        if greek.name == "vega" and greek.value
+        else greek
+        for greek in greeks
+    ]
 
 
 def find_shocked(
