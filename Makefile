@@ -1,17 +1,27 @@
-# `make demo`, `make test` and `make lint` each set up what they need, in .venv.
+# Each target sets up what it needs, in .venv. CONTRIBUTING.md says what they are for.
 
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 FLOORS := finance storage workers pipeline
 
-.PHONY: demo test lint format system-packages clean
+.PHONY: demo quick test docs lint format system-packages clean
 
 demo: $(INSTALLED)
-	$(BIN)/tiltwise price examples/trades.csv --market examples/market.toml --out runs/demo --overwrite
+	$(BIN)/tiltwise price examples/notes.csv --market examples/quoted.toml --out runs/demo --overwrite --greeks --cashflows
+
+quick: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(PYTEST) --quiet @tests/quick.txt $(ARGS)
 
 test: $(INSTALLED) system-packages
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) $(ARGS)
+
+docs: $(INSTALLED) system-packages
+	REFRESH_DOCS=1 $(BIN)/python -m pytest tests/repository/test_docs.py $(ARGS)
+	$(BIN)/python docs/picture.py
 
 # mypy and import-linter need the package's real name, which the link gives them.
 lint: $(INSTALLED)

@@ -2,6 +2,7 @@
 
 A page's blocks run in order, in a folder that holds the example files, with a copy in book/:
 
+- a block whose fence names a file, as "toml market.toml" does, is written to that file;
 - a `python` block is a script;
 - in an `sh` block, the `tiltwise` commands run, but one that needs another machine or folder is only parsed;
 - in a `console` block, every `$ command` runs, and must print what the page shows below it.
@@ -19,6 +20,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 import typer
 from tiltwise.pipeline.cli import app
@@ -28,7 +31,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOK = ROOT / "docs/python.ipynb"
 REFRESH = bool(os.environ.get("REFRESH_DOCS"))
-BLOCK = re.compile(r"^```(python|sh|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(python|sh|console|\w+ [\w./-]+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^tiltwise .*", re.MULTILINE)
 PROMPT = re.compile(r"^\$ ((?:.*\\\n)*.*)\n", re.MULTILINE)
 NEEDS_THE_OUTSIDE = re.compile(r"://|--scheduler|--cluster|--expect-date today|-completion|\$|[ =][/~]")
@@ -119,12 +122,32 @@ def assert_alike(shown, printed):
 def test_the_examples_run(page, folder):
     def run(block):
         language, text = block.groups()
+        if " " in language:
+            Path(language.split()[1]).write_text(text, encoding="utf-8")
+            return block[0]
         fresh = {"python": run_script, "sh": run_commands, "console": run_session}[language](text)
         return f"```{language}\n{fresh or text}```"
 
     refreshed = BLOCK.sub(run, page.read_text(encoding="utf-8"))
     if REFRESH:
         page.write_text(refreshed, encoding="utf-8")
+
+
+def test_the_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    kept, fresh = (nbformat.read(NOTEBOOK, as_version=4) for _ in range(2))
+    nbclient.NotebookClient(fresh, record_timing=False, resources={"metadata": {"path": tmp_path}}).execute()
+    if REFRESH:
+        fresh.metadata = kept.metadata
+        nbformat.write(fresh, NOTEBOOK)
+        return
+    for old, new in zip(kept.cells, fresh.cells, strict=True):
+        shown, printed = (
+            "\n".join(output.data["text/plain"] for output in cell.get("outputs", ()) if "data" in output)
+            for cell in (old, new)
+        )
+        assert_alike(shown, printed)
 
 
 @pytest.mark.parametrize("printed", ["Total: 1,060.5 ± 8", "Sum: 1,000.5 ± 8", "Total: 1,000.5 ± 8 USD"])
@@ -139,7 +162,17 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", text)}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_index_and_the_readme_lead_to_every_page():
+    for contents in (ROOT / "README.md", ROOT / "docs/index.md"):
+        text = contents.read_text(encoding="utf-8")
+        assert [
+            page.name
+            for page in PAGES
+            if page.name not in (*re.findall(r"[\w-]+\.md", text), "README.md", contents.name)
+        ] == []
+
+
+@pytest.mark.parametrize("page", [*PAGES, NOTEBOOK], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     def leads(target):
         name, _, heading = target.partition("#")
