@@ -55,7 +55,7 @@ def shell(line, given=None):
 
 def output_of(line):
     """`tiltwise` runs in this process, which has its libraries loaded."""
-    command, _, pipe = line.replace("\\\n", " ").partition(" | ")
+    command, _, pipe = line.replace("\\\n", " ").replace(" > ", " | cat > ").partition(" | ")
     program, *arguments = shlex.split(command, comments=True)
     if program != "tiltwise":
         return shell(line)
