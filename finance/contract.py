@@ -64,6 +64,11 @@ class Contract:
         more = more[(more < self.expiry) & (np.diff(more, prepend=0.0) > INSTANT)]
         return np.union1d(times, more[times.searchsorted(more - INSTANT) == times.searchsorted(more + INSTANT)])
 
+    @property
+    def scales_with_forwards(self) -> bool:
+        """Whether each price is a forward times a martingale that no forward affects, plus any certain cash."""
+        return not (self.forwards.drops or self.forwards.composite or self.model.law.reads_prices)
+
     def discounts(self) -> Floats:
         """One for each of the program's payments."""
         return np.exp(-self.curve.growth([payment.due for payment in self.program.payments]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -54,16 +54,38 @@ class Correlation:
             return self.root.solve(moves)
         return moves if self.root is None else _solve(self.root.tobytes(), moves.tobytes())
 
+    def solve(self, moves: Floats) -> Floats:
+        """The matrix's inverse times these. Shapes are as for `mix`."""
+        if isinstance(self.root, FactorRoot):
+            return self.root.solve_twice(moves)
+        return moves if self.root is None else self._inverse @ moves
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.matrix))
+
+    @property
+    def least_variance(self) -> float:
+        """The smallest eigenvalue or, with factors, a bound on it from below."""
+        if isinstance(self.root, FactorRoot):
+            return float(self.root.specific.min() * self.root.stretch.min(initial=1.0)) ** 2
+        return 1.0 if self.root is None else float(np.linalg.eigvalsh(self.matrix)[0])
+
+    def mixes_like(self, other: "Correlation") -> bool:
+        mine, theirs = self.root, other.root
+        if isinstance(mine, FactorRoot) or isinstance(theirs, FactorRoot):
+            return isinstance(mine, FactorRoot) and isinstance(theirs, FactorRoot) and mine.equals(theirs)
+        return mine is theirs or (mine is not None and theirs is not None and np.array_equal(mine, theirs))
+
     def near(self, other: "Correlation") -> "Correlation":
         """With a root that tends to the other's as the matrices do, so that the two can share random numbers."""
         if self is other or not any(
             isinstance(item.root, FactorRoot) and not item.one_factor for item in (self, other)
         ):
             return self
-        mine, theirs = self.root, other.root
-        if isinstance(mine, FactorRoot) and isinstance(theirs, FactorRoot) and mine.equals(theirs):
+        if self.mixes_like(other):
             return self
-        scales = theirs.specific if isinstance(theirs, FactorRoot) else np.ones(self.size)
+        scales = other.root.specific if isinstance(other.root, FactorRoot) else np.ones(self.size)
         with blas().limit(limits=1):
             return Correlation(self.size, _scaled_root(self.mix(np.eye(self.size)).tobytes(), scales.tobytes()))
 

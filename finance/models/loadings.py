@@ -59,6 +59,13 @@ class FactorRoot:
         inverse = np.divide(1.0, self.stretch, out=np.zeros(len(self.stretch)), where=self.stretch > LEAST_SPECIFIC)
         return self._stretched(vectors / self._by_row(vectors), inverse)
 
+    def solve_twice(self, vectors: Floats) -> Floats:
+        """By this root and then by its transpose."""
+        axes = self.axes / self.specific[:, None]
+        solved = (axes * (self.stretch**-2 - 1)) @ (axes.T @ vectors)
+        solved += vectors * self._by_row(vectors) ** -2
+        return np.asarray(solved)
+
     def _by_row(self, vectors: Floats) -> Floats:
         return self.specific if vectors.ndim == 1 else self.specific[:, None]
 

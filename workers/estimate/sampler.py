@@ -29,6 +29,16 @@ class Block(NamedTuple):
     statistics: Floats | None
 
 
+class Motion(NamedTuple):
+    """Correlated normals, and what the weights read of them."""
+
+    normals: Floats
+    read: Floats
+
+    def copy(self) -> "Motion":
+        return Motion(self.normals.copy(), self.read.copy())
+
+
 class Sampler:
     def __init__(
         self,
@@ -52,7 +62,7 @@ class Sampler:
         self._by_part = [mixture.tilts[:, span] for span in design.family.slices[shift is not None :]]
         self._motions = Motions.of(design, layout, shift, readout)
         timed = contract.program.window is not None and not design.on_grid
-        self._generator = generator_of(contract, design.model, grid, layout, timed=timed)
+        self.generator = generator_of(contract, design.model, grid, layout, timed=timed)
         self.evaluator = evaluator_of(design, layout)
         self._surrogate, self._cheap_paths = None, design.choices.surrogate_paths
         if self._cheap_paths and (cheap := design.surrogate):
@@ -80,10 +90,13 @@ class Sampler:
         block = self.draw(draws)
         return np.asarray(block.outcome.value * np.exp(block.log_weights))
 
-    def walk(self, draws: Draws) -> tuple[Paths, Floats, Floats | None]:
-        """The paths, their log weights and, if they are kept, their statistics."""
-        normals, read = self._motions.draw(draws)
-        paths = self._generator.draw(draws, normals, self._tilts)
+    def motion(self, draws: Draws) -> Motion:
+        return Motion(*self._motions.draw(draws))
+
+    def walk(self, draws: Draws, motion: Motion | None = None) -> tuple[Paths, Floats, Floats | None]:
+        """The paths, their log weights and, if they are kept, their statistics. A given `motion` is used up."""
+        normals, read = motion or self.motion(draws)
+        paths = self.generator.draw(draws, normals, self._tilts)
         if not (self._keep or self._tilted):
             return paths, np.zeros(len(draws)), None
         by_part = [part.collected(rows) for part, rows in zip(self._parts, paths.statistics, strict=True)]

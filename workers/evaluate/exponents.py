@@ -5,6 +5,7 @@ import numpy as np
 from ...finance.arrays import Floats, Ints
 from ...finance.program.observables import LEADS, Basket
 from ..kernels.integrals import FAR, find_root, lead_of
+from ..kernels.integrals_backward import lead_backward
 from ..schemes.base import Paths
 from .base import as_slice, rows_at
 
@@ -30,6 +31,23 @@ class Exponents:
         lead_of(leader, logs, *self._lead)
         first = self._assets.start if isinstance(self._assets, slice) else self._assets[0]
         return leader, self._selected(paths.slopes, slice(first, first + 1))
+
+    def reads_all(self, paths: Paths) -> bool:
+        """Whether a and b are just the paths' logs and slopes."""
+        is_plain = isinstance(self._assets, slice) and not self._lead and self._base is None
+        return is_plain and paths.logs.shape[:2] == (len(self.dates), len(self.weights))
+
+    def backward(self, whole: Floats, bars: Floats, a: Floats, paths: Paths) -> None:
+        """Add the derivatives in a and b to those in the logs and the slopes. A leader's go to the asset that leads."""
+        rows, assets = np.arange(whole.shape[1])[self._rows, None], np.arange(whole.shape[2])[self._assets]
+        for cube, bar in zip(whole, bars, strict=True):
+            if self._lead:
+                logs, leader_bar = self._selected(paths.logs, self._assets), bar
+                lead_backward(bar := np.empty_like(logs), leader_bar, a, logs, self._lead[0])
+            are_slices = isinstance(self._rows, slice) and isinstance(self._assets, slice)
+            cube[(self._rows, self._assets) if are_slices else (rows, assets)] += bar
+            if self._base is not None:
+                cube[self._base, self._assets] -= bar.sum(axis=0)
 
     def _selected(self, cube: Floats, assets: slice | Ints) -> Floats:
         chosen = cube[self._rows][:, assets]

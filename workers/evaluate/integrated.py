@@ -54,7 +54,7 @@ class _Root(NamedTuple):
     constant: float
 
 
-class _Share:
+class Share:
     """What there is to do for one basket."""
 
     def __init__(self, exponents: Exponents) -> None:
@@ -86,7 +86,17 @@ def _times(item: Level | Average | Extreme) -> list[float]:
     return [item.time] if isinstance(item, Level) else list(item.times.tolist())
 
 
-class _Integrand:
+class Edges(NamedTuple):
+    """Of a block of paths."""
+
+    table: Floats
+    """Those that are found, and then those that are merged from them."""
+    exponents: list[tuple[Share, Floats, Floats]]
+    roots: list[list[Floats]]
+    """Of each share."""
+
+
+class Integrand:
     """A program laid out for integration. That takes as long as some thousands of its paths, so it is done once."""
 
     def __init__(self, contract: Contract, model: Dynamics, grid: Grid) -> None:
@@ -97,11 +107,12 @@ class _Integrand:
         found = orientations(program, model, grid.preintegration.slopes)
         assert found is not None
         signs, led = found
-        self._shares = self._share_out(pieces, led, grid.times)
+        self.shares = self._share_out(pieces, led, grid.times)
         self._starts = [-FAR, FAR]
         """Of the edges that are found: each only moves inward from its start."""
         crossings = tuple(map(self._crossing, pieces.boundaries, signs))
         intervals = intervals_of(crossings, len(self._starts), tuple(piece[1:3] for piece in pieces.pieces))
+        self.pieces, self.intervals, self.found = pieces, intervals, len(self._starts)
         heights, first = self._lay_out(pieces, intervals, contract.discounts().tolist())
         self._steps, self._heights = (
             np.array(list(heights), dtype=np.int64).reshape(-1, 2),
@@ -110,18 +121,18 @@ class _Integrand:
         only = len(pieces.pieces) == 1
         self._region = first[0] if only and len(first) == 1 else (LEFT, RIGHT)
         self._is_many = len(heights) > _FEW_STEPS
-        used = [self._region, *(term[1:] for share in self._shares.values() for term in share.terms)]
+        used = [self._region, *(term[1:] for share in self.shares.values() for term in share.terms)]
         merges = intervals.merges, intervals.merges_for(used) if self._is_many else intervals.merges
-        self._every_merge, self._merges = (np.array(some, dtype=np.int64).reshape(-1, 4) for some in merges)
+        self.every_merge, self.merges = (np.array(some, dtype=np.int64).reshape(-1, 4) for some in merges)
         self._height = float(self._heights[0]) if only and not pieces.pieces[0].terms else None
         self._least = 0.0 if all(program.bounds[payment.amount][0] >= 0 for payment in program.payments) else -math.inf
 
-    def _share_out(self, pieces: Pieces, led: frozenset[Basket], grid: Floats) -> dict[Basket, _Share]:
+    def _share_out(self, pieces: Pieces, led: frozenset[Basket], grid: Floats) -> dict[Basket, Share]:
         times: dict[Basket, set[float]] = defaultdict(set)
         read = [item for item, _ in pieces.boundaries] + [item for piece in pieces.pieces for item, _ in piece.terms]
         for item in read + ([self.control] if self.control else []):
             times[item.basket].update(_times(item))
-        return {basket: _Share(Exponents(basket, times[basket], grid, is_led=basket in led)) for basket in times}
+        return {basket: Share(Exponents(basket, times[basket], grid, is_led=basket in led)) for basket in times}
 
     def _new_edge(self, start: float) -> int:
         self._starts.append(start)
@@ -129,7 +140,7 @@ class _Integrand:
 
     def _crossing(self, boundary: Boundary, sign: float) -> Crossing:
         item, constant = boundary
-        share = self._shares[item.basket]
+        share = self.shares[item.basket]
         side = side_of(item)
         if not side and not isinstance(item, Average) and len(share.exponents.weights) < len(item.basket.weights):
             side = item.side if isinstance(item, Extreme) else 1.0
@@ -158,28 +169,32 @@ class _Integrand:
             for interval in intervals.where(holds, fails):
                 heights[interval] += discounts[payment] * constant
                 for item, size in terms:
-                    self._shares[item.basket].add(item, interval, discounts[payment] * size)
+                    self.shares[item.basket].add(item, interval, discounts[payment] * size)
                     beside = interval if item is self.control else beside
         if self.control:  # it costs nothing beside a payment of the same prices
-            self._shares[self.control.basket].add(self.control, beside, 1.0, control=True)
+            self.shares[self.control.basket].add(self.control, beside, 1.0, control=True)
         return heights, intervals.where(*pieces.pieces[0][1:3]) if pieces.pieces else []
 
-    def evaluate(self, paths: Paths, draws: Draws, spare: Claim | None) -> Outcome:
-        """With a `spare` uniform, the plain payoff's square too."""
-        count, found = len(draws), len(self._starts)
-        edges = np.empty((found + len(self._every_merge), count))
-        edges[:found] = np.array(self._starts)[:, None]
-        exponents = [(share, *share.exponents.of(paths)) for share in self._shares.values()]
+    def edges(self, paths: Paths) -> Edges:
+        count = paths.logs.shape[2]
+        edges = np.empty((self.found + len(self.every_merge), count))
+        edges[: self.found] = np.array(self._starts)[:, None]
+        exponents, roots = [(share, *share.exponents.of(paths)) for share in self.shares.values()], []
         for share, a, b in exponents:
             if share.watches:
                 find_crossings(edges, a, b, *share.watched)
+            roots.append(own := list[Floats]())
             for edge, pick, dates, sizes, constant in share.roots:
-                root = root_of(a[dates].reshape(-1, count), b[dates].reshape(-1, count), sizes, constant)
-                pick(edges[edge], root, out=edges[edge])
-        value, control = np.zeros((2, count))
-        merge_edges(edges, self._merges)
+                own.append(root_of(a[dates].reshape(-1, count), b[dates].reshape(-1, count), sizes, constant))
+                pick(edges[edge], own[-1], out=edges[edge])
+        merge_edges(edges, self.merges)
+        return Edges(edges, exponents, roots)
+
+    def evaluate(self, paths: Paths, draws: Draws, spare: Claim | None) -> Outcome:
+        """With a `spare` uniform, the plain payoff's square too."""
+        (edges, exponents, _), (value, control) = self.edges(paths), np.zeros((2, len(draws)))
         if self._is_many:
-            integrate_many_steps(value, edges, found, self._every_merge, self._steps, self._heights)
+            integrate_many_steps(value, edges, self.found, self.every_merge, self._steps, self._heights)
         else:
             integrate_steps(value, edges, self._steps, self._heights)
         for share, a, b in exponents:
@@ -211,17 +226,21 @@ class _Integrand:
         return mass * plain.value**2
 
 
-_integrands: WeakKeyDictionary[Grid, _Integrand] = WeakKeyDictionary()
+_integrands: WeakKeyDictionary[Grid, Integrand] = WeakKeyDictionary()
 """Every tilt, pilot and round of one design shares its grid."""
+
+
+def integrand_of(contract: Contract, model: Dynamics, grid: Grid) -> Integrand:
+    integrand = _integrands.get(grid)
+    if integrand is None or integrand.contract is not contract:
+        integrand = _integrands[grid] = Integrand(contract, model, grid)
+    return integrand
 
 
 class Integrated(Evaluator):
     def __init__(self, contract: Contract, model: Dynamics, grid: Grid, layout: Layout) -> None:
         super().__init__(contract)
-        integrand = _integrands.get(grid)
-        if integrand is None or integrand.contract is not contract:
-            integrand = _integrands[grid] = _Integrand(contract, model, grid)
-        self._integrand, self._spare = integrand, layout.claim(1, delay=_SPARE_DELAY)
+        self._integrand, self._spare = integrand_of(contract, model, grid), layout.claim(1, delay=_SPARE_DELAY)
 
     def evaluate(self, paths: Paths, draws: Draws, squares: bool) -> Outcome:
         return self._integrand.evaluate(paths, draws, self._spare if squares else None)

@@ -41,6 +41,8 @@ def _readings(observables: list[Level | Average | Extreme], grid: Floats) -> _Re
 class Tape:
     """For paths on this grid. What is not read at dates must be `supplied`: written to its row before a run."""
 
+    reuses_rows = True
+
     def __init__(self, program: Program, grid: Floats, control: Linear | None = None) -> None:
         self._program, self._grid = program, grid
         observables: dict[int, Observable] = program.observables | ({len(program.ops): control} if control else {})
@@ -86,7 +88,7 @@ class Tape:
             for place in payments.get(number, ()):
                 self._code.append((PAY, place, rows[number], 0, 0))
             for at in (*set(operands), number):
-                if rows[at] >= fixed and last_use.get(at, number) == number and at != kept:
+                if self.reuses_rows and rows[at] >= fixed and last_use.get(at, number) == number and at != kept:
                     spare.append(rows[at])
         return None if kept is None else rows[kept]
 
@@ -99,12 +101,16 @@ class Tape:
             return code, row, first, len(self._numbers), 0
         program = self._program
         if (constant := program.constant(number)) is not None:
-            self._picks.append(0)
-            self._numbers.append(constant)
-            return Op.CONSTANT, row, first, 0, 0
+            return Op.CONSTANT, row, self._number(constant), 0, 0
         if program.ops[number] is Op.POWER and program.constant(program.operands[number][1]) == 2:
             return Op.MULTIPLY, row, operands[0], operands[0], 0
         return program.ops[number], row, *operands, *[0] * (3 - len(operands))
+
+    def _number(self, constant: float) -> int:
+        """Its place."""
+        self._picks.append(0)
+        self._numbers.append(constant)
+        return len(self._numbers) - 1
 
     def read(self, logs: Floats) -> Floats:
         """The table for a block of paths, with its readings filled in."""

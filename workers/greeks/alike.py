@@ -92,9 +92,11 @@ def keeps_preintegration(base: Design, contract: Contract, *, by_asset: bool = F
     )
 
 
-def design_like(base: Design, contract: Contract) -> Design:
-    """The contract has the base's dates, though they may have come nearer."""
-    model = _dynamics(base, contract)
+def design_like(base: Design, contract: Contract, *, same_normals: bool = True) -> Design:
+    """The contract has the base's dates, though they may have come nearer. Making a moved correlation draw nearly the
+    `same_normals` takes a factorisation."""
+    law = contract.model.law
+    model = law if isinstance(law, Dynamics) and not same_normals else _dynamics(base, contract)
     grid = base.grid if contract.expiry == base.contract.expiry else _aged(base, contract)
     parts = model.parts(np.add.reduceat(grid.years, grid.cuts[:-1]), grid.drift_on_clock)
     parts = base.common.pool(parts) if base.common else parts

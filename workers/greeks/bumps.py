@@ -17,7 +17,7 @@ from ..estimate.mixture import Mixture
 from .alike import can_draw, design_like, has_same_terms, keeps_preintegration, mixture_like
 from .changes import Bumped
 from .factors import Factor
-from .smoothness import Smoothness, has_steady_slopes, smoothness_of
+from .smoothness import Smoothness, is_continuous
 from .stencils import CENTRAL, DOWN, NARROW, NARROW_UP, UP, Stencil
 
 _NARROW_STEP, _ASKEW_STEP = 1e-4, 1e-6
@@ -53,14 +53,9 @@ def bump_stencil_of(
         return _spot_stencil(factor, situation, design.contract, steps)
     if factor.crossed:
         return _cross_stencil(factor, situation, design.contract, float((steps / factor.scales).min()))
-    # Less time moves jumps past dates and changes tables of quantiles, neither of which is smooth.
-    leaps = not design.is_gaussian and factor.greeks[0] == "theta"
-    if situation.vega_moves_all_parameters and factor.greeks[0] == "vega":
-        leaps, factor = True, _within_domain(factor, design, mixture) if mixture else factor
-    leaps |= design.model.has_rough_paths and factor.greeks[0] not in ("rho", "dividend") and not factor.moves_spots
-    narrow = (
-        smoothness_of(design) in (Smoothness.SMOOTH, Smoothness.KINKED) or has_steady_slopes(design)
-    ) and not leaps
+    if situation.vega_moves_all_parameters and factor.greeks[0] == "vega" and mixture:
+        factor = _within_domain(factor, design, mixture)
+    narrow = is_continuous(design) and moves_paths_smoothly(factor, situation, design)
     choices = [(NARROW, _NARROW_STEP * factor.scales)] * narrow + list(_choices(steps))
     if factor.greeks[0] == "theta" and design.model.has_dated_parameters:
         choices = [(NARROW_UP, _NARROW_STEP * factor.scales) if narrow else (UP, steps / 2)]
@@ -73,6 +68,14 @@ def bump_stencil_of(
         bump_stencil = _first_valid(factor, design, [(NARROW, _ASKEW_STEP * factor.scales)])
         return bump_stencil and bump_stencil._replace(bumps=[bump._replace(askew=True) for bump in bump_stencil.bumps])
     return None
+
+
+def moves_paths_smoothly(factor: Factor, situation: Situation, design: Design) -> bool:
+    """Less time moves jumps past dates and changes tables of quantiles. So does a refit of the jumps."""
+    name = factor.greeks[0]
+    if (name == "theta" and not design.is_gaussian) or (name == "vega" and situation.vega_moves_all_parameters):
+        return False
+    return not design.model.has_rough_paths or name in ("delta", "rho", "dividend") or factor.moves_spots
 
 
 def _within_domain(factor: Factor, design: Design, mixture: Mixture) -> Factor:

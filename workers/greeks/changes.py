@@ -15,11 +15,10 @@ from ..estimate.design import Design
 from ..estimate.mixture import Mixture
 from ..estimate.sampler import Sampler
 from ..evaluate.base import Evaluator
-from ..random.draws import Claim, Draws
+from ..random.draws import Draws, Remembered
 from ..schemes.base import Paths
 from .alike import design_like, mixture_like
 from .factors import Group
-from .tangent import Tangent, Terms
 
 _SIDESTEP = 1e-3
 """Of the integrated normal."""
@@ -73,20 +72,6 @@ class Changes:
         return cls(*map(np.array, stored))
 
 
-class _Remembered(Draws):
-    """Makes each claim's normals once for all bumps."""
-
-    @cached_property
-    def _normals(self) -> dict[object, Floats]:
-        return {}
-
-    def normal(self, claim: Claim, rows: int | None = None) -> Floats:
-        key = claim.number, claim.rows, rows, claim.dimensions.tobytes(), claim.ranks is None or claim.ranks.tobytes()
-        if key not in self._normals:
-            self._normals[key] = super().normal(claim, rows)
-        return self._normals[key].copy()
-
-
 class _Market:
     """One market's paths under one component of the mixture."""
 
@@ -112,17 +97,13 @@ class _Market:
         return paths, np.exp(log_weights)
 
 
-def sum_changes(
-    design: Design, mixture: Mixture, shard: Shard, unit: float, bumps: Sequence[Bumped], tangent: bool
-) -> Changes:
-    """With `tangent`, the payoff is not evaluated again but expanded about the unbumped paths."""
+def sum_changes(design: Design, mixture: Mixture, shard: Shard, unit: float, bumps: Sequence[Bumped]) -> Changes:
     changes = Changes(np.zeros((2, sum(bump.rows for bump in bumps), REPLICATES)), np.zeros(2))
-    terms = Terms(design) if tangent else None
     for component, blocks in enumerate(shard.by_component(mixture, design.block)):
         base, *markets = (_Market(design, mixture, component, bump) for bump in (Bumped(design.contract), *bumps))
         for block in blocks:
-            draws = _Remembered(**{name: getattr(block, name) for name in Draws.__dataclass_fields__})
-            parts = _expanded(terms, base, markets, draws) if terms else _evaluated(base, markets, draws)
+            draws = Remembered.of(block)
+            parts = _evaluated(base, markets, draws)
             values, row = next(parts).ravel() / unit, 0
             changes.sizes[:] += np.abs(values).sum(), values @ values
             for sums in parts:
@@ -184,23 +165,3 @@ def _spliced(paths: Paths, moved: Paths, groups: list[Group]) -> Iterator[Paths]
         yield paths._replace(**copies, history=history, coarser=tuple(map(next, coarser)))
         for copy, before, _ in cubes:
             copy[:, assets] = before[:, assets]
-
-
-def _expanded(terms: Terms, base: _Market, markets: list[_Market], draws: Draws) -> Iterator[Floats]:
-    """As `_evaluated`. A bump of the spots needs no paths at all."""
-    paths, weights = base.walk(draws)
-    tangent, spots = Tangent(terms, paths), base.bump.contract.spots
-    yield tangent.value * weights
-    delta, gamma = (_by_replicate(derivative * weights, draws) for derivative in (tangent.delta, tangent.gamma))
-    for market in markets:
-        if (move := (market.bump.contract.spots / spots - 1)[:, None]).any():
-            yield (move * (delta + 0.5 * move * gamma))[None]
-            continue
-        moved, moved_weights = market.walk(draws)
-        change = tangent.change(moved)
-        if market.bump.by_asset:
-            yield _by_replicate(change * weights, draws)[None]
-        else:
-            moved_weights = moved_weights * (market.bump.contract.discounts()[terms.payment] / terms.discount)
-            change = change.sum(axis=0) * moved_weights + tangent.value * (moved_weights - weights)
-            yield _by_replicate(change, draws)[None, None]

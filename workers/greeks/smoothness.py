@@ -49,14 +49,18 @@ def _is_smoothed(design: Design, basket: Basket, digital: bool) -> bool:
     )
 
 
-def has_steady_slopes(design: Design) -> bool:
+def is_continuous(design: Design) -> bool:
+    """Whether a path's value, after any integration, has a derivative whose mean is that of the price."""
+    return smoothness_of(design) in (Smoothness.SMOOTH, Smoothness.KINKED) or _has_steady_slopes(design)
+
+
+def _has_steady_slopes(design: Design) -> bool:
     """Whether the integrated normal moves every asset, on every path and date, enough to smooth any jump in value."""
     preintegration, model = design.grid.preintegration, design.model
     if not preintegration or preintegration.profile[0] < _STEADY_PROFILE * preintegration.profile.max():
         return False
-    return model.conditional == "fixed" and bool(
-        (np.abs(preintegration.slopes) > _STEADY_SLOPE * model.deviations).all()
-    )
+    are_known = model.conditional == "fixed" or (design.is_gaussian and not model.has_rough_paths)
+    return are_known and bool((np.abs(preintegration.slopes) > _STEADY_SLOPE * model.deviations).all())
 
 
 def spreads_of(design: Design) -> Floats:

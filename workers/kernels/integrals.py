@@ -113,7 +113,7 @@ def find_crossings(edges: Table, a: Cube, b: Cube, log_weights: Row, watches: Pl
 
 
 @inline
-def _between(low: float, high: float, below: float, above: float) -> float:
+def between(low: float, high: float, below: float, above: float) -> float:
     """Φ(high) − Φ(low) from their smaller tails, with full relative precision far out on either side."""
     mass = below - above if low > 0 else (above - below if high < 0 else 1 - below - above)
     return mass if low < high else 0.0
@@ -134,7 +134,7 @@ def integrate_steps(value: Row, edges: Table, steps: Places, heights: Row) -> No
     for k in range(len(steps)):
         low, high, height = edges[steps[k, 0]], edges[steps[k, 1]], heights[k]
         for p in range(len(value)):
-            value[p] += height * _between(low[p], high[p], smaller_tail(low[p]), smaller_tail(high[p]))
+            value[p] += height * between(low[p], high[p], smaller_tail(low[p]), smaller_tail(high[p]))
 
 
 @kernel
@@ -183,7 +183,22 @@ def integrate_terms(
                 for p in range(len(value)):
                     mean, first, last = exp(level[p] + 0.5 * slope[p] * slope[p]), low[p] - slope[p], high[p] - slope[p]
                     control[p] += watched * mean
-                    value[p] += paid * mean * _between(first, last, smaller_tail(first), smaller_tail(last))
+                    value[p] += paid * mean * between(first, last, smaller_tail(first), smaller_tail(last))
+
+
+@inline
+def narrow_to_lead(low: Row, high: Row, a: Table, b: Table, log_weights: Row, i: int, side: float) -> None:
+    """To where asset i is the best (`side` 1) or the worst (−1). Of two that are equal, the first leads."""
+    level, slope = a[i], b[i]
+    for j in range(len(log_weights)):
+        if j != i:
+            other, rise, gap = a[j], b[j], log_weights[i] - log_weights[j]
+            tie = 1e-200 if i < j else -1e-200
+            for p in range(len(low)):
+                gain = side * (slope[p] - rise[p]) + 1e-300
+                root = -(side * (level[p] - other[p] + gap) + tie) / gain
+                low[p] = -min(-low[p], -root if gain > 0 else FAR)
+                high[p] = -max(-high[p], -root if gain < 0 else -FAR)
 
 
 @kernel
@@ -191,7 +206,7 @@ def integrate_leaders(
     value: Row, a: Cube, b: Cube, log_weights: Row, side: float, edges: Table, terms: Places, sizes: Table
 ) -> None:
     """As `integrate_terms`, for the best (`side` 1) or the worst (−1) of the weighted prices: each counts in the
-    interval in which it leads. Of two that are equal, the first leads."""
+    interval in which it leads."""
     low, high = np.empty(len(value)), np.empty(len(value))
     for k in range(len(terms)):
         t, lower, upper = terms[k]
@@ -199,22 +214,14 @@ def integrate_leaders(
             level, slope, paid = a[t, i], b[t, i], sizes[k, 0]
             for p in range(len(value)):
                 low[p], high[p] = edges[lower, p], edges[upper, p]
-            for j in range(len(log_weights)):
-                if j != i:
-                    other, rise, gap = a[t, j], b[t, j], log_weights[i] - log_weights[j]
-                    tie = 1e-200 if i < j else -1e-200
-                    for p in range(len(value)):
-                        gain = side * (slope[p] - rise[p]) + 1e-300
-                        root = -(side * (level[p] - other[p] + gap) + tie) / gain
-                        low[p] = -min(-low[p], -root if gain > 0 else FAR)
-                        high[p] = -max(-high[p], -root if gain < 0 else -FAR)
+            narrow_to_lead(low, high, a[t], b[t], log_weights, i, side)
             for p in range(len(value)):
                 first, last = min(low[p], FAR) - slope[p], max(high[p], -FAR) - slope[p]
                 mean = exp(level[p] + log_weights[i] + 0.5 * slope[p] * slope[p])
-                value[p] += paid * mean * _between(first, last, smaller_tail(first), smaller_tail(last))
+                value[p] += paid * mean * between(first, last, smaller_tail(first), smaller_tail(last))
 
 
 @kernel
 def normal_mass(mass: Row, low: Row, high: Row) -> None:
     for p in range(len(mass)):
-        mass[p] = _between(low[p], high[p], smaller_tail(low[p]), smaller_tail(high[p]))
+        mass[p] = between(low[p], high[p], smaller_tail(low[p]), smaller_tail(high[p]))

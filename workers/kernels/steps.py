@@ -37,6 +37,16 @@ def walk(moves: Cube, scale: Table, drift: Table) -> None:
 
 
 @kernel
+def walk_backward(bars: Cube) -> None:
+    """Replace the derivatives in each step's log price by those in its move, which are their sums from the end."""
+    for t in range(len(bars) - 2, -1, -1):
+        for i in range(bars.shape[1]):
+            here, later = bars[t, i], bars[t + 1, i]
+            for p in range(len(here)):
+                here[p] += later[p]
+
+
+@kernel
 def mix_one_factor(normals: Cube, diagonal: float, shared: float) -> None:
     """Multiply in place by diagonal × the identity + shared × a matrix of ones."""
     total = np.empty(normals.shape[2])

@@ -12,7 +12,8 @@ from .jit import Cube, Indices, Places, Row, Table, kernel
 CONSTANT, _, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MAXIMUM, MINIMUM, EXP, LOG, SQRT, FLOOR, ABOVE, NOT, AND, WHERE = (
     map(int, Op)
 )
-AVERAGE, HIGHEST, LOWEST, PAY = range(len(Op), len(Op) + 4)
+RAMP, BLEND, AVERAGE, HIGHEST, LOWEST, PAY = range(len(Op), len(Op) + 6)
+"""The first two are ABOVE and WHERE, smoothed: a flag rises from 0 to 1 within a width to either side of its step."""
 _LEAST_NORMAL = 2.3e-308
 
 
@@ -69,6 +70,11 @@ def run_tape(
                 level = table[picks[j]]
                 for p in range(paths):
                     out[p] = side * max(side * out[p], side * level[p])
+        elif op == RAMP:
+            a, b, per_width = table[first], table[second], 1 / numbers[third]
+            for p in range(paths):
+                share = min(max((a[p] - b[p]) * per_width, -1.0), 1.0)
+                out[p] = 0.5 + share * (0.75 - 0.25 * share * share)
         else:
             a, b, c = table[first], table[second], table[third]
             if op <= SUBTRACT:
@@ -115,6 +121,9 @@ def run_tape(
                 for p in range(paths):
                     x, y = a[p], b[p]
                     out[p] = 0.0 if (x == 0) | (y == 0) else x * y
+            elif op == BLEND:
+                for p in range(paths):
+                    out[p] = c[p] + a[p] * (b[p] - c[p])
             else:
                 for p in range(paths):
                     flag, x, y = a[p], b[p], c[p]

@@ -133,3 +133,21 @@ class Draws:
             if normal:
                 random.box_muller(rest)
         return out[:rows] if ranks is None else out.take(ranks, axis=0)
+
+
+class Remembered(Draws):
+    """Makes each claim's normals once, for all the markets that are drawn on them."""
+
+    @classmethod
+    def of(cls, draws: Draws) -> "Remembered":
+        return cls(draws.key, draws.replicates, draws.points, draws.past)
+
+    @cached_property
+    def _normals(self) -> dict[object, Floats]:
+        return {}
+
+    def normal(self, claim: Claim, rows: int | None = None) -> Floats:
+        key = claim.number, claim.rows, rows, claim.dimensions.tobytes(), claim.ranks is None or claim.ranks.tobytes()
+        if key not in self._normals:
+            self._normals[key] = super().normal(claim, rows)
+        return self._normals[key].copy()

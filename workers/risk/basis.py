@@ -1,19 +1,28 @@
 """The design and recipe on which a trade's risk is drawn: its price's own, or one planned beside them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
+from ...finance.digest import digest
 from ..estimate.accumulator import REPLICATES
 from ..estimate.design import Design
+from ..estimate.effort import job_cost
 from ..estimate.problem import design_of
 from ..estimate.recipe import Recipe
+from ..greeks.changes import Changes
+from ..jobs import Job
 from ..stages.case import Case, Run
 from ..stages.planner import plan
+from ..stages.reduction import reduce_shards
 from ..stages.valuation import recipes_of
 from ..work import Work
+
+_SHARD_SECONDS = 0.4
+"""Modelled. Longer than a price's, since each shard sets up every moved market."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +58,24 @@ def basis_of_price(contract: Contract, run: Run) -> Work[Basis]:
     """On the finest grid that the price needed, by whichever method it was drawn."""
     used = [int(record.key.split()[-1]) for record in recipes_of(run.journal, contract.key)]
     return planned(run.case(design_of(contract, run.settings, max(used, default=1))))
+
+
+def changes_on(
+    basis: Basis, points: int, effort: float, function: Callable[..., Changes], moves: object
+) -> Work[Changes]:
+    """Over the price's own first points, each of which takes `effort` times a price's."""
+    case, recipe = basis
+    shards = case.shards(recipe.stream, range(points), _SHARD_SECONDS / (effort * case.design.cost))
+    markets = digest(moves) if len(shards) > 1 else ""
+    jobs = {
+        f"{case.key} {markets} {function.__name__} {shard.replicates} {shard.points}": Job(
+            function,
+            (case.design, recipe.mixture, shard, recipe.unit, moves),
+            effort * job_cost(case, recipe.mixture, len(shard)),
+        )
+        for shard in shards
+    }
+    return reduce_shards(case.journal if len(shards) > 1 else None, Changes, jobs)
 
 
 def mean_of(replicates: Floats) -> tuple[float, float]:

@@ -1,18 +1,15 @@
-"""One contract's Greeks: differences on the paths of its price, with steps that shrink until their bias is small."""
+"""One contract's Greeks: by adjoints where those apply, and else by bumps that shrink until their bias is small."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ...finance.contract import Contract
-from ...finance.digest import digest
 from ...finance.situation import Situation
 from ..estimate.accumulator import REPLICATES
 from ..estimate.design import design_for
-from ..estimate.effort import job_cost
 from ..estimate.errors import grid_bias, residual_of
 from ..estimate.mixture import Mixture
 from ..estimate.result import Estimate
@@ -22,70 +19,25 @@ from ..greeks.changes import Bumped, Changes, sum_changes
 from ..greeks.factors import Chooser, Factor, Label, factors_of
 from ..greeks.smoothness import Smoothness, smoothness_of, spreads_of
 from ..greeks.stencils import NARROW, Greek, weights
-from ..jobs import Job
 from ..stages.case import Run
-from ..stages.reduction import reduce_shards
 from ..work import Work
-from .basis import Basis, basis_of_price, beside, mean_of, planned
+from .adjoints import adjoint_greeks
+from .basis import Basis, basis_of_price, beside, changes_on, mean_of, planned
+from .found import ATTEMPTS, LEAST_SIZE, NARROW_BIAS, Found, wanted_error
 from .unseen import policy_bias, unseen_of
 
 _LEAST_PATHS, _LEAST_SECONDS = (2**12, 2**16), 0.005
 """A payoff that is not smooth gets as many paths as take this modelled time for each asset, within these limits."""
 _MOST_PATHS = 2**22
 """No error is promised for a Greek, and each path costs tens of times the price's."""
-_ATTEMPTS, _MOST_SHRINKING = 4, 1 / 8
-"""A step shrinks up to three times, and by at most this factor each time, since its measured bias may be noise."""
-_SHARD_SECONDS = 0.4
-"""Modelled. Longer than a price's, since each shard sets up every bumped market."""
 _PRECISION = 1e-8
 """Of a change in value, relative to itself."""
 _ROUNDING = 1e-14
 """Of a change in value, relative to the value."""
-_DIVERGENT_NOISES, _DIVERGENT_SHARE = 5, 0.02
-"""A bias that is still beyond chance at the finest step, and this share of the Greek, means that it has no limit."""
-_BIAS_SHARE, _LEAST_BIAS = 0.2, 1e-7
-"""A relative bias is harmless at this share of the requested error, and is never chased down to the rounding."""
-_AGREEMENT = 3
-"""Standard errors within which two steps' results differ by chance."""
 _BUMP_EFFORT, _REDRAWING = 0.6, 0.5
 """The modelled cost of valuing a bump's row, against a price; and of drawing its paths again, against a row."""
-_LEAST_SIZE = 0.1
-"""Of the price, over a factor's whole scale: what a Greek that passes through 0 is judged against."""
 _JUMP_DEVIATIONS = 4
 """Of a path's value: how far it may jump where an exercise policy decides otherwise."""
-_NARROW_BIAS = 1e-5
-"""Relative. Two bumps cannot measure their bias, which at a kink is of the order of the step, 1e-4 of the scale."""
-
-
-class _Found(NamedTuple):
-    value: float
-    noise: float
-    bias: float
-    """Bounds what the step's size leaves."""
-    size: float
-    """Of such a Greek, even where this one happens to be near 0."""
-
-    @property
-    def error(self) -> float:
-        return math.hypot(self.noise, self.bias)
-
-    @property
-    def diverges(self) -> bool:
-        """Whether it still depends on the step, as at a kink, where there is no derivative."""
-        return self.bias > max(_DIVERGENT_NOISES * self.noise, _DIVERGENT_SHARE * self.size)
-
-    def shrinking(self, rel_error: float) -> float:
-        """The factor on the step that would balance bias and noise, or 1 if it is good enough. The bias falls as the
-        step's square, and the noise may grow as its inverse."""
-        wanted = max(_BIAS_SHARE * rel_error, _LEAST_BIAS) * self.size
-        if self.bias <= 2 * max(self.noise, wanted):
-            return 1.0
-        return max(math.cbrt(0.5 * self.noise / self.bias), math.sqrt(0.5 * wanted / self.bias), _MOST_SHRINKING)
-
-    def or_finer(self, finer: "_Found") -> "_Found":
-        """A wider step is kept where it is the more precise, unless the finer one shows that it missed something."""
-        agree = abs(self.value - finer.value) <= _AGREEMENT * math.hypot(self.error, finer.error)
-        return self if agree and self.error < finer.error else finer
 
 
 def greeks_of(
@@ -95,11 +47,13 @@ def greeks_of(
     basis = _integrated(priced)
     design = basis.case.design
     factors = choose(situation, spreads_of(design), design.model.volatility)
-    found: dict[Label, _Found] = {}
-    if unserved := (yield from _settle(basis, situation, factors, estimate, found)):
+    found: dict[Label, Found] = {}
+    adjoint = yield from adjoint_greeks(basis, situation, factors, estimate, _points(basis, estimate.paths))
+    left = [factor for factor in factors if not adjoint.keys() >= set(factor.all_labels)]
+    if unserved := (yield from _settle(basis, situation, left, estimate, found)):
         basis = yield from _unintegrated(priced)
         yield from _settle(basis, situation, unserved, estimate, found)
-    numbers = {label: (greek.value, greek.error) for label, greek in found.items() if not greek.diverges}
+    numbers = {label: (greek.value, greek.error) for label, greek in (found | adjoint).items() if not greek.diverges}
     return [Greek.of(label, *numbers.get(label, (None, None))) for factor in factors for label in factor.all_labels]
 
 
@@ -129,43 +83,32 @@ def _unintegrated(basis: Basis) -> Work[Basis]:
 
 
 def _settle(
-    basis: Basis, situation: Situation, factors: list[Factor], estimate: Estimate, found: dict[Label, _Found]
+    basis: Basis, situation: Situation, factors: list[Factor], estimate: Estimate, found: dict[Label, Found]
 ) -> Work[list[Factor]]:
     """Add the factors' Greeks to `found`. Returns the factors that this basis does not serve."""
     design, settings = basis.case.design, basis.case.settings
     smoothness, points = smoothness_of(design), _points(basis, estimate.paths)
-    tangent = smoothness is Smoothness.SMOOTH and len(situation.assets) > 1 and not situation.watches_today
     wanted = [(factor, first_step(smoothness, points * REPLICATES) * factor.scales) for factor in factors]
-    unserved, rel_error = [], settings.rel_error
-    if settings.allowance and estimate.price:
-        rel_error = min(rel_error, settings.allowance / abs(estimate.price))
-    for _ in range(_ATTEMPTS):
+    unserved, rel_error = [], wanted_error(settings, estimate)
+    for _ in range(ATTEMPTS):
         bump_stencils = []
         for factor, steps in wanted:
             if bump_stencil := bump_stencil_of(factor, situation, design, steps, basis.recipe.mixture):
                 bump_stencils.append(bump_stencil)
             else:
                 unserved.append(factor)
-        wanted = []
-        for expanded in (True, False):
-            group = [member for member in bump_stencils if (tangent and _is_local(member)) == expanded]
-            if not group:
-                continue
-            changes = yield from _changes(basis, [bump for member in group for bump in member.bumps], points, expanded)
-            for bump_stencil, results in zip(group, _read(basis, group, changes, points, estimate), strict=True):
-                shrinking = np.ones(len(bump_stencil.steps))
-                for (column, label), greek in results.items():
-                    found[label] = found[label].or_finer(greek) if label in found else greek
-                    shrinking[column] = min(shrinking[column], greek.shrinking(rel_error))
-                if shrinking.min() < 1:
-                    wanted.append((bump_stencil.factor, bump_stencil.steps * shrinking))
+        if not bump_stencils:
+            break
+        changes = yield from _changes(basis, [bump for member in bump_stencils for bump in member.bumps], points)
+        wanted, read = [], _read(basis, bump_stencils, changes, points, estimate)
+        for bump_stencil, results in zip(bump_stencils, read, strict=True):
+            shrinking = np.ones(len(bump_stencil.steps))
+            for (column, label), greek in results.items():
+                found[label] = found[label].or_finer(greek) if label in found else greek
+                shrinking[column] = min(shrinking[column], greek.shrinking(rel_error))
+            if shrinking.min() < 1:
+                wanted.append((bump_stencil.factor, bump_stencil.steps * shrinking))
     return unserved
-
-
-def _is_local(bump_stencil: BumpStencil) -> bool:
-    """Whether a tangent answers it: that knows the curvature in the spots, and in nothing else."""
-    factor = bump_stencil.factor
-    return factor.greeks[0] == "delta" or (bump_stencil.stencils[0] == NARROW and not factor.moves_spots)
 
 
 def _points(basis: Basis, price_paths: int) -> int:
@@ -180,25 +123,14 @@ def _points(basis: Basis, price_paths: int) -> int:
     return cycle * min(max(cycles, least * (smoothness_of(design) is not Smoothness.SMOOTH)), most)
 
 
-def _changes(basis: Basis, bumps: list[Bumped], points: int, tangent: bool) -> Work[Changes]:
-    case, recipe = basis
-    effort = 1 + _BUMP_EFFORT * sum(1 if tangent else _REDRAWING + bump.rows for bump in bumps)
-    shards = case.shards(recipe.stream, range(points), _SHARD_SECONDS / (effort * case.design.cost))
-    markets = digest(tuple(bumps)) if len(shards) > 1 else ""
-    jobs = {
-        f"{case.key} {markets} {tangent} {shard.replicates} {shard.points}": Job(
-            sum_changes,
-            (case.design, recipe.mixture, shard, recipe.unit, bumps, tangent),
-            effort * job_cost(case, recipe.mixture, len(shard)),
-        )
-        for shard in shards
-    }
-    return (yield from reduce_shards(case.journal if len(shards) > 1 else None, Changes, jobs))
+def _changes(basis: Basis, bumps: list[Bumped], points: int) -> Work[Changes]:
+    effort = 1 + _BUMP_EFFORT * sum(_REDRAWING + bump.rows for bump in bumps)
+    return changes_on(basis, points, effort, sum_changes, tuple(bumps))
 
 
 def _read(
     basis: Basis, bump_stencils: list[BumpStencil], changes: Changes, points: int, estimate: Estimate
-) -> Iterator[dict[tuple[int, Label], _Found]]:
+) -> Iterator[dict[tuple[int, Label], Found]]:
     """Each bump stencil's Greeks by column and label. There are none if no path paid."""
     unit, paths, allowance = basis.recipe.unit, points * REPLICATES, unseen_of(basis, estimate)
     total, squares = changes.sizes.tolist()
@@ -217,14 +149,12 @@ def _read(
                 changed, residuals = best @ means[:, :, column]
                 value, noise = mean_of(changed)
                 least = float(np.abs(best).max()) * (unseen + _ROUNDING * price) + _PRECISION * abs(value)
-                size = max(abs(value), _LEAST_SIZE * price * share**order)
+                size = max(abs(value), LEAST_SIZE * price * share**order)
                 grid = grid_bias(*residual_of(basis.case.design, residuals))
                 grid = math.hypot(grid, policy_bias(basis, label[0]) * share**order)
                 measures = (doubts @ means[0, :, column]).mean(axis=1)
-                bias = _NARROW_BIAS * size if stencil == NARROW else math.hypot(*measures.tolist())
-                found = _Found(
-                    *(figure / step**order for figure in (value, math.hypot(noise, least, grid), bias, size))
-                )
+                bias = NARROW_BIAS * size if stencil == NARROW else math.hypot(*measures.tolist())
+                found = Found(*(figure / step**order for figure in (value, math.hypot(noise, least, grid), bias, size)))
                 if total and math.isfinite(found.value + found.error):
                     results[column, label] = found
         yield results

@@ -1,7 +1,7 @@
 """What a path generator owes. It knows its model and no payoff."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...finance.arrays import Floats, Ints
+from ...finance.models.correlation import Correlation
 from ..kernels.steps import walk
 from ..random.draws import Draws
 from .components import Components
@@ -127,7 +128,31 @@ class States(NamedTuple):
         return {name: self.cube} if len(self.cube) else {}
 
 
+class Walk(NamedTuple):
+    """A Brownian part that adds scale × normal + drift to each log price in each step, whatever else is drawn. A scheme
+    that has one can be run backward."""
+
+    years: Floats
+    scale: Floats
+    drift: Floats
+    """Both of shape (steps, assets)."""
+    dates: Ints
+    """The steps that end on the grid's times."""
+    along: Floats
+    loading: Floats
+    """The integrated normal's part in a step's normals is the product of these two, by step and by asset."""
+    normals: Callable[[Floats, Draws], Floats]
+    """Each step's own, in a new array, from those that `draw` is given."""
+
+
+def loading_of(grid: Grid, correlation: Correlation) -> Floats:
+    """Of each asset's Brownian motion on the integrated normal."""
+    return correlation.mix(grid.preintegration.motions) if grid.preintegration else np.zeros(correlation.size)
+
+
 class Generator(ABC):
+    walk: Walk | None = None
+
     @abstractmethod
     def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
         """Paths under one tilt for each of the model's parts. The correlated `normals` are used up."""

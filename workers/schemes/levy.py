@@ -1,5 +1,7 @@
 """Paths of Lévy dynamics."""
 
+from functools import partial
+
 import numpy as np
 
 from ...finance.arrays import Floats
@@ -9,7 +11,7 @@ from ...finance.models.processes import Jumps
 from ..kernels.bridge import run_on_clock, slopes_on_clock
 from ..kernels.steps import walk
 from ..random.draws import Draws, Layout
-from .base import Generator, Grid, JumpList, Paths, forward_moves
+from .base import Generator, Grid, JumpList, Paths, Walk, forward_moves, loading_of
 from .bridge import Bridge
 from .sources import IncrementSource, JumpSource, add_jumps
 
@@ -39,6 +41,10 @@ class _LayerPaths:
         return statistics.reshape(len(statistics), -1, len(draws)), lists
 
 
+def _step_normals(bridge: Bridge | None, normals: Floats, draws: Draws) -> Floats:
+    return bridge.normals(normals) if bridge else normals.copy()
+
+
 class LevyPaths(Generator):
     def __init__(self, model: Levy, log_forwards: Floats, grid: Grid, layout: Layout, timed: bool) -> None:
         self._model, self._grid, self._timed = model, grid, timed
@@ -54,6 +60,10 @@ class LevyPaths(Generator):
             part = model.parts(np.ones(1), grid.drift_on_clock)[-1]
             assert isinstance(part, Clocked)
             self._part = part
+        else:
+            steps, loading = np.arange(len(grid.steps)), loading_of(grid, model.correlation)
+            own = partial(_step_normals, self._bridge)
+            self.walk = Walk(grid.years, self._spreads, self._drift, steps, grid.along, loading, own)
         self._layers = [_LayerPaths(layer, grid, layout, timed) for layer in model.layers]
 
     def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:

@@ -6,7 +6,7 @@ from ...finance.arrays import Floats
 from ...finance.models.term_vol import TermVol
 from ..kernels.steps import walk
 from ..random.draws import Draws, Layout
-from .base import Generator, Grid, Paths
+from .base import Generator, Grid, Paths, Walk, loading_of
 from .stages import Stages
 
 
@@ -21,11 +21,15 @@ class TermVolPaths(Generator):
         self._drift = np.ascontiguousarray(model.rates * gains(stages.times, 1) - variances / 2)
         self._drift[self._dates] += np.diff(log_forwards[1:], axis=0, prepend=0.0)
         self._spreads = np.sqrt(gains(grid.steps, 2))[:, :, None]
-        self._slopes = None
+        along = (grid.along / np.sqrt(grid.years))[stages.steps] * np.sqrt(stages.years)
+        loading, self._slopes = loading_of(grid, model.correlation), None
         if grid.preintegration:
-            along = (grid.along / np.sqrt(grid.years))[stages.steps] * np.sqrt(stages.years)
-            slopes = np.cumsum(along[:, None] * self._scale, axis=0)[self._dates]
-            self._slopes = (slopes * model.correlation.mix(grid.preintegration.motions))[:, :, None]
+            self._slopes = (np.cumsum(along[:, None] * self._scale, axis=0)[self._dates] * loading)[:, :, None]
+
+        def own(normals: Floats, draws: Draws) -> Floats:
+            return stages.normals(normals.copy(), draws)
+
+        self.walk = Walk(stages.years, self._scale, self._drift, self._dates, along, loading, own)
 
     def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
         logs = self._stages.normals(normals, draws)
