@@ -17,6 +17,7 @@ from ..estimate.sampler import Sampler
 from ..evaluate.base import Evaluator
 from ..random.draws import Draws, Remembered
 from ..schemes.base import Paths
+from ..schemes.spots import SpotMove, can_respot
 from .alike import design_like, mixture_like
 from .factors import Group
 
@@ -91,8 +92,19 @@ class _Market:
         design = design_like(base, contract)
         return Sampler(design, mixture_like(base, mixture, design), component)
 
-    def walk(self, draws: Draws) -> tuple[Paths, Floats]:
+    @cached_property
+    def _spot_move(self) -> SpotMove | None:
+        design, moved = self._like[0], self.bump.contract
+        base = design.contract
+        if moved is base or not can_respot(base) or moved.forwards is not base.forwards:
+            return None
+        is_alone = moved.model.law is base.model.law and moved.expiry == base.expiry
+        return SpotMove.of(base, moved.spots, design.grid.times) if is_alone else None
+
+    def walk(self, draws: Draws, unmoved: tuple[Paths, Floats] | None = None) -> tuple[Paths, Floats]:
         """The paths, and their weights."""
+        if unmoved and self._spot_move:
+            return self._spot_move.applied(unmoved[0]), unmoved[1]
         paths, log_weights, _ = self.sampler.walk(draws)
         return paths, np.exp(log_weights)
 
@@ -138,7 +150,7 @@ def _evaluated(base: _Market, markets: list[_Market], draws: Draws) -> Iterator[
     before = _values(evaluator, paths, draws) * weights
     yield before[0]
     for market in markets:
-        moved, moved_weights = market.walk(draws)
+        moved, moved_weights = market.walk(draws, (paths, weights))
         slopes = paths.slopes if market.bump.askew else None
         if not market.bump.by_asset:
             after = _values(market.sampler.evaluator, moved, draws, slopes)

@@ -136,18 +136,18 @@ class Draws:
 
 
 class Remembered(Draws):
-    """Makes each claim's normals once, for all the markets that are drawn on them."""
+    """Makes each claim's numbers once, for all the markets that are drawn on them."""
 
     @classmethod
     def of(cls, draws: Draws) -> "Remembered":
         return cls(draws.key, draws.replicates, draws.points, draws.past)
 
     @cached_property
-    def _normals(self) -> dict[object, Floats]:
+    def _numbers(self) -> dict[object, Floats]:
         return {}
 
-    def normal(self, claim: Claim, rows: int | None = None) -> Floats:
-        key = claim.number, claim.rows, rows, claim.dimensions.tobytes(), claim.ranks is None or claim.ranks.tobytes()
-        if key not in self._normals:
-            self._normals[key] = super().normal(claim, rows)
-        return self._normals[key].copy()
+    def _fill(self, claim: Claim, rows: int, *, normal: bool) -> Floats:
+        key = claim.number, rows, normal, claim.dimensions.tobytes(), claim.ranks is None or claim.ranks.tobytes()
+        if key not in self._numbers:
+            self._numbers[key] = super()._fill(claim, rows, normal=normal)
+        return self._numbers[key].copy()

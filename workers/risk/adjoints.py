@@ -38,7 +38,7 @@ _ROUNDING = 1e-8
 """Of the price, over a factor's whole scale: what rounding does to so small a step."""
 _SINGULAR = 1e-6
 """With a smaller eigenvalue of the correlations, two assets may be level on every path, where there is no delta."""
-_LEAST_SCORED = 1 / 512
+_LEAST_SCORED = 1 / 2048
 """Of an asset's variance at expiry: the part that is its own in the first step. With less, a score is too noisy."""
 _FEW_IN_A_SUM = 8
 """Assets. In a wider sum one asset's score says too little of what is paid."""
@@ -89,11 +89,12 @@ def _runs_backward(design: Design) -> bool:
     if design.grid.preintegration:
         return is_continuous(design)
     # A ramp needs a smooth density, which jumps alone or a clock that may all but stand still do not give.
-    return steps is not None and not (steps and (model.bias > _TABLE_STEP or not _diffuses(design)))
+    return steps is not None and not (steps and not _diffuses(design))
 
 
 def _diffuses(design: Design) -> bool:
-    return bool(design.model.volatility.all()) and not design.model.tilts_drift_on_clock
+    model = design.model
+    return model is design.contract.model.law and bool(model.volatility.all()) and not model.tilts_drift_on_clock
 
 
 def _plan(design: Design, situation: Situation, factors: list[Factor], share: float) -> tuple[Wanted, list[_Row]]:
