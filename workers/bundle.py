@@ -22,7 +22,7 @@ from ..storage.sample_index import Shard
 from ..storage.samples import CHUNK, Samples, Values
 from .estimate.settings import Settings
 from .jobs import Done, Job, Stored, as_a_task, as_tree, attempt, merge
-from .stages.case import RECIPES, Run
+from .stages.case import POLICIES, RECIPES, Run
 from .stages.pilot import SHARD_VALUES
 from .work import Request, outcome
 
@@ -140,8 +140,9 @@ class _Trade:
         except Exception as end:
             result = outcome(end)
         self._enter("")
-        # A finished trade's partial sums are of no use, but its risk is drawn on its recipe.
-        records = [record for record in journal.news() if result is Unfinished.OUTGROWN or record.kind == RECIPES]
+        # A finished trade's partial sums are of no use, but its risk is drawn on its recipe and its policy.
+        goes_on = result is Unfinished.OUTGROWN
+        records = [record for record in journal.news() if goes_on or record.kind in (RECIPES, POLICIES)]
         modelled = max(self._modelled, order.seconds)
         return Report(result, self._mark - began, modelled, self._values, records, self._shards)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from ..finance.contract import Contract
 from ..finance.errors import InputError, RunError
 from ..finance.market.state import Market
+from ..finance.program.observables import Function
 from ..finance.resolve import resolve
 from ..storage.book import limit_correlations, position_of
 from ..storage.inputs.trades import Entry
@@ -28,6 +29,8 @@ from .work import Work
 
 PLANNING_SECONDS = 2e-3
 """Modelled time of a trade's own arithmetic, apart from its paths."""
+_POLICY_PATHS = 2**15
+"""As many as take the time of the least fit of an exercise policy, and of its bound."""
 _SURVEY_PATHS = 1024
 """A survey only has to tell dear contracts from cheap ones."""
 
@@ -46,17 +49,17 @@ def outline_of(run: Run, entry: Entry) -> Outline:
 
 
 def effort_of(contract: Contract, settings: Settings) -> Effort:
-    """That of its first pilot and its fewest paths. A payoff function may take any time, and an exercise policy
-    seconds, so both are always sharded."""
+    """That of its first pilot and its fewest paths. A payoff function may take any time, so it is always sharded."""
     try:
         problem = Problem(design_of(contract, settings).for_price, settings)
         pilot = 0 if settings.method == "plain" else REPLICATES * first_draw(problem)[1]
     except Exception:  # pricing it meets the same fault, and reports it
         return Effort(PLANNING_SECONDS, is_sharded=True)
     paths = 2 * pilot + (settings.paths or least_paths(problem))
+    paths += _POLICY_PATHS * bool(contract.rights)
     values = pilot * (STATISTICS + len(problem.design.family))
-    is_sharded = contract.program.is_opaque or values > SHARD_VALUES
-    return Effort(PLANNING_SECONDS + paths * problem.design.cost, values, is_sharded)
+    has_function = any(isinstance(item, Function) for item in contract.program.observables.values())
+    return Effort(PLANNING_SECONDS + paths * problem.design.cost, values, has_function or values > SHARD_VALUES)
 
 
 def contract_of(source: Entry | Contract, market: Market) -> Contract:
