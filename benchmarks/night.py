@@ -86,7 +86,7 @@ def night(folder, options):
     if "ore" in options.stages:
         import night_ore
 
-        night_ore.compare(rows, options.trades, options.names)
+        night_ore.compare(rows, folder / f"inputs-{TODAY}", options.names)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,8 @@ SECTORS, INDICES = 10, 2
 """The first names of each currency are indices."""
 RATES = {"USD": (0.043, 0.040, 0.038, 0.039), "EUR": (0.021, 0.021, 0.022, 0.025), "GBP": (0.041, 0.039, 0.038, 0.040)}
 RATE_DAYS = (91, 365, 730, 1826)
+SPREAD = 0.006
+"""Of the issuer's funding."""
 EXCHANGE = {"EUR": (1.12, 0.08), "GBP": (1.31, 0.09)}
 """Spot and volatility."""
 CALENDARS = {"USD": "XNYS", "EUR": "XECB", "GBP": "XLON"}
@@ -144,7 +146,7 @@ def market(names, day, folder):
         "fixings": _table(folder / "fixings.csv", ["date", *(name.name for name in names)], fixings),
         "dividends": _table(folder / "dividends.csv", ["asset", "date", "amount", "share"], dividends),
         "currencies": currencies,
-        "discount_curves": {"ISSUER": {"spread": 0.006}},
+        "discount_curves": {"ISSUER": {"spread": SPREAD}},
         "assets": {
             name.name: {"spot": name.close(day), "currency": name.currency, "dividend_yield": name.dividend_yield}
             for name in names

@@ -6,6 +6,7 @@ import itertools
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import ORE
@@ -48,36 +49,66 @@ def settings(**values):
     return [element("Parameter", value, name=name) for name, value in values.items()]
 
 
-def portfolio(rows):
-    def trade(row):
-        numbers = {"Struck": row["initial"][0], "Coupon": row["coupon"], "CouponBarrier": row["coupon_barrier"]}
-        numbers |= {"CallLevel": row["call_level"], "Barrier": row["barrier"][0]}
-        data = [
-            element("Event", {"Name": "Days", "ScheduleData": {"Dates": {"Dates": each("Date", row["coupon_dates"])}}}),
-            *each("Number", ({"Name": name, "Value": value} for name, value in numbers.items())),
-            element("Currency", {"Name": "Money", "Value": "USD"}),
-            element("Index", {"Name": "Shares", "Values": each("Value", (f"EQ-{n}" for n in row["underlyings"]))}),
-        ]
-        terms = {"Script": {"Code": PHOENIX, "NPV": "Value"}, "Data": data}
-        return element(
-            "Trade", {"TradeType": "ScriptedTrade", "Envelope": None, "ScriptedTradeData": terms}, id=row["id"]
-        )
+def scripted(name, code, underlyings, schedules, numbers):
+    """A trade in dollars. Each of the numbers may be a list."""
 
-    return element("Portfolio", list(map(trade, rows)))
+    def number(name, value):
+        given = {"Values": each("Value", value)} if isinstance(value, list) else {"Value": value}
+        return element("Number", {"Name": name} | given)
+
+    def event(name, days):
+        return element("Event", {"Name": name, "ScheduleData": {"Dates": {"Dates": each("Date", days)}}})
+
+    data = [
+        *itertools.starmap(event, schedules.items()),
+        *itertools.starmap(number, numbers.items()),
+        element("Currency", {"Name": "Money", "Value": "USD"}),
+        element("Index", {"Name": "Shares", "Values": each("Value", (f"EQ-{n}" for n in underlyings))}),
+    ]
+    terms = {"Script": {"Code": code, "NPV": "Value"}, "Data": data}
+    return element("Trade", {"TradeType": "ScriptedTrade", "Envelope": None, "ScriptedTradeData": terms}, id=name)
 
 
-def market_files(market, smiles):
+def phoenix(row):
+    numbers = {"Struck": row["initial"][0], "Coupon": row["coupon"], "CouponBarrier": row["coupon_barrier"]}
+    numbers |= {"CallLevel": row["call_level"], "Barrier": row["barrier"][0]}
+    return scripted(row["id"], PHOENIX, row["underlyings"], {"Days": row["coupon_dates"]}, numbers)
+
+
+class Market(NamedTuple):
+    """In dollars. Rates, and each asset's yields, are zero rates by date."""
+
+    today: datetime.date
+    rates: dict
+    spots: dict
+    yields: dict
+    correlations: dict
+    """By pair."""
+    vols: dict
+    """Flat, for want of smiles."""
+    smiles: list
+
+
+def flat(market, smiles):
+    (model,), today, assets = market["models"].values(), market["valuation_date"], market["assets"]
+    soon, far = (today + datetime.timedelta(days) for days in (30, 3650))
+    yields = {name: dict.fromkeys((soon, far), asset["dividend_yield"]) for name, asset in assets.items()}
+    correlations = dict.fromkeys(itertools.combinations(assets, 2), model["correlation"])
+    spots = {name: asset["spot"] for name, asset in assets.items()}
+    return Market(today, {far: market["rate"]}, spots, yields, correlations, {} if smiles else model["vol"], smiles)
+
+
+def market_files(market):
     """Quotes by key, how curves are made of them, and which curve serves what."""
-    (model,), far = market["models"].values(), market["valuation_date"] + datetime.timedelta(3650)
-    pairs, names = list(itertools.combinations(market["assets"], 2)), list(market["assets"])
-    quotes = {f"ZERO/RATE/USD/FLAT/A365/{far}": market["rate"]}
-    quotes |= {f"CORRELATION/RATE/EQ-{a}/EQ-{b}/1Y/ATM": model["correlation"] for a, b in pairs}
-    for name, asset in market["assets"].items():
-        quotes[f"EQUITY/PRICE/{name}/USD"] = asset["spot"]
-        for day in (market["valuation_date"] + datetime.timedelta(30), far):
-            quotes[f"EQUITY_DIVIDEND/RATE/{name}/USD/{day}"] = asset["dividend_yield"]
+    pairs, names, smiles = list(market.correlations), list(market.spots), market.smiles
+    quotes = {f"ZERO/RATE/USD/FLAT/A365/{day}": rate for day, rate in market.rates.items()}
+    quotes |= {f"CORRELATION/RATE/EQ-{a}/EQ-{b}/1Y/ATM": value for (a, b), value in market.correlations.items()}
+    for name, spot in market.spots.items():
+        quotes[f"EQUITY/PRICE/{name}/USD"] = spot
+        for day, dividend in market.yields[name].items():
+            quotes[f"EQUITY_DIVIDEND/RATE/{name}/USD/{day}"] = dividend
             if not smiles:
-                quotes[f"EQUITY_OPTION/RATE_LNVOL/{name}/USD/{day}/ATMF"] = model["vol"][name]
+                quotes[f"EQUITY_OPTION/RATE_LNVOL/{name}/USD/{day}/ATMF"] = market.vols[name]
     quotes |= {"EQUITY_OPTION/RATE_LNVOL/{asset}/USD/{expiry}/{strike}".format(**row): row["vol"] for row in smiles}
 
     def curve(name, **terms):
@@ -99,7 +130,7 @@ def market_files(market, smiles):
     curves = {
         "YieldCurves": {"YieldCurve": curve("FLAT", Currency="USD", DiscountCurve=None, Segments={"Direct": zeros})},
         "EquityCurves": each("EquityCurve", (
-            curve(n, SpotQuote=f"EQUITY/PRICE/{n}/USD", Quotes=quoted(f"EQUITY_DIVIDEND/RATE/{n}"), **forward)
+            curve(n, SpotQuote=f"EQUITY/PRICE/{n}/USD", Quotes=quoted(f"EQUITY_DIVIDEND/RATE/{n}/"), **forward)
             for n in names
         )),
         "EquityVolatilities": each("EquityVolatility", (curve(n, **vols) for n in names)),
@@ -118,8 +149,12 @@ def market_files(market, smiles):
 
 
 def prices(rows, market, paths, smiles=()):
+    return values(list(map(phoenix, rows)), flat(market, smiles), paths)
+
+
+def values(trades, market, paths):
     """With the processor seconds that they took: under Black-Scholes or, given quotes, under local volatility."""
-    quotes, curves, today = market_files(market, smiles)
+    (quotes, curves, today), smiles = market_files(market), market.smiles
     kind = "LocalVolAndreasenHuge" if smiles else "BlackScholes"
     model = settings(Model=kind, BaseCcy="USD", EnforceBaseCcy="false", FullDynamicFx="false")
     model += settings(GridCoarsening="", Calibration="ATM")
@@ -133,10 +168,10 @@ def prices(rows, market, paths, smiles=()):
         "marketConfigFile": today,
         "conventionsFile": element("Conventions", {"Zero": zero}),
         "pricingEnginesFile": element("PricingEngines", [element("Product", product, type="ScriptedTrade")]),
-        "portfolioFile": portfolio(rows),
+        "portfolioFile": element("Portfolio", trades),
     }
     with tempfile.TemporaryDirectory() as folder:
-        day = market["valuation_date"]
+        day, names = market.today, [trade.get("id") for trade in trades]
         Path(folder, "quotes").write_text("".join(f"{day} {key} {value}\n" for key, value in quotes.items()))
         Path(folder, "fixings").touch()
         setup = settings(asofDate=day, inputPath=folder, outputPath=folder, logFile="log", logMask=7)
@@ -152,6 +187,6 @@ def prices(rows, market, paths, smiles=()):
         ORE.OREApp(parameters, False).run()
         seconds, table = time.process_time() - began, Path(folder, "npv.csv")
         found = {row["#TradeId"]: row for row in csv.DictReader(table.open())} if table.exists() else {}
-        if any(found.get(row["id"], {}).get("TradeType") != "ScriptedTrade" for row in rows):
+        if any(found.get(name, {}).get("TradeType") != "ScriptedTrade" for name in names):
             raise SystemExit(Path(folder, "log").read_text()[:3000])
-        return [float(found[row["id"]]["NPV"]) for row in rows], seconds
+        return [float(found[name]["NPV"]) for name in names], seconds
