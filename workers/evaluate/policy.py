@@ -31,7 +31,9 @@ class Rule(NamedTuple):
     """Of shape (holdings, simple terms)."""
 
     def hedged(self, terms: Floats, gains: Floats) -> Floats:
-        return np.asarray(np.einsum("hp,hp->p", self.hedge @ terms[: self.hedge.shape[1]], gains))
+        """A bump to or from a volatility of 0 changes what there is to hold."""
+        ratios = self.hedge[: len(gains)] @ terms[: self.hedge.shape[1]]
+        return np.asarray(np.einsum("hp,hp->p", ratios, gains[: len(ratios)]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,11 @@ from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
 from ...finance.program.observables import LEADS, Basket
 from ..kernels.regressors import fill_terms, find_leaders, smooth_leader
-from ..schemes.base import MONEYNESS, VARIANCE, Paths
+from ..schemes.base import BROWNIAN, MONEYNESS, VARIANCE, Paths
 from .base import rows_at
 from .tape import Tape
 
-_READ = (MONEYNESS, VARIANCE)
+_READ = (MONEYNESS, VARIANCE, BROWNIAN)
 _FEW_ASSETS, _LEADERS = 5, 3
 """So many are looked at one by one: all of a small sum, or the leaders of a best-of or a worst-of."""
 _SOFTNESS, _LEAST_WIDTH = 0.3, 1e-3
@@ -47,7 +47,20 @@ class Features(NamedTuple):
     """The level, then the other numbers, then the flags."""
     flags: int
     gains: Floats
-    """Until the next stage, of each holding that is hedged. Their means are 0, whatever the path so far."""
+    """Until the next stage, of each holding that is hedged. Their means are 0, whatever the path so far. Those that need
+    a Brownian motion come last."""
+
+
+class _Assets(NamedTuple):
+    """At one stage. Each is of shape (assets, paths)."""
+
+    logs: Floats
+    vols: Floats | None
+    """If they are random."""
+    returns: Floats
+    """Until the next stage, of martingales: the prices over their forwards, or failing those the Brownian motions."""
+    squares: Floats | None
+    """Of those motions' moves, less their mean. They stand for the options that would hedge a gamma."""
 
 
 class Reader:
@@ -58,6 +71,9 @@ class Reader:
         self.rights = rights = contract.rights
         self.amounts = np.array([0, *(stage.amount for stage in rights.stages)])
         """Each stage's column."""
+        forwards = contract.forwards
+        drifts = (forwards.pulls is not None and forwards.quanto is None) or (forwards.drops and model.reads_prices)
+        self._are_martingales = not drifts
         self._tape = Tape(rights.columns, grid)
         self._discounts = np.exp(-contract.curve.growth([item.due for item in rights.columns.payments]))[:, None]
         times = np.array([0.0, *(stage.decision.time for stage in rights.stages), grid[-1]])
@@ -72,7 +88,8 @@ class Reader:
         self._today = np.log(contract.spots)[basket.assets, None]
         growth = contract.forwards.log_drawn(contract.spots, np.array([0.0, grid[-1]]))
         self._growth = np.diff(growth, axis=0)[0, basket.assets] / grid[-1]
-        self._vols, self._years_left = model.deviations[basket.assets], np.maximum(grid[-1] - times, 0.0).tolist()
+        self._vols, self._expiry = model.deviations[basket.assets], float(grid[-1])
+        self._times: list[float] = np.append(grid, 0.0)[self.rows].tolist()
         self._log_weights = np.log(np.maximum(np.abs(basket.weights), 1e-300))[:, None]
 
     def block(self, paths: Paths) -> Block:
@@ -89,49 +106,61 @@ class Reader:
         return np.asarray(block.columns[span.start : span.stop].sum(axis=0))[among] if span else 0.0
 
     def features(self, number: int, block: Block, among: Ints | slice) -> Features:
-        row, following, basket = self._places[number], self._places[number + 1], self._basket
+        row, following = self._places[number], self._places[number + 1]
 
         def of(cube: Floats, at: int) -> Floats:
             return np.asarray(cube[at][:, among] if isinstance(among, slice) else cube[at].take(among, axis=1))
 
-        moneyness = block.history[MONEYNESS]
-        later = of(moneyness, following) if following >= 0 else np.zeros_like(of(moneyness, 0))
-        logs = of(block.logs, row) if row >= 0 else self._today + np.zeros_like(later)
+        def moves(name: str) -> Floats:
+            later = of(block.history[name], following) if following >= 0 else np.zeros_like(of(block.logs, 0))
+            return later - of(block.history[name], row) if row >= 0 else later
+
+        shocks = moves(BROWNIAN) if BROWNIAN in block.history else None
+        if self._are_martingales:
+            returns = np.expm1(moves(MONEYNESS))
+        else:
+            returns = np.zeros_like(moves(MONEYNESS)) if shocks is None else shocks * self._vols[:, None]
+        squares = None if shocks is None else shocks * shocks - (self._times[number + 1] - self._times[number])
+        logs = of(block.logs, row) if row >= 0 else self._today + np.zeros_like(returns)
         if self._base >= 0:
             logs = logs - (of(block.logs, self._base) if row >= self._base else logs)
-        returns = np.expm1(later - of(moneyness, row) if row >= 0 else later)
         vols = np.sqrt(of(block.history[VARIANCE], row)) if VARIANCE in block.history and row >= 0 else None
-        if basket.kind == "sum" or len(logs) == 1:
-            values, gains = self._summed(basket.weights[:, None] * np.exp(logs), returns, vols)
+        assets = _Assets(logs, vols, returns, squares)
+        if self._basket.kind == "sum" or len(logs) == 1:
+            values, gains = self._summed(assets)
         else:
-            values, gains = self._ranked(logs + self._log_weights, returns, vols, self._years_left[number])
+            values, gains = self._ranked(assets, self._expiry - self._times[number])
         stage = self.stage(number)
         remembered = [block.columns[at][among] for at in (*stage.states, *stage.flags)] if stage else []
-        return Features(np.array([*values, *remembered]), len(stage.flags) if stage else 0, gains)
+        return Features(np.array([*values, *remembered]), len(stage.flags) if stage else 0, np.array(gains))
 
-    def _summed(self, holdings: Floats, returns: Floats, vols: Floats | None) -> tuple[list[Floats], Floats]:
-        values, gains = [holdings.sum(axis=0)], holdings * returns
+    def _summed(self, assets: _Assets) -> tuple[list[Floats], list[Floats]]:
+        holdings, vols = self._basket.weights[:, None] * np.exp(assets.logs), assets.vols
+        values, gains = [holdings.sum(axis=0)], holdings * assets.returns
+        convex = [] if assets.squares is None else [self._vols @ (holdings * assets.squares)]
         if len(holdings) <= _FEW_ASSETS:
-            return [*values, *holdings[1:], *(() if vols is None else vols)], gains
+            return [*values, *holdings[1:], *(() if vols is None else vols)], [*gains, *convex]
         risks = holdings * (self._vols[:, None] if vols is None else vols)
         values += [risks.sum(axis=0), np.sqrt((risks * risks).sum(axis=0)), self._growth @ holdings]
-        return values, gains.sum(axis=0, keepdims=True)
+        return values, [gains.sum(axis=0), *convex]
 
-    def _ranked(self, logs: Floats, returns: Floats, vols: Floats | None, years: float) -> tuple[list[Floats], Floats]:
+    def _ranked(self, assets: _Assets, years: float) -> tuple[list[Floats], list[Floats]]:
         """The leader's volatility and growth say which asset it is, where that matters."""
-        lead, (assets, paths) = LEADS[self._basket.kind], logs.shape
-        order = np.empty((min(assets, _LEADERS), paths), dtype=np.int64)
-        find_leaders(order, scores := np.ascontiguousarray(lead * logs))
+        logs, vols = assets.logs + self._log_weights, assets.vols
+        count, paths = logs.shape
+        order = np.empty((min(count, _LEADERS), paths), dtype=np.int64)
+        find_leaders(order, scores := np.ascontiguousarray(LEADS[self._basket.kind] * logs))
         places = order * paths + np.arange(paths)
-        ranked, told = np.exp(logs.take(places)), 1 + (assets > 2 or vols is not None)
-        values, gains = [ranked[0], *(ranked[1:] - ranked[0])], ranked * returns.take(places)
+        ranked, told = np.exp(logs.take(places)), 1 + (count > 2 or vols is not None)
+        values, gains = [ranked[0], *(ranked[1:] - ranked[0])], list(ranked[:2] * assets.returns.take(places[:2]))
         values += list(self._vols.take(order[:told]) if vols is None else vols.take(places[:told]))
-        if assets > 2 or not np.ptp(self._vols):
+        if count > 2 or not np.ptp(self._vols):
             values.append(self._growth.take(order[0]))
-        if assets > 2:
-            reach, gains[-1] = self._reach(scores, returns, years)
+        if count > 2:
+            reach, gain = self._reach(scores, assets.returns, years)
             values.append(reach - ranked[0])
-        return values, gains
+            gains.append(gain)
+        return values, gains if assets.squares is None else [*gains, *assets.squares.take(places[:2])]
 
     def _reach(self, scores: Floats, returns: Floats, years: float) -> tuple[Floats, Floats]:
         """A smooth best or worst of the prices that lie a standard deviation ahead at expiry, and the gain from holding

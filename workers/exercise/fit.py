@@ -18,9 +18,11 @@ LEAST_PAYING = 100
 _ALL = slice(None)
 _PATHS_PER_TERM = 12
 """With fewer, the later terms of a basis are left out."""
-_RIDGE = 1e-9
+_RIDGE, _HEDGE_RIDGE = 0.03, 0.5
+"""In paths. They keep the value of waiting, and a hedge ratio, from running wild where the pilot has few paths."""
 _NEAR = 0.2
-"""The share of the paths that count as near the boundary. Beyond them, the fit's errors count relative to its value."""
+"""The share of the paths that count as near the boundary. Beyond them, a path's weight falls as its distance. If it fell
+faster, the fit would change sign in far corners, where a wrong choice costs the most."""
 _PROOF = 3.0
 """Standard errors by which a residual must stand out on the pilot."""
 _CHUNK = 1024
@@ -31,17 +33,11 @@ def untilted(design: Design) -> Mixture:
     return Mixture.of(design.family, [np.zeros(len(design.family))])
 
 
-def can_hedge(design: Design) -> bool:
-    """Whether the scheme draws martingales, with tails light enough not to add to the error."""
-    forwards, model = design.contract.forwards, design.model
-    drifts = (forwards.pulls is not None and forwards.quanto is None) or (forwards.drops and model.reads_prices)
-    return not drifts and bool(model.has_moment(KURTOSIS, design.contract.expiry).all())
-
-
 def fit_policy(design: Design, stream: int, paths: int) -> Policy:
     reader = Reader(design.contract, design.model, design.grid.times)
     pilot = _pilot(design, reader, stream, paths)
-    spacings, hedges = 3 if reader.rights.is_american else 1, can_hedge(design)
+    spacings = 3 if reader.rights.is_american else 1
+    hedges = bool(design.model.has_moment(KURTOSIS, design.contract.expiry).all())  # heavy tails would add to the error
     values, plain, rules = np.zeros((spacings, paths)), np.zeros(paths), list[Rule]()
     for number in reversed(range(len(reader.rights.stages) + 1)):
         features, flows = reader.features(number, pilot, _ALL), reader.flows(number, pilot, _ALL)
@@ -82,14 +78,14 @@ def _chunks(*tables: Floats) -> Iterator[list[Floats]]:
     return ([table[..., first : first + _CHUNK] for table in tables] for first in starts)
 
 
-def _regressed(chunks: Iterable[Sequence[Floats]]) -> Floats:
+def _regressed(chunks: Iterable[Sequence[Floats]], ridge: float = _RIDGE) -> Floats:
     """Least squares, from the terms and the values of some paths at a time."""
     gram, moments, paths = np.zeros((1, 1)), np.zeros(1), 0
     for terms, values in chunks:
         gram, moments, paths = gram + terms @ terms.T, moments + terms @ values, paths + len(values)
     count, coefficients = min(len(gram), paths // _PATHS_PER_TERM), np.zeros(len(gram))
     sizes = np.sqrt(gram.diagonal()[:count]) + 1e-150
-    scaled = gram[:count, :count] / np.outer(sizes, sizes) + _RIDGE * np.eye(count)
+    scaled = gram[:count, :count] / np.outer(sizes, sizes) + ridge / max(paths, 1) * np.eye(count)
     coefficients[:count] = np.linalg.solve(scaled, moments[:count] / sizes) / sizes
     return coefficients
 
@@ -101,7 +97,7 @@ def _hedge(terms: Floats, gains: Floats, values: Floats) -> Floats:
         ((some_terms[:, None] * some_gains).reshape(-1, len(some)), some)
         for some_terms, some_gains, some in _chunks(terms, gains, surprises)
     )
-    return np.ascontiguousarray(_regressed(products).reshape(len(terms), -1).T)
+    return np.ascontiguousarray(_regressed(products, _HEDGE_RIDGE).reshape(len(terms), -1).T)
 
 
 def _waiting(terms: Floats, gains: Floats) -> Floats:
@@ -110,5 +106,5 @@ def _waiting(terms: Floats, gains: Floats) -> Floats:
     if len(gains) < _PATHS_PER_TERM * len(terms) / _NEAR:
         return rough
     distances = np.abs(rough @ terms)
-    roots = 1 / np.sqrt(1 + (distances / (np.quantile(distances[:SAMPLE], _NEAR) + 1e-150)) ** 2)
+    roots = (1 + (distances / (np.quantile(distances[:SAMPLE], _NEAR) + 1e-150)) ** 2) ** -0.25
     return _regressed((some * root, values * root) for some, values, root in _chunks(terms, gains, roots))

@@ -17,6 +17,8 @@ from .reduction import reduce_shards
 _PILOT, _OUTER, _INNER = 2**13, 2**8, 2**7
 """At an effort of 1: the paths of the fit, and the bound's outer and most inner ones. The bound falls as 1 / effort."""
 _MOST_EFFORT = 64
+_FIRST_EFFORTS = {8e-3: 0.25, 3e-3: 0.5, 7e-4: 1.0, 0.0: 2.0}
+"""By the least relative target that each usually meets. A first attempt that falls short is wasted."""
 _MOST_PILOT, _MOST_VALUES = 2**18, 2**25
 """A fit holds its pilot in one worker's memory: at most 256 MB."""
 _PATHS_PER_EFFORT = 2**15
@@ -44,12 +46,12 @@ def with_policy(case: Case) -> Work[Case]:
         return _under(case, Policy.from_json(stored))
     case.progress.stage(case.key, "pilot")
     paths = case.settings.paths
-    effort = min(power_of_two_below(paths / _PATHS_PER_EFFORT), _MOST_EFFORT) if paths else 1
+    effort = min(power_of_two_below(paths / _PATHS_PER_EFFORT), _MOST_EFFORT) if paths else _first_effort(case)
     policy, drawn = yield from _attempt(case, effort)
     while not paths and policy.error > (allowed := _allowed(case, policy)):
         wanted = power_of_two_above(min(_SPARE * policy.error / (allowed or 1e-300), _MOST_EFFORT))
         affordable = (_BOUND_SHARE * case.settings.max_paths / max(drawn, 1)) ** (1 / _BOUND_GROWTH)
-        if (factor := min(wanted, power_of_two_below(affordable), _MOST_EFFORT // effort)) == 1:
+        if (factor := min(wanted, power_of_two_below(affordable), int(_MOST_EFFORT / effort))) == 1:
             break
         before, (policy, drawn) = policy, (yield from _attempt(case, effort := effort * factor))
         if policy.paths == before.paths and policy.error > _PROGRESS * before.error:
@@ -68,6 +70,11 @@ def with_tilted_bound(case: Case, mixture: Mixture) -> Work[Case]:
     return _under(case, replace(policy, losses=gaps.losses()))
 
 
+def _first_effort(case: Case) -> float:
+    scale = case.design.contract.scale
+    return next(effort for target, effort in _FIRST_EFFORTS.items() if case.target(scale) >= target * scale)
+
+
 def _allowed(case: Case, policy: Policy) -> float:
     """A better policy is of no use where the spacing of an American's dates is the larger error."""
     return _SHARE * max(case.target(policy.value), policy.residual)
@@ -77,16 +84,17 @@ def _under(case: Case, policy: Policy) -> Case:
     return replace(case, design=design_for(case.design.contract, replace(case.design.choices, policy=policy)))
 
 
-def _attempt(case: Case, effort: int) -> Work[tuple[Policy, int]]:
+def _attempt(case: Case, effort: float) -> Work[tuple[Policy, int]]:
     """With the inner paths that its bound took."""
-    policy = yield from _fit(case, _PILOT * effort)
+    policy = yield from _fit(case, int(_PILOT * effort))
     share = policy.paying / policy.paths
     dilution = power_of_two_below(min(_USUAL_PAYING / (share or 1e-300), _MOST_DILUTION))
     if dilution > 1 and _affordable(case, policy.paths * dilution) > policy.paths:
         policy = yield from _fit(case, policy.paths * dilution)
-    outer = _OUTER * dilution * power_of_two_below(math.sqrt(effort)) * (1 + (len(policy.rules) <= _FEW_STAGES))
+    is_doubled = effort >= 1 and len(policy.rules) <= _FEW_STAGES
+    outer = _OUTER * dilution * power_of_two_below(math.sqrt(effort)) * (1 + is_doubled)
     fitted = _under(case, policy)
-    gaps = yield from _gaps(fitted, untilted(fitted.design), outer, _INNER * effort, effort)
+    gaps = yield from _gaps(fitted, untilted(fitted.design), outer, int(_INNER * effort), effort)
     return replace(policy, losses=gaps.losses()), gaps.inner
 
 
