@@ -11,7 +11,6 @@ import numpy as np
 
 from ...finance.arrays import Flags, Floats, Ints
 from ..estimate.design import Design, design_for
-from ..estimate.effort import power_of_two_below
 from ..estimate.mixture import Mixture
 from ..estimate.sampler import Sampler, blocks
 from ..evaluate.policy import Policy, candidates, ends, play
@@ -24,8 +23,6 @@ _FIRST_INNER, _GROWTH = 8, 4
 _CLEAR = 3.0
 """Standard errors by which an estimate must favour the policy's choice, for it to get no more inner paths."""
 _ALL = slice(None)
-_BLOCK, _BLOCK_PRICES, _MOST_BLOCKS = 2**12, 2**19, 32
-"""The most paths in a block, and the most prices. Blocks are larger than usual, since most paths are soon dropped."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,16 +55,11 @@ def sum_gaps(design: Design, mixture: Mixture, stream: int, points: range, most_
     sums = np.zeros((2, 2))
     for component, span in enumerate(zip(mixture.counts(points.start), mixture.counts(points.stop), strict=True)):
         sampler = Sampler(design, mixture, component)
-        for draws in blocks(stream, component, range(1), range(*span), _block(design)):
+        for draws in blocks(stream, component, range(1), range(*span), design.block):
             paths, log_weights, _ = sampler.walk(draws)
             gaps = nested.gaps(paths, (component, draws.points.start)) * np.exp(log_weights)
             sums += gaps.sum(axis=1), (gaps * gaps).sum(axis=1)
     return Gaps(len(points), sums, nested.drawn)
-
-
-def _block(design: Design) -> int:
-    prices = len(design.grid.steps) * len(design.contract.spots)
-    return max(min(power_of_two_below(_BLOCK_PRICES / prices), _BLOCK, _MOST_BLOCKS * design.block), design.block)
 
 
 class _Nested:
@@ -75,7 +67,7 @@ class _Nested:
         assert design.choices.policy
         self._policy: Policy = design.choices.policy
         inner = design_for(design.contract, replace(design.choices, sobol=False, integrate=False, surrogate_paths=0))
-        self._sampler, self._block = Sampler(inner, untilted(inner), 0), _block(inner)
+        self._sampler, self._block = Sampler(inner, untilted(inner), 0), inner.block
         self._reader = Reader(design.contract, design.model, design.grid.times)
         self._stream, self._most, self.drawn = stream, most_inner, 0
 
