@@ -8,11 +8,13 @@ from markets.desk import MODELS, assert_prices, black, market, priced, run
 from random_trades import random_book
 from risk.risk_market import assert_agree, differences
 from tiltwise.finance.resolve import resolve
-from tiltwise.pipeline import Trade, price
+from tiltwise.pipeline import Market, Trade, price
 from tiltwise.workers.estimate.design import design_for
 from tiltwise.workers.estimate.problem import design_of
 from tiltwise.workers.estimate.sampler import Sampler
 from tiltwise.workers.estimate.settings import Settings
+from tiltwise.workers.evaluate.policy import play
+from tiltwise.workers.evaluate.regressors import Reader
 from tiltwise.workers.exercise.dual import sum_gaps
 from tiltwise.workers.exercise.fit import fit_policy, untilted
 from tiltwise.workers.random.draws import Draws
@@ -87,6 +89,46 @@ def test_paths_go_on_from_a_given_past(model):
     np.testing.assert_allclose(swapped.logs[:3], other.logs[:3], atol=1e-9)
     moves = [np.diff(each.history["moneyness"][2:], axis=0) for each in (swapped, paths)]
     assert np.allclose(*moves) != (model in ("heston", "bns", "spots", "moneyness", "bass"))
+
+
+@pytest.mark.parametrize("quanto", [False, True])
+@pytest.mark.parametrize("model", sorted(EVERY.keys() - {"still"}))
+def test_a_hedge_gains_nothing_whatever_the_past(model, quanto):
+    """Else it would bias the price. A quanto's price is no martingale, so only its Brownian motion can serve."""
+    design = design_for_a(model, **{"fx": "quanto", "currency": "USD"} if quanto else {})
+    reader, sampler = Reader(design.contract, design.model, design.grid.times), Sampler(design, untilted(design), 0)
+    block = reader.block(sampler.walk(Draws(1, range(1), range(2**14)))[0])
+    for stage in range(4):
+        features = reader.features(stage, block, slice(None))
+        is_high = features.values[0] >= np.median(features.values[0])
+        gains = np.concatenate([features.gains, features.gains * is_high])
+        assert (np.abs(gains.mean(axis=1)) < 4 * gains.std(axis=1) / 2**7).all()
+
+
+def test_a_hedge_takes_most_of_a_quantos_variance_away():
+    design = design_for_a("bass", fx="quanto", currency="USD", exercise_dates=12)
+    reader, sampler = Reader(design.contract, design.model, design.grid.times), Sampler(design, untilted(design), 0)
+    block = reader.block(sampler.walk(Draws(2, range(1), range(2**12)))[0])
+    played = play(reader, fit_policy(design, 1, 2**13), block, 1)
+    assert (played.paid - played.hedge).var() < played.paid.var() / 10
+
+
+def test_the_leaders_of_a_worst_of_and_its_reach():
+    """The reach lies below the worst of the prices a standard deviation down, by no more than if all were level."""
+    vols = dict(zip("VWXYZ", (0.1, 0.2, 0.3, 0.4, 0.5), strict=True))
+    models = {"bs": {"kind": "black_scholes", "vol": vols, "correlation": 0.3}}
+    today = Market(valuation_date="2027-01-04", rate=0.0, assets=dict.fromkeys(vols, 100), models=models)
+    design = design_of(
+        resolve(Trade(id="a", underlyings=[*vols], basket="worst", expiry=1.0, **PUT), today), Settings()
+    )
+    paths = Sampler(design, untilted(design), 0).walk(Draws(1, range(1), range(512)))[0]
+    reader, prices = Reader(design.contract, design.model, design.grid.times), np.exp(paths.logs[2])
+    worst, *lags, first_vol, _, _, reach = reader.features(3, reader.block(paths), slice(None)).values
+    np.testing.assert_allclose([worst, *(worst + lags)], np.sort(prices, axis=0)[:3])
+    deviations = np.array([*vols.values()]) / 2
+    np.testing.assert_allclose(first_vol, 2 * deviations[prices.argmin(axis=0)])
+    below = np.log((prices * np.exp(-deviations)[:, None]).min(axis=0) / (worst + reach))
+    assert -1e-12 < below.min() < below.max() < 0.3 * deviations.mean() * math.log(5)
 
 
 def test_the_bound_covers_what_a_poor_policy_loses():
