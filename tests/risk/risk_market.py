@@ -2,6 +2,7 @@
 
 import math
 
+from jump_models import JUMP_MODELS
 from tiltwise.pipeline import Market, Trade, price
 
 BOUND = 5.0
@@ -13,13 +14,7 @@ YIELDS = {"A": 0.01, "B": 0.0, "C": 0.03}
 VOLS = {"A": 0.25, "B": 0.3, "C": 0.2}
 MODELS = {
     "black_scholes": {"kind": "black_scholes", "vol": VOLS, "correlation": 0.3},
-    "merton": {"kind": "merton", "vol": 0.2, "jump_intensity": 0.8, "jump_mean": -0.1, "jump_std": 0.15},
-    "kou": {"kind": "kou", "vol": 0.16, "jump_intensity": 2, "p_up": 0.35, "eta_up": 12, "eta_down": 8},
-    "bns": {"kind": "bns", "v0": 0.04, "kappa": 1.5, "jump_intensity": 1.0, "beta": 25, "leverage": -2},
-    "variance_gamma": {"kind": "variance_gamma", "sigma": 0.2, "nu": 0.2, "theta": -0.15},
-    "nig": {"kind": "nig", "sigma": 0.2, "nu": 0.3, "theta": -0.1},
-    "cgmy": {"kind": "cgmy", "C": 0.5, "G": 6, "M": 10, "Y": 0.8},
-    "meixner": {"kind": "meixner", "a": 0.3, "b": -0.5, "d": 1.2},
+    **JUMP_MODELS,
 }
 
 
