@@ -74,7 +74,7 @@ def _risk(summary: Mapping[str, Any]) -> Iterator[str]:
         headings = [*kind.by, kind.of, "std error", "failed" if failed else ""]
         more = f" (the first {MOST_ROWS} of {len(sums):,})" if len(sums) > MOST_ROWS else ""
         table = _table(headings, cells, range(len(kind.by), len(headings)), [None] * len(cells))
-        title = f"The book's {name}{more}{', which lack some trades' if failed else ''}"
+        title = f"{name.capitalize()} of the book{more}{', which lack some trades' if failed else ''}"
         yield f"<details><summary>{title}</summary>{table}</details>"
 
 

@@ -140,6 +140,9 @@ def test_the_notebook_runs(tmp_path, monkeypatch):
     nbclient.NotebookClient(fresh, record_timing=False, resources={"metadata": {"path": tmp_path}}).execute()
     if REFRESH:
         fresh.metadata = kept.metadata
+        for cell in fresh.cells:
+            if "outputs" in cell:  # Dask's log is of this machine
+                cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
         nbformat.write(fresh, NOTEBOOK)
         return
     for old, new in zip(kept.cells, fresh.cells, strict=True):

@@ -48,7 +48,8 @@ def wheel(repository, tmp_path_factory):
 def test_the_wheel_holds_every_file_of_the_source_under_one_name(wheel, repository):
     with zipfile.ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if ".dist-info/" not in name}
-    assert packed >= {f"tiltwise/{name}" for name in run("git", "ls-files", *FLOORS, cwd=repository).splitlines()}
+    sources = run("git", "ls-files", *FLOORS, "examples", cwd=repository).splitlines()
+    assert packed >= {f"tiltwise/{name}" for name in sources}
     assert {name.split("/")[0] for name in packed} == {"tiltwise"}
 
 
@@ -68,12 +69,13 @@ def test_the_installed_package_prices_the_example(source, wheel, repository, tmp
     found = run(python, "-c", "import tiltwise.pipeline as ours; print(ours.__file__)", cwd=tmp_path)
     assert Path(found.strip()).is_relative_to(site)
     run(tiltwise, "example", "book", cwd=tmp_path)
+    assert "none would fail" in run(tiltwise, "check", "book/trades.csv", "--market", "book/market.toml", cwd=tmp_path)
     options = ("--out", "run", "--rel-error", "0.01", "--workers", "1")
     assert "Total value" in run(
-        tiltwise, "price", "book/trades.csv", "--market", "book/market.toml", *options, cwd=tmp_path
+        tiltwise, "price", "book/notes.csv", "--market", "book/quoted.toml", *options, cwd=tmp_path
     )
     with (tmp_path / "run/results.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
-    assert {row["status"] for row in rows} <= {"ok", "expired"}
+    assert {row["status"] for row in rows} == {"ok"}
     assert any(float(row["price"]) > 0 and int(row["paths"]) > 0 for row in rows)
     assert (tmp_path / "run/report.html").stat().st_size > 1e6
