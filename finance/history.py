@@ -77,7 +77,7 @@ def history_of(closes: Mapping[str, Mapping[date, float]], days: list[date], tod
         ratios[name][at[1:] - 1] = values[1:] / values[:-1]
         if gap := _gap(at.tolist(), days):
             gaps[name] = gap
-    warnings = list(_doubts(ratios, days, today))
+    warnings = list(_doubts({name: moves for name, moves in ratios.items() if len(closes[name]) > 1}, days, today))
     if gaps:
         text = listed((f"{name} {gap}" for name, gap in gaps.items()), _NAMED)
         warnings.insert(0, f"{text}; what has no close is held still, so the risk is understated")
