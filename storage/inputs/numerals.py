@@ -14,6 +14,8 @@ _POINTED_LIST = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:;-?[0-9]+(?:\.[0-9]+)?)*")
 _YEARS = re.compile(r"(.*[\d.])\s*(?:y|yrs?|years?)", re.IGNORECASE)
 _SHARE = re.compile(r"(?:%|bps?)$", re.IGNORECASE)
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_THREE_DECIMALS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
+"""The ambiguous form of which a file of closes may have a million."""
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PLAIN_FORMS = _FULL_WIDTH | str.maketrans("−–’ʼ\xa0\u2009\u202f", "--''   ")
 
@@ -48,7 +50,7 @@ class Numerals:
             raise InputError(str(cell))
         if not isinstance(cell, str):
             return cell
-        if _PLAIN.fullmatch(cell):
+        if _PLAIN.fullmatch(cell) or (_THREE_DECIMALS.fullmatch(cell) and self._settle(cell, in_list) == "."):
             return float(cell)
         readings = self._readings(cell)
         if not readings:
@@ -113,10 +115,12 @@ class Numerals:
     def _marks(self, texts: Iterable[object]) -> set[str]:
         marks: set[str] = set()
         for text in {text for text in texts if isinstance(text, str) and ("." in text or "," in text)}:
-            years = _YEARS.fullmatch(text)
-            readings = self._readings(years[1], grouped=False) if years else self._readings(text)
-            if len(readings) == 1:
-                marks.update(readings)
+            if _PLAIN.fullmatch(text):
+                marks.add(".")
+            elif not _THREE_DECIMALS.fullmatch(text):
+                years = _YEARS.fullmatch(text)
+                readings = self._readings(years[1], grouped=False) if years else self._readings(text)
+                marks.update(readings if len(readings) == 1 else ())
         return marks
 
     @cached_property
