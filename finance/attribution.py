@@ -31,7 +31,7 @@ class Step(NamedTuple):
     cause: str
     outcome: Contract | Certain | InputError
     paid: float
-    """Per unit, from the first day up to the eve of the later one. It is in the first day's price, and not in this."""
+    """Per unit, from the first day up to the day before the later one. It is in the first price, and not in this."""
     fx_rate: float
 
 
