@@ -32,7 +32,7 @@ class Command(TyperCommand):
             lines += [f"{title}:"] if title else []
             shown = [p for p in parameters if p.opts[0] not in named]
             columns = max([_LABEL_COLUMNS, *(len(_label(p)) + 4 for p in shown)])
-            lines += [line for p in shown for line in _entry(_label(p), p.help, columns)]
+            lines += [line for p in shown for line in _entry(_label(p), p.help or "", columns)]
             lines += _wrapped("  ", ", ".join(named))
         return "\n".join(lines if in_full else [*lines, "--help-all describes every option."])
 
