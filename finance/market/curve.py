@@ -71,7 +71,7 @@ def years_until(time: When, today: date) -> float:
 
 def label_of(time: When) -> str:
     """As a result names it."""
-    return f"{time!r}y" if isinstance(time, float) else str(time)
+    return f"{time:.12g}y" if isinstance(time, float) else str(time)
 
 
 def checked_rate(value: object) -> float | dict[When, float]:

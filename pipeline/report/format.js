@@ -24,6 +24,8 @@ function formatter(options, plainFrom = 0) {
 }
 
 const money = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2 }, 0.005);
+const cents = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2, signDisplay: "negative" });
+const whole = formatter({ maximumFractionDigits: 0, signDisplay: "negative" });
 const precise = formatter({ minimumSignificantDigits: 6, maximumSignificantDigits: 6 }, 1e-4);
 const rough = formatter({ maximumSignificantDigits: 2 }, 1e-4);
 const plain = formatter({ maximumSignificantDigits: 15 });

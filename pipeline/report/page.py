@@ -16,14 +16,14 @@ from ..outputs.revaluation import RESULT_COLUMNS, Revaluation
 
 _HERE = Path(__file__).parent
 _SHARED = ("report.css", "format.js", "table.js", "plots.js")
-_FILES = ("report.html", "flows.js", "report.js")
+_FILES = ("report.html", "risk.css", "flows.js", "risk.js", "history.js", "report.js")
 _BOKEH_SCRIPTS = ("bokeh.min.js", "bokeh-api.min.js")
-_MOST_CASHFLOWS = 50_000
-"""Rows, or some 3 MB. A book with more has them in its CSV file alone."""
+_MOST_ROWS = 50_000
+"""Of cash flows or of buckets, or some 3 MB. A book with more has them in its CSV file alone."""
 
 
 def render(run: Revaluation) -> bytes:
-    columns, flows = run.trades.columns(), run.tables.get("cashflows")
+    columns = run.trades.columns()
     data = {
         "summary": run.summary,
         "trades": {name: columns[name] for name in RESULT_COLUMNS},
@@ -34,7 +34,7 @@ def render(run: Revaluation) -> bytes:
         **{name: run.tables[name].columns() if name in run.tables else None for name in ("greeks", "scenarios", "pnl")},
         "upcoming": _by_trade(run.upcoming),
         "outcomes": _by_trade(run.tables.get("outcomes"), digits=4),
-        "cashflows": _by_trade(flows if flows and len(flows.rows) <= _MOST_CASHFLOWS else None),
+        **{name: _by_trade(_unless_long(run.tables.get(name))) for name in ("cashflows", "buckets")},
     }
     return page_of("Tiltwise", _FILES, data)
 
@@ -43,6 +43,10 @@ def page_of(title: str, files: tuple[str, ...], data: object) -> bytes:
     """`files` are this folder's: the page's body, and the styles and scripts that follow those of every page."""
     before, after = _frame(title, files)
     return b"".join((before, _script_safe_json(data), after))
+
+
+def _unless_long(table: Table | None) -> Table | None:
+    return table if table and len(table.rows) <= _MOST_ROWS else None
 
 
 def _by_trade(table: Table | None, digits: int = 6) -> list[tuple[str, list[list[Any]]]]:

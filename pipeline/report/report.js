@@ -11,7 +11,7 @@ function records(columns) {
 
 const trades = records({ ...data.trades, rounds: data.rounds, newton: data.newton, seconds: data.seconds });
 const tradesById = new Map(trades.map((trade) => [trade.id, trade]));
-for (const table of ["upcoming", "outcomes", "cashflows"]) {
+for (const table of ["upcoming", "outcomes", "cashflows", "buckets"]) {
   for (const [id, rows] of data[table]) tradesById.get(id)[table] = rows;
 }
 trades.forEach((trade, i) => (trade.tags = data.tags.map(([, cells]) => cells[i])));
@@ -163,6 +163,10 @@ function showDetail(trade) {
     ["Greeks per unit", own(data.greeks), [
       textColumn("Greek", by("greek")), textColumn("Asset", by("factor")), estimateColumn("Value", "value"),
     ]],
+    ["Buckets per unit", trade.buckets ?? [], [
+      textColumn("Greek", by(0)), textColumn("Bucket", (row) => `${row[1]} ${row[2]}`),
+      numberColumn("Value", by(3), (x, row) => withError(x, row[4])),
+    ]],
     ["Scenarios per unit", own(data.scenarios), [
       textColumn("Scenario", by("scenario")), numberColumn("Price", by("price"), precise),
       estimateColumn("Change", "change"), textColumn("", by("message"), "faint"),
@@ -170,27 +174,6 @@ function showDetail(trade) {
   ];
   for (const [title, rows, columns] of risks) if (rows.length) panel(title, new PagedTable(columns, rows).node);
   $("detail").scrollIntoView({ block: "nearest" });
-}
-
-// A row for each asset and a column for each Greek.
-function showGreeks() {
-  if (!summary.greeks) return;
-  const assets = new Map();
-  for (const sum of summary.greeks) {
-    assets.set(sum.factor, { ...assets.get(sum.factor), factor: sum.factor, [sum.greek]: sum });
-  }
-  const cell = (sum) => {
-    if (!sum) return "";
-    const lacking = sum.failed ? ` without ${count(sum.failed, "trade")}` : "";
-    return element("span", {}, withError(sum.value, sum.std_error, money), element("small", {}, lacking));
-  };
-  const greekColumn = (name) => numberColumn(name, (row) => row[name]?.value, (_, row) => cell(row[name]));
-  const columns = [
-    textColumn("Asset", (row) => row.factor || "(whole book)"),
-    ...[...new Set(summary.greeks.map(by("greek")))].map(greekColumn),
-  ];
-  const rows = [...assets.values()].sort((a, b) => collator.compare(a.factor, b.factor));
-  reveal("greeks", new PagedTable(columns, rows, { pageSize: 20 }).node);
 }
 
 function showScenarios() {
@@ -265,8 +248,11 @@ const paymentsDrawn = showPayments();
 showNotes();
 showTrades();
 showGreeks();
+showVegas();
+showBuckets();
+const historyDrawn = showHistory();
 showScenarios();
 showTime();
 showAbout();
 showLinks();
-Promise.all([paymentsDrawn, showPlots()]).then(() => (document.body.dataset.drawn = "yes"));
+Promise.all([paymentsDrawn, historyDrawn, showPlots()]).then(() => (document.body.dataset.drawn = "yes"));

@@ -5,6 +5,8 @@ const collator = new Intl.Collator("en", { numeric: true });
 // A column is { title, value(row), show(value, row), style }. One of style "number" or "bar" sorts as numbers.
 const textColumn = (title, value, style = "") => ({ title, value, show: (text) => text, style });
 const numberColumn = (title, value, show) => ({ title, value, show, style: "number" });
+// Its numbers line up, whatever the widths of the errors that follow them.
+const erringColumn = (title, value, show) => ({ title, value, show, style: "number erring" });
 
 function barColumn(rows, value) {
   const low = rows.reduce((least, row) => Math.min(least, value(row) ?? 0), 0);
@@ -20,7 +22,8 @@ function barColumn(rows, value) {
 }
 
 class PagedTable {
-  constructor(columns, rows, { pageSize = 10, onChoose = null } = {}) {
+  // A `footer` is a row that stays under every page.
+  constructor(columns, rows, { pageSize = 10, onChoose = null, footer = null } = {}) {
     Object.assign(this, { columns, pageSize, onChoose, rows: [...rows], keep: () => true });
     this.heads = columns.map((column, index) => {
       const button = element("button", { onclick: () => this.sortBy(index) }, column.title);
@@ -29,6 +32,7 @@ class PagedTable {
     this.body = element("tbody");
     this.pager = element("div", { className: "pager" });
     const table = element("table", {}, element("thead", {}, element("tr", {}, ...this.heads)), this.body);
+    if (footer) table.append(element("tfoot", {}, this.line(footer, null)));
     this.node = element("div", {}, element("div", { className: "scroll" }, table), this.pager);
     this.showPage(0);
   }
@@ -41,7 +45,7 @@ class PagedTable {
   // Numbers start with the largest and text with A. Empty cells stay last either way.
   sortBy(index) {
     const { value, style } = this.columns[index];
-    const numeric = style === "number";
+    const numeric = style.startsWith("number");
     const was = this.heads[index].getAttribute("aria-sort");
     const sign = (was ? was === "ascending" : numeric) ? -1 : 1;
     const compare = numeric ? (a, b) => a - b : collator.compare;
@@ -67,16 +71,16 @@ class PagedTable {
     );
   }
 
-  line(row) {
+  line(row, onChoose = this.onChoose) {
     const cells = this.columns.map(({ value, show, style }) => {
       const cell = value(row);
       return element("td", { className: style, title: String(cell ?? "") }, show(cell, row));
     });
     const line = element("tr", {}, ...cells);
-    if (this.onChoose) {
+    if (onChoose) {
       line.tabIndex = 0;
-      line.onclick = () => this.onChoose(row);
-      line.onkeydown = (event) => event.key === "Enter" && this.onChoose(row);
+      line.onclick = () => onChoose(row);
+      line.onkeydown = (event) => event.key === "Enter" && onChoose(row);
     }
     return line;
   }
