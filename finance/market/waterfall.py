@@ -96,11 +96,11 @@ class Waterfall:
 
     def _rate(self, tables: Tables) -> Tables:
         curves, later = tables["discount_curves"], self.after.discount_curves
-        found = zip(curves.items(), _counterparts(curves, later), strict=True)
+        known = Names.of(later)
         return {
             "rate": self.after.rate,
             "currencies": _taken(tables["currencies"], self.after.currencies, "rate"),
-            "discount_curves": {name: new or old for (name, old), new in found},
+            "discount_curves": {**{name: curve for name, curve in curves.items() if name not in known}, **later},
         }
 
     def _dividend(self, tables: Tables) -> Tables:

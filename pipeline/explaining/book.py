@@ -98,7 +98,7 @@ def _explained(
                 folder.journal.add(record)
         settings, clock = after.run.settings, Stopwatch()
         driver = Driver(after.rows, settings, folder, where, clock, keep_pilots=False, quiet=quiet, shared=waterfall)
-        stack.enter_context(driver)
+        stack.enter_context(driver).progress.risk = 0.0
         uses = [(pair.old.terms["model"], pair.old.terms["underlyings"]) for pair in pairs.values()]
         for market in {id(market): market for market in (waterfall.before, *waterfall.markets.values())}.values():
             calibrate(market, uses, folder.journal, driver.runner)
@@ -113,7 +113,6 @@ def _explained(
         errands = [
             _errand(driver, pair, outlines.get(source), partial(finish, source)) for source, pair in pairs.items()
         ]
-        driver.progress.risk = 0.0
         driver.perform(errands, "explain")
     return found
 

@@ -16,8 +16,8 @@ NOISE_LIMIT = 5.0
 """Standard errors. Noise alone passes it once in 50,000 trades."""
 _ROUNDING = 1e-9
 """Of a trade's value: what two ways to one certain price may differ by."""
-_REDRAWN = 1e-4
-"""Of its standard error. A price that agrees so well with a run's is that run's own, on the same paths."""
+_REDRAWN = 1e-11
+"""Relative. A price that agrees so well with a run's is that run's own, on the same paths."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def _noise(old: Result, new: Result | None, ends: Ends) -> float:
     earlier run's. A step that is a run's own price drawn again misses by nothing, and so adds no noise."""
 
     def weight(row: Result | None, price: float) -> float:
-        return 0.0 if row is None or abs(price - row["price"]) <= _REDRAWN * row["std_error"] else size_of(row)
+        return 0.0 if row is None or math.isclose(price, row["price"], rel_tol=_REDRAWN) else size_of(row)
 
     first, last = weight(old, ends.first.value), weight(new, ends.last.value)
     both = ends.first.std_error**2 + ends.last.std_error**2 - ends.paired_error**2
