@@ -1,5 +1,6 @@
 """Whether a program can be differentiated path by path once its steps are smoothed, and whether a move changed it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ def _step(program: Program, number: int) -> Step | None:
     are_sums = all(isinstance(item, Linear) and item.basket.kind == "sum" for item in read)
     if not read or len(read) < len(sizes) or not (len(read) == 1 or are_sums):
         return None
-    edge = -read[0].side * float(np.sign(*sizes.values())) if isinstance(read[0], Extreme) else 0.0
+    edge = -read[0].side * math.copysign(1, sum(sizes.values())) if isinstance(read[0], Extreme) else 0.0
     return Step(number, max(float(item.times[-1]) for item in read), edge)
 
 

@@ -57,7 +57,7 @@ def outer(first: Floats, second: Floats, draws: Draws) -> Floats:
     of shape (assets, assets, replicates)."""
     left, right = (np.moveaxis(by_replicate(each, draws), -2, 0) for each in (first, second))
     products = left @ right.swapaxes(-1, -2)
-    return np.moveaxis(products.reshape(len(left), -1, *products.shape[-2:]).sum(axis=1), 0, -1)
+    return np.asarray(products.reshape(len(left), -1, *products.shape[-2:]).sum(axis=1)).transpose(1, 2, 0)
 
 
 def span(draws: Draws) -> slice:

@@ -53,15 +53,15 @@ class IntegratedReverse(Reverse):
         steps_backward(edges_bar, paid, edges, integrand.found, integrand.every_merge, *self._steps, weights)
         for (share, a, b), bar, share_roots in zip(exponents, bars, roots, strict=True):
             if share.watches:
-                crossings_backward(*bar, edges_bar, a, b, edges, *share.watched)
+                crossings_backward(bar[0], bar[1], edges_bar, a, b, edges, *share.watched)
             _roots_backward(bar, edges_bar, share, a, b, edges, share_roots)
         paid *= weights
         if len(bars) == 1 and exponents[0][0].exponents.reads_all(paths):
-            return [Adjoints(*bars[0], paid)]
+            return [Adjoints(bars[0][0], bars[0][1], paid)]
         whole = np.zeros((2, *paths.logs.shape))
         for (share, a, _), bar in zip(exponents, bars, strict=True):
             share.exponents.backward(whole, bar, a, paths)
-        return [Adjoints(*whole, paid)]
+        return [Adjoints(whole[0], whole[1], paid)]
 
 
 def _roots_backward(

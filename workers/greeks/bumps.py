@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...finance.analysis.derivative import pays_alike
 from ...finance.arrays import Floats
 from ...finance.book import Certain
 from ...finance.contract import Contract
@@ -123,7 +124,8 @@ def _all_alike(base: Contract, outcomes: Iterator[Contract | Certain | None]) ->
 def _spot_stencil(factor: Factor, situation: Situation, base: Contract, steps: Floats) -> BumpStencil | None:
     assets = len(steps)
     stencils, steps, each = [CENTRAL] * assets, steps.copy(), []
-    for asset in range(assets if situation.watches_today or base.program.window else 0):
+    is_watched = bool(base.program.window) or (situation.watches_today and not _is_out_of_reach(factor, base, steps))
+    for asset in range(assets * is_watched):
         for stencil, asset_steps in _choices(steps * (np.arange(assets) == asset)):
             contracts = _all_alike(base, (factor.moved(count * asset_steps) for count in stencil))
             if contracts and _pass_no_kink([base, *contracts]):
@@ -143,6 +145,14 @@ def _spot_stencil(factor: Factor, situation: Situation, base: Contract, steps: F
         for point, counts in enumerate(np.array(stencils).T)
     ]
     return BumpStencil(factor, steps, stencils, bumps)
+
+
+def _is_out_of_reach(factor: Factor, base: Contract, steps: Floats) -> bool:
+    """Whether today's observation has no part in the program, under the widest bumps of each spot."""
+    moved = (factor.moved(count * step) for step in np.diag(steps) for count in (min(CENTRAL), max(CENTRAL)))
+    return not base.rights and all(
+        isinstance(contract, Contract) and pays_alike(base.program, contract.program) for contract in moved
+    )
 
 
 def _cross_stencil(factor: Factor, situation: Situation, base: Contract, share: float) -> BumpStencil | None:

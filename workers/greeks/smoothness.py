@@ -4,16 +4,19 @@ from enum import Enum
 
 import numpy as np
 
-from ...finance.analysis.pieces import vanilla_of
+from ...finance.analysis.pieces import Boundary, pieces_of, vanilla_of
 from ...finance.analysis.thresholds import bends_early, has_steps
 from ...finance.arrays import Floats
-from ...finance.program.observables import Basket, Extreme
+from ...finance.contract import Contract
+from ...finance.program.observables import Average, Basket, Extreme
 from ..estimate.design import Design
 
 _LEAST_SMOOTHING = 0.3
 """The share of the underlier's standard deviation that the integrated normal must carry."""
 _STEADY_PROFILE, _STEADY_SLOPE = 0.5, 0.1
 """The least share of the integrated normal in the first step, against the steepest, and in each asset's deviation."""
+_OUT_OF_REACH, _STENCIL_SHARE = 4.0, 0.5
+"""Standard deviations that hardly a path travels, and the share of a scale that the widest bump may take."""
 _AMERICAN_BEND = 1 / 16
 """Of its life, in place of an American's first date, which only stands for every instant."""
 
@@ -67,5 +70,27 @@ def spreads_of(design: Design) -> Floats:
     """The moves of the log spots over which the value may bend. What is watched soon makes it bend sooner."""
     contract, yearly = design.contract, design.model.deviations
     first = _AMERICAN_BEND * contract.expiry if contract.rights and contract.rights.is_american else contract.times[0]
-    years = (first * contract.expiry) ** 0.5 if bends_early(contract.program) else contract.expiry
-    return np.asarray(np.clip(np.where(yearly > 0, yearly, yearly.max()) * years**0.5, 1e-7, 1.0))
+    yearly = np.where(yearly > 0, yearly, yearly.max())
+    spreads = whole = yearly * contract.expiry**0.5
+    if bends_early(contract.program):
+        spreads = yearly * (first * contract.expiry) ** 0.25
+        if not contract.rights and (pieces := pieces_of(contract.program)) and pieces.boundaries:
+            rooms = [_room(boundary, contract, yearly) for boundary in pieces.boundaries]
+            spreads = np.clip(np.min(rooms, axis=0), spreads, whole)
+    return np.asarray(np.clip(spreads, 1e-7, 1.0))
+
+
+def _room(boundary: Boundary, contract: Contract, yearly: Floats) -> Floats:
+    """The same for one condition, which bends the value little while the spots keep far from it."""
+    (item, constant), rooms = boundary, np.full(len(yearly), np.inf)
+    basket, first, last = item.basket, float(item.times[0]), float(item.times[-1])
+    own, distances = yearly[basket.assets], np.zeros(len(basket.assets))
+    if constant < 0 < basket.weights.min() and not basket.base and not isinstance(item, Average):
+        levels = contract.forwards.at(contract.spots, np.array([first]))[0, basket.assets] * basket.weights
+        distances += np.abs(np.log((levels.sum() if basket.kind == "sum" else levels) / -constant + 1e-300))
+    if isinstance(item, Extreme):
+        clear = np.minimum(distances, own * (last * contract.expiry) ** 0.25)
+    else:
+        clear = (distances - _OUT_OF_REACH * own * first**0.5) / _STENCIL_SHARE
+    rooms[basket.assets] = np.maximum(own * (first * contract.expiry) ** 0.25, clear)
+    return rooms

@@ -129,10 +129,10 @@ def _move(design: Design, walk: Walk | None, factor: Factor) -> tuple[Move, floa
             break
     if not isinstance(moved, Contract) or not pays_alike(base.program, moved.program):
         return None
-    paths = ForwardMove.to(design, moved)
-    if paths is None and not (len(moved.dates) == len(base.dates) and can_draw(design, moved)):
+    forwards = ForwardMove.to(design, moved)
+    if forwards is None and not (len(moved.dates) == len(base.dates) and can_draw(design, moved)):
         return None
-    paths = paths or (walk and WalkMove.to(design, walk, moved)) or moved
+    paths = forwards or (WalkMove.to(design, walk, moved) if walk else None) or moved
     return Move(paths, moved.discounts() - base.discounts(), len(factor.assets) > 1), share
 
 

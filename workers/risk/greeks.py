@@ -118,6 +118,8 @@ def _points(basis: Basis, price_paths: int) -> int:
     if basis.case.settings.paths:
         return cycle * cycles
     design = basis.case.design
+    if (saving := design.cost / design.for_price.cost) > 1:  # its price skipped most dates, which a Greek cannot
+        cycles = 1 << max(round(math.log2(cycles / saving**0.5)), 0)
     affordable = float(np.clip(_LEAST_SECONDS / (design.cost * len(design.contract.spots)), *_LEAST_PATHS))
     least, most = (1 << max(round(math.log2(paths / REPLICATES / cycle)), 0) for paths in (affordable, _MOST_PATHS))
     return cycle * min(max(cycles, least * (smoothness_of(design) is not Smoothness.SMOOTH)), most)
