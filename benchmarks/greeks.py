@@ -1,62 +1,45 @@
-"""The cost of the 40-asset basket's Greeks against its price, at equal paths, in CPU time on one core."""
+"""What Greeks cost against the price, at equal paths: whole runs side by side, in CPU time on one core."""
 
 import harness  # isort: skip
 import time
 
-import books
 import numpy as np
 from distributed import Client
-from tiltwise.finance.resolve import resolve
-from tiltwise.finance.situation import Situation
 from tiltwise.pipeline import Market, Trade, price
-from tiltwise.workers.estimate.accumulator import REPLICATES, Shard, accumulate_paths
-from tiltwise.workers.estimate.mixture import Mixture
-from tiltwise.workers.estimate.problem import design_of
-from tiltwise.workers.estimate.settings import Settings
-from tiltwise.workers.greeks.bumps import bump_stencil_of, first_step
-from tiltwise.workers.greeks.changes import sum_changes
-from tiltwise.workers.greeks.factors import factors_of
-from tiltwise.workers.greeks.smoothness import smoothness_of, spreads_of
 
-SHARD_PATHS, RUN_PATHS = 2**17, 2**20
+KNOCK_IN = {"option": "put", "barrier_type": "down_in", "observations": 12, "expiry": 3.0, "strike": 100}
+CASES = {
+    "worst-of 5, quarterly knock-in": (5, 2**20, KNOCK_IN | {"basket": "worst", "barrier": 60}),
+    "worst-of 500, quarterly knock-in": (500, 2**15, KNOCK_IN | {"basket": "worst", "barrier": 15, "strike": 30}),
+    "call on a sum of 40": (40, 2**20, {"option": "call", "strike": 100, "expiry": 1.0}),
+    "call on a sum of 500": (500, 2**17, {"option": "call", "strike": 100, "expiry": 1.0}),
+}
+"""Assets, paths and terms."""
+RUNS = {"price": {}, "with --greeks": {"greeks": True}, "and --buckets": {"greeks": True, "buckets": True}}
+TURNS = 3
 
 
-def compare(title, calls, repeats):
-    """The best of some turns each, against the first call's."""
-    best = dict.fromkeys(calls, np.inf)
-    for _ in range(repeats):
-        for name, call in calls.items():
-            began = time.process_time()
-            call()
-            best[name] = min(best[name], time.process_time() - began)
-    print(title)
-    for name, seconds in best.items():
-        print(f"  {name:26}{seconds * 1e3:7.0f} ms {seconds / next(iter(best.values())):5.1f} times")
+def market_of(names):
+    vols = dict(zip(names, np.linspace(0.18, 0.4, len(names)).tolist(), strict=True))
+    models = {"plain": {"kind": "black_scholes", "vol": vols, "correlation": 0.5}}
+    assets = {name: {"spot": 100.0, "dividend_yield": 0.02} for name in names}
+    return Market(valuation_date="2027-01-04", rate=0.03, assets=assets, models=models)
 
 
 def main():
-    trade, market = Trade(**books.NAMED[0]), Market(**books.MARKET)
-    situation, design = Situation(trade, market), design_of(resolve(trade, market), Settings())
-    step = first_step(smoothness_of(design), SHARD_PATHS)
-    factors = factors_of(situation, spreads_of(design), design.model.volatility)
-    bumps = [bump_stencil_of(factor, situation, design, step * factor.scales).bumps for factor in factors]
-    untilted = Mixture.of(design.family, [np.zeros(len(design.family))])
-    shard = design, untilted, Shard(0, range(REPLICATES), range(SHARD_PATHS // REPLICATES)), 1.0
-    calls = {
-        "the price": lambda: accumulate_paths(*shard),
-        "40 deltas and 40 gammas": lambda: sum_changes(*shard, bumps[0], True),
-        "all 123 Greeks": lambda: sum_changes(*shard, [bump for group in bumps for bump in group], True),
-    }
-    compare(f"a worker's part, on {SHARD_PATHS:,} paths", calls, 5)
-
     here = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    print(f"{'':34}{'price':>9}" + "".join(f"{name:>16}" for name in list(RUNS)[1:]))
     with Client(n_workers=1, threads_per_worker=1, **here) as client:
-        options = {"client": client, "paths": RUN_PATHS, "quiet": True}
-        calls = {
-            "the price": lambda: price(trade, market, **options),
-            "the price and all Greeks": lambda: price(trade, market, greeks=True, **options),
-        }
-        compare(f"a whole run, driver and scheduler included, on {RUN_PATHS:,} paths", calls, 3)
+        for title, (assets, paths, terms) in CASES.items():
+            names = [f"S{number}" for number in range(assets)]
+            trade, market, best = Trade(id="t", underlyings=names, **terms), market_of(names), [np.inf] * len(RUNS)
+            for _ in range(TURNS):
+                for place, options in enumerate(RUNS.values()):
+                    began = time.process_time()
+                    assert price(trade, market, client=client, paths=paths, quiet=True, **options).ok
+                    best[place] = min(best[place], time.process_time() - began)
+            ratios = "".join(f"{seconds / best[0]:10.1f} times" for seconds in best[1:])
+            print(f"{title:34}{best[0]:7.2f} s{ratios}", flush=True)
 
 
 if __name__ == "__main__":
