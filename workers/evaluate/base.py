@@ -33,6 +33,11 @@ class Evaluator(ABC):
     @abstractmethod
     def evaluate(self, paths: Paths, draws: Draws, squares: bool) -> Outcome: ...
 
+    def spliced(self, paths: Paths, moved: Paths) -> Floats | None:
+        """Of shape (assets, paths): the values with each asset's path taken from the moved ones in turn. None if it
+        has no quicker way than to evaluate each."""
+        return None
+
 
 def rows_at(grid: Floats, times: Floats) -> Ints:
     """The rows of a grid that hold these times, give or take rounding."""

@@ -29,6 +29,9 @@ class Dated(Evaluator):
         value = self._tape.value(table, self._discounts, paths.logs)
         return Outcome(value, self._tape.control(table), value * value)
 
+    def spliced(self, paths: Paths, moved: Paths) -> Floats | None:
+        return None if self._tape.supplied else self._tape.spliced_values(paths.logs, moved.logs, self._discounts)
+
 
 def _call(function: Function, future: Floats) -> Floats:
     past, (_, assets, paths) = function.past, future.shape

@@ -11,8 +11,12 @@ from ...finance.errors import PayoffError
 from ...finance.program.observables import LEADS, Average, Basket, Extreme, Level, Linear, Observable, is_continuous
 from ...finance.program.operations import Op
 from ...finance.program.program import Payment, Program
+from ..kernels.spliced import read_spliced
 from ..kernels.tape import AVERAGE, HIGHEST, LOWEST, PAY, read_levels, run_tape
 from .base import rows_at
+
+_SPLICED_VALUES, _LEAST_WIDTH = 2**16, 64
+"""A table for all assets' bumps stays in the cache, but has enough paths for its loops to vectorise."""
 
 
 class _Readings(NamedTuple):
@@ -117,6 +121,19 @@ class Tape:
         table = np.empty((self._height, logs.shape[2]))
         read_levels(table, logs, *self._readings.arguments)
         return table
+
+    def spliced_values(self, logs: Floats, moved: Floats, discounts: Floats) -> Floats:
+        """Of shape (assets, paths): with each asset's path taken from the moved ones in turn. Nothing is `supplied`."""
+        _, assets, paths = logs.shape
+        values, width = np.empty((assets, paths)), max(_SPLICED_VALUES // (self._height * assets), _LEAST_WIDTH)
+        targets = np.zeros(len(discounts), dtype=np.int64)
+        for start in range(0, paths, width):
+            table = np.empty((self._height, assets, min(width, paths - start)))
+            read_spliced(table, logs, moved, start, *self._readings.arguments)
+            totals = np.zeros((1, table[0].size))
+            run_tape(totals, table.reshape(self._height, -1), *self._arguments, targets, discounts)
+            values[:, start : start + width] = totals.reshape(assets, -1)
+        return values
 
     def control(self, table: Floats) -> Floats | None:
         """After a run."""

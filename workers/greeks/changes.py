@@ -156,6 +156,9 @@ def _evaluated(base: _Market, markets: list[_Market], draws: Draws) -> Iterator[
             after = _values(market.sampler.evaluator, moved, draws, slopes)
             yield _by_replicate(after * moved_weights - before, draws)
             continue
+        if not (market.bump.each or market.bump.crossed) and (each := evaluator.spliced(paths, moved)) is not None:
+            yield _by_replicate(each * weights - before, draws)
+            continue
         groups, sums = market.bump.groups, {}
         for at, spliced in enumerate(_spliced(paths, moved, groups)):
             own = market.evaluators[at] if market.evaluators else evaluator

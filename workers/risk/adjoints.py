@@ -36,12 +36,17 @@ _STEP, _TABLE_STEP = 1e-6, 1e-5
 """Of a factor's scale. A model that reads tables takes the larger one, beside which their new nodes matter less."""
 _ROUNDING = 1e-8
 """Of the price, over a factor's whole scale: what rounding does to so small a step."""
+_PRECISION = 1e-7
+"""Of a gamma, which takes no step: that of the roots that it is found at."""
 _SINGULAR = 1e-6
 """With a smaller eigenvalue of the correlations, two assets may be level on every path, where there is no delta."""
 _LEAST_SCORED = 1 / 2048
 """Of an asset's variance at expiry: the part that is its own in the first step. With less, a score is too noisy."""
-_FEW_IN_A_SUM = 8
-"""Assets. In a wider sum one asset's score says too little of what is paid."""
+_FEW_IN_A_SUM, WIDE = 8, 64
+"""Assets. In a sum of more than the former, one asset's score says little of what is paid, and bumps are more precise.
+Beyond the latter, they cost hundreds of prices if a normal is integrated."""
+_LOOSER = 25
+"""A smoothed Greek's relative noise is some such multiple of its price's. A bias far below that repays no second pass."""
 _EFFORT, _REDRAWING = 2.5, 0.6
 """The modelled cost of a backward pass with its forward one, and of each further run of the scheme, against a price."""
 
@@ -72,7 +77,7 @@ def adjoint_greeks(
         if not np.isfinite(changes.sums.sum() + changes.sizes.sum()):
             return {}
         found = dict(_read(basis, rows, changes, points, estimate, wanted.ramp_share))
-        error = wanted_error(basis.case.settings, estimate)
+        error = _LOOSER * wanted_error(basis.case.settings, estimate)
         shrinking = min((greek.shrinking(error) for greek in found.values()), default=1.0)
         if shrinking == 1 or not changes.sums[1].any():
             break
@@ -151,7 +156,11 @@ def _gammas(design: Design, walk: Walk | None) -> Gammas | None:
         return None
     if smoothness_of(design) is Smoothness.SMOOTH:
         return "closed form"
-    if not walk or any(item.kind == "sum" and len(item.assets) > _FEW_IN_A_SUM for item in contract.program.baskets):
+    if not walk:
+        return None
+    if design.grid.preintegration and len(contract.spots) > WIDE:
+        return "score"
+    if any(basket.kind == "sum" and len(basket.assets) > _FEW_IN_A_SUM for basket in contract.program.baskets):
         return None
     own = model.correlation.least_variance * (walk.scale[0] / model.deviations).min() ** 2 / contract.expiry
     return "score" if own >= _LEAST_SCORED else None
@@ -172,5 +181,5 @@ def _read(
             unseen = allowance.change(label[0], typical, share * reach, order) / paths / share**order
             least = (unseen * (reach if is_smoothed else 1.0) + _ROUNDING * price) / scale**order
             size = max(abs(value), LEAST_SIZE * price / scale**order)
-            bias = math.hypot(grid_bias(*residual), NARROW_BIAS * size)
+            bias = math.hypot(grid_bias(*residual), NARROW_BIAS * size if order == 1 else _PRECISION * abs(value))
             yield label, Found(value, math.hypot(noise, least), bias, size)

@@ -21,7 +21,7 @@ from ..greeks.smoothness import Smoothness, smoothness_of, spreads_of
 from ..greeks.stencils import NARROW, Greek, weights
 from ..stages.case import Run
 from ..work import Work
-from .adjoints import adjoint_greeks
+from .adjoints import WIDE, adjoint_greeks
 from .basis import Basis, basis_of_price, beside, changes_on, mean_of, planned
 from .found import ATTEMPTS, LEAST_SIZE, NARROW_BIAS, Found, wanted_error
 from .unseen import policy_bias, unseen_of
@@ -49,12 +49,19 @@ def greeks_of(
     factors = choose(situation, spreads_of(design), design.model.volatility)
     found: dict[Label, Found] = {}
     adjoint = yield from adjoint_greeks(basis, situation, factors, estimate, _points(basis, estimate.paths))
-    left = [factor for factor in factors if not adjoint.keys() >= set(factor.all_labels)]
-    if unserved := (yield from _settle(basis, situation, left, estimate, found)):
+    if design.grid.preintegration and any(len(factor.assets) > WIDE for factor in _left(factors, adjoint)):
+        basis = yield from _unintegrated(priced)  # a bump of each asset would integrate all the others again
+        left, points = _left(factors, adjoint), _points(basis, estimate.paths)
+        adjoint = (yield from adjoint_greeks(basis, situation, left, estimate, points)) | adjoint
+    if unserved := (yield from _settle(basis, situation, _left(factors, adjoint), estimate, found)):
         basis = yield from _unintegrated(priced)
         yield from _settle(basis, situation, unserved, estimate, found)
     numbers = {label: (greek.value, greek.error) for label, greek in (found | adjoint).items() if not greek.diverges}
     return [Greek.of(label, *numbers.get(label, (None, None))) for factor in factors for label in factor.all_labels]
+
+
+def _left(factors: list[Factor], found: dict[Label, Found]) -> list[Factor]:
+    return [factor for factor in factors if not found.keys() >= set(factor.all_labels)]
 
 
 def _integrated(basis: Basis) -> Basis:
@@ -126,7 +133,10 @@ def _points(basis: Basis, price_paths: int) -> int:
 
 
 def _changes(basis: Basis, bumps: list[Bumped], points: int) -> Work[Changes]:
-    effort = 1 + _BUMP_EFFORT * sum(_REDRAWING + bump.rows for bump in bumps)
+    design, program = basis.case.design, basis.case.design.contract.program
+    at_once = not (design.grid.preintegration or design.extrapolates) and not (program.window or program.is_opaque)
+    rows = (1 if at_once and not (bump.each or bump.crossed) else bump.rows for bump in bumps)
+    effort = 1 + _BUMP_EFFORT * sum(_REDRAWING + count for count in rows)
     return changes_on(basis, points, effort, sum_changes, tuple(bumps))
 
 
