@@ -15,6 +15,25 @@ NAMES, TRUE = list("ABCDE"), 26.156
 """The middle of the 95% interval of Becker, Cheridito and Jentzen (2019), which is 26.138 to 26.174."""
 PEERS = ((2, 2**16), (3, 2**17))
 """QuantLib's polynomial order and paths. It fits on a quarter as many."""
+NOTES = {
+    "usual": (
+        (0.22, 0.28, 0.33, 0.4, 0.18),
+        0.6,
+        {"coupon": 0.035, "coupon_barrier": 0.7, "memory": True, "barrier": 0.6},
+    ),
+    "calm": (
+        (0.2, 0.22, 0.25, 0.18, 0.3),
+        0.5,
+        {"coupon": 0.02, "coupon_barrier": 0.6, "memory": False, "barrier": 0.5},
+    ),
+    "wild": (
+        (0.35, 0.45, 0.3, 0.5, 0.4),
+        0.4,
+        {"coupon": 0.06, "coupon_barrier": 0.75, "memory": True, "barrier": 0.65, "observations": 12},
+    ),
+    "fixed-coupon": ((0.25, 0.25, 0.3, 0.3, 0.2), 0.7, {"coupon": 0.025, "barrier": 0.7}),
+}
+"""Their volatilities, correlation and terms."""
 
 
 def quantlib_max_call(order, paths, seed):
@@ -39,7 +58,7 @@ def timed_runs(trade, market, client, seeds, **options):
     runs = [harness.timed(price, trade, market, client=client, quiet=True, seed=seed, **options) for seed in seeds]
     rows = [results.to_records()[0] for _, results in runs]
     assert {row["status"] for row in rows} == {"ok"}, rows
-    return statistics.median(seconds for seconds, _ in runs), np.array([row["price"] for row in rows])
+    return [seconds for seconds, _ in runs], np.array([row["price"] for row in rows])
 
 
 def true_error(prices):
@@ -59,25 +78,27 @@ def max_call(client):
             *(harness.timed(quantlib_max_call, order, paths, seed) for seed in (1, 2, 3)), strict=True
         )
         theirs, error = statistics.median(seconds), true_error(prices)
-        ours, prices = timed_runs(trade, market, client, range(5), rel_error=error)
+        seconds, prices = timed_runs(trade, market, client, range(9), rel_error=error)
+        ours = statistics.median(seconds)
         print(f"QuantLib, order {order} on {paths:,} paths: {theirs:.1f} s for a true error of {error:.1e}")
         print(f"ours: {ours:.2f} s for {true_error(prices):.1e}, {theirs / ours:.0f} times as fast")
 
 
 def notes(client):
-    vols = dict(zip(NAMES, (0.22, 0.28, 0.33, 0.4, 0.18), strict=True))
-    model = {"kind": "black_scholes", "vol": vols, "correlation": 0.6}
-    market = Market(valuation_date="2027-01-04", rate=0.03, assets=dict.fromkeys(NAMES, 100), models={"bs": model})
-    terms = {"id": "note", "product": "note", "basket": "worst", "underlyings": NAMES, "expiry": 3.0}
-    terms |= {"coupon_dates": 12, "coupon": 0.035, "coupon_barrier": 0.7, "memory": True, "call_dates": 12}
-    terms |= {"barrier": 0.6, "barrier_type": "down_in", "observations": [3.0]}
-    auto, issuer = (
-        timed_runs(Trade(**terms, **call), market, client, range(5), rel_error=1e-3)[0]
-        for call in ({"call_level": 1.0}, {"call_by": "issuer"})
-    )
-    print(
-        f"a note to 1e-3: {auto:.3f} s called by a level, {issuer:.2f} s by its issuer, {issuer / auto:.0f} times that"
-    )
+    usual = {"id": "note", "product": "note", "basket": "worst", "underlyings": NAMES, "expiry": 3.0}
+    usual |= {"coupon_dates": 12, "call_dates": 12, "barrier_type": "down_in", "observations": [3.0]}
+    for name, (vols, correlation, terms) in NOTES.items():
+        model = {"kind": "black_scholes", "vol": dict(zip(NAMES, vols, strict=True)), "correlation": correlation}
+        market = Market(valuation_date="2027-01-04", rate=0.03, assets=dict.fromkeys(NAMES, 100), models={"bs": model})
+        auto, issuer = (
+            timed_runs(Trade(**usual | terms, **call), market, client, range(5), rel_error=1e-3)[0]
+            for call in ({"call_level": 1.0}, {"call_by": "issuer"})
+        )
+        ours = statistics.median(issuer)
+        print(
+            f"the {name} note to 1e-3: {statistics.median(auto):.3f} s called by a level, {ours:.2f} s by its issuer "
+            f"(at most {max(issuer):.2f} s), {ours / statistics.median(auto):.0f} times that"
+        )
 
 
 def intervals(count=120):

@@ -47,8 +47,8 @@ class Features(NamedTuple):
     """The level, then the other numbers, then the flags."""
     flags: int
     gains: Floats
-    """Until the next stage, of each holding that is hedged. Their means are 0, whatever the path so far. Those that need
-    a Brownian motion come last."""
+    """Until the next stage, of each holding that is hedged. Their means are 0, whatever the path so far. Those that
+    need a Brownian motion come last."""
 
 
 class _Assets(NamedTuple):

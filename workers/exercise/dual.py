@@ -5,11 +5,11 @@ have gained by ending at another stage than its policy did has a mean above the 
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ...finance.arrays import Flags, Floats, Ints
+from ..additive import Additive
 from ..estimate.design import Design, design_for
 from ..estimate.mixture import Mixture
 from ..estimate.sampler import Sampler, blocks
@@ -26,21 +26,11 @@ _ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
-class Gaps:
+class Gaps(Additive):
     paths: float
     sums: Floats
     """Of the weighted gaps and of their squares, for the holder and for the issuer."""
     inner: int
-
-    def __add__(self, other: "Gaps") -> "Gaps":
-        return Gaps(self.paths + other.paths, self.sums + other.sums, self.inner + other.inner)
-
-    def to_json(self) -> list[Any]:
-        return [self.paths, self.sums.tolist(), self.inner]
-
-    @classmethod
-    def from_json(cls, stored: list[Any]) -> "Gaps":
-        return cls(stored[0], np.array(stored[1]), stored[2])
 
     def losses(self) -> tuple[float, float]:
         """The mean gaps, each a standard error higher."""

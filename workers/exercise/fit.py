@@ -21,8 +21,8 @@ _PATHS_PER_TERM = 12
 _RIDGE, _HEDGE_RIDGE = 0.03, 0.5
 """In paths. They keep the value of waiting, and a hedge ratio, from running wild where the pilot has few paths."""
 _NEAR = 0.2
-"""The share of the paths that count as near the boundary. Beyond them, a path's weight falls as its distance. If it fell
-faster, the fit would change sign in far corners, where a wrong choice costs the most."""
+"""The share of the paths that count as near the boundary. Beyond them, a path's weight falls as its distance. If it
+fell faster, the fit would change sign in far corners, where a wrong choice costs the most."""
 _PROOF = 3.0
 """Standard errors by which a residual must stand out on the pilot."""
 _CHUNK = 1024

@@ -1,12 +1,13 @@
 """Each column of a ledger, and whether it is paid, summed by replicate over one shard of paths."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ...finance.ledger import itemised
+from ..additive import Additive
 from ..estimate.accumulator import REPLICATES, Shard
 from ..estimate.design import Design
 from ..estimate.mixture import Mixture
@@ -18,7 +19,7 @@ _LEAST_BLOCK = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Flows:
+class Flows(Additive):
     """Weighted, undiscounted and in the recipe's unit. The rows are the columns' amounts, and then their flags."""
 
     sums: Floats
@@ -27,16 +28,6 @@ class Flows:
     """(2, rows): Σ |value| and Σ value²."""
     weights: Floats
     """Σ weight in each replicate, in no unit."""
-
-    def __add__(self, other: "Flows") -> "Flows":
-        return Flows(self.sums + other.sums, self.sizes + other.sizes, self.weights + other.weights)
-
-    def to_json(self) -> list[object]:
-        return [getattr(self, field.name).tolist() for field in fields(self)]
-
-    @classmethod
-    def from_json(cls, stored: list[object]) -> "Flows":
-        return cls(*map(np.array, stored))
 
 
 def sum_flows(design: Design, mixture: Mixture, shard: Shard, unit: float, ledger: Contract) -> Flows:
