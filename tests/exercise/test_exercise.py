@@ -223,7 +223,7 @@ def test_greeks_scenarios_and_chances(client):
     found = {(row["greek"], row["factor"]): (row["value"], row["std_error"]) for row in results.to_records("greeks")}
     wanted = differences(value, {"delta_A": 2.0, "vega_A": 0.01, "rho": 0.005, "theta": 0.01})
     assert_agree(found, wanted)
-    assert all(error < (0.1 if name[0] == "gamma" else 0.02) * abs(wanted[name]) for name, (_, error) in found.items())
+    assert all(error < (0.05 if name[0] == "gamma" else 0.02) * abs(wanted[name]) for name, (_, error) in found.items())
     (shocked,), (row,), flows = (results.to_records(*table) for table in (["scenarios"], [], ["cashflows"]))
     assert abs(shocked["change"] - value(vega_A=-0.15, rho=0.05) + value()) < 5 * shocked["std_error"] < 0.1
     assert [flow["label"] for flow in flows] == ["exercise"] * 3 + ["payoff"]
