@@ -40,6 +40,8 @@ _LEAST_WIDTH = 32
 """Values that even the simplest path takes in a block, with its weight and its payoff's temporaries."""
 _VECTOR_PATHS, _MOST_VALUES = 32, 2**20
 """Kernels vectorise across paths, so a block of long paths outgrows the cache to hold so many, up to 8 MB."""
+_TABLE_PATHS = 256
+"""The same for hundreds of names, each with tables by period that every block must fetch anew."""
 
 
 class Cost(NamedTuple):
@@ -76,10 +78,13 @@ def cost_of(contract: Contract, model: Dynamics, grid: Grid, family: Family, *, 
     )
     passed = jumps * (len(contract.spots) - 1) * model.splits_when_correlated
     splits = passed * (root is not None)  # each takes a normal
+    least = _TABLE_PATHS if grid.wide and prices > len(grid.steps) * len(contract.spots) else _VECTOR_PATHS
     return Cost(
         1e-9 * (_PATH + prices * each + on_jumps + on_program + _PASSED_JUMP * (passed + splits)),
         _SET_UP * (1 + tables) + _PROGRAM_SET_UP * on_program,
-        _block(prices, jumps + splits / 2, on_program, len(family.parts), has_rights=bool(contract.rights)),
+        _block(
+            prices, jumps + splits / 2, on_program, len(family.parts), has_rights=bool(contract.rights), least=least
+        ),
     )
 
 
@@ -109,10 +114,10 @@ def _program_load(contract: Contract, grid: Grid) -> float:
     return _PIECE * (len(pieces.boundaries) + len(pieces.pieces)) if pieces else _OPERATION * len(program.ops)
 
 
-def _block(prices: int, jumps: float, on_program: float, parts: int, *, has_rights: bool) -> int:
+def _block(prices: int, jumps: float, on_program: float, parts: int, *, has_rights: bool, least: int) -> int:
     """A listed jump takes four values. With the jumps and the program's rows, a block may be four times as large."""
     values = _BLOCK_VALUES * (2 if parts > 2 else 1)  # each part has its own calls to repay
     paths = min(values / prices, values / _LEAST_WIDTH, 4 * values / (prices + 4 * jumps + on_program))
     if has_rights:  # a policy works one date at a time, so each has its own calls to repay
         paths = min(4 * _BLOCK_VALUES / (prices + 4 * jumps), _BLOCK_VALUES / _LEAST_WIDTH)
-    return 1 << int(math.log2(max(paths, min(_MOST_VALUES / (prices + 2 * jumps), _VECTOR_PATHS), 1)))
+    return 1 << int(math.log2(max(paths, min(_MOST_VALUES / (prices + 2 * jumps), least), 1)))

@@ -16,10 +16,11 @@ from ..evaluate.policy import Policy
 from ..evaluate.preintegration import find_components, find_preintegration
 from ..schemes.base import Grid
 from ..watching.grids import is_near
+from .barrier_grid import barrier_times
 from .common import CommonFactors, common_factors, is_wide
 from .cost import Cost, cost_of
 from .surrogate import buckets_of, surrogate_of
-from .time_grid import accuracy_of, cuts_of, is_on_grid, reach_of, thinned_times, times_of
+from .time_grid import accuracy_of, cuts_of, is_on_grid, reach_of, times_of
 
 _MOST_STATISTICS = 1024
 """A tilt per step is fitted on groups of steps beyond this."""
@@ -51,8 +52,8 @@ class Choices:
     """The payoff is rare, so the pilot tells apart every route to it: by asset, and by source of randomness."""
     refinement: int = 1
     """Multiplies the steps on which a continuous path is watched or, failing those, the steps of a scheme."""
-    bisects: bool = False
-    """Draw a barrier's dates only where a path comes near it, if possible. Such paths serve the price alone."""
+    in_motions: bool = False
+    """Watch a barrier as limits on the Brownian motions, if possible. Such paths serve the price alone."""
     policy: Policy | None = None
     """Of a contract with rights, once it is fitted."""
 
@@ -181,18 +182,13 @@ class Design:
     def for_price(self) -> "Design":
         """One with the same statistics, for paths of which nothing is wanted but their value."""
         choices = self.choices
-        if (
-            choices.bisects
-            or choices.rare
-            or choices.per_step
-            or not choices.sobol
-            or thinned_times(self.contract) is None
-        ):
+        if choices.in_motions or choices.rare or choices.per_step or not choices.sobol:
+            return self
+        if barrier_times(self.contract, choices.refinement) is None:
             return self
         if self.like is None:
-            return design_for(self.contract, replace(choices, bisects=True))
-        base = self.like.for_price
-        if not base.grid.bisects:
+            return design_for(self.contract, replace(choices, in_motions=True))
+        if not (base := self.like.for_price).grid.in_motions:
             return self
         times = np.interp(base.grid.times, self.like.grid.times, self.grid.times)
         grid = replace(base.grid, times=times, steps=times)
@@ -219,8 +215,8 @@ class Design:
 
 
 def design_for(contract: Contract, choices: Choices) -> Design:
-    few = thinned_times(contract) if choices.bisects and not choices.rare else None
-    times = times_of(contract, choices.refinement) if few is None else few
+    special = barrier_times(contract, choices.refinement) if choices.in_motions and not choices.rare else None
+    times = times_of(contract, choices.refinement) if special is None else special
     model = contract.model.law.dynamics(times, accuracy_of(contract, times, choices.tolerance))
     steps = model.steps(times)
     if model.extrapolates:  # where a path is watched on a grid, its times are refined already
@@ -247,7 +243,7 @@ def design_for(contract: Contract, choices: Choices) -> Design:
     bridged &= not (preintegration and preintegration.components) and not contract.forwards.composite
     components = find_components(contract, model, steps) if choices.sobol else None
     grid = Grid(times, steps, cuts_of(len(steps), periods), drift_on_clock, preintegration, bridged, wide, components)
-    grid = replace(grid, keeps_history=bool(contract.rights), bisects=few is not None)
+    grid = replace(grid, keeps_history=bool(contract.rights), in_motions=special is not None)
 
     parts: list[Part] = model.parts(np.add.reduceat(grid.years, grid.cuts[:-1]), drift_on_clock)
     parts = common.pool(parts) if common else parts

@@ -121,10 +121,10 @@ def _evaluator(design: Design, layout: Layout) -> Evaluator:
     contract, grid = design.contract, design.grid
     if policy := design.choices.policy:
         return Exercised(contract, design.model, grid.times, policy, hedged=design.choices.sobol)
-    if grid.bisects:
-        return Bisected(contract, grid.times)
     if contract.program.window:
         return Continuous(contract, design.model, grid.times, layout, exact=not design.on_grid)
+    if grid.in_motions:
+        return Bisected(contract, grid.times)
     return Integrated(contract, design.model, grid, layout) if grid.preintegration else Dated(contract, grid.times)
 
 

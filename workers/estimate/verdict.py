@@ -149,7 +149,7 @@ def recipe_name(problem: Problem, recipe: Recipe) -> str:
         recipe.name,
         "sobol" * design.choices.sobol,
         "integrate" * bool(design.grid.preintegration),
-        "bisect" * design.grid.bisects,
+        "bisect" * (design.grid.in_motions and not design.on_grid),
         "surrogate" * bool(design.choices.surrogate_paths),
         "control" * bool(recipe.controls),
         "extrapolate" * design.extrapolates,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...finance.analysis.dated_barrier import dated_barrier
+from ...finance.analysis.barriers import dated_barrier
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ..random.draws import Draws

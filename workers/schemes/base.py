@@ -58,8 +58,8 @@ class Grid:
     """Of shape (times, assets): the cash dividends, for a model that `reads_prices`."""
     keeps_history: bool = False
     """Whether paths may have to be resumed from one of the times, as `Draws.past` asks."""
-    bisects: bool = False
-    """Whether it lacks most of a barrier's dates, and leaves those to the generator."""
+    in_motions: bool = False
+    """Whether the generator watches the barrier, as limits on its motions. The times then lack most of its dates."""
 
     @cached_property
     def years(self) -> Floats:
@@ -104,7 +104,9 @@ class Paths(NamedTuple):
     history: Mapping[str, Floats] = MappingProxyType({})
     """If the grid `keeps_history`: all that the paths' future depends on, by name, each with the shape of `logs`."""
     touched: Floats | None = None
-    """If the grid `bisects`: 1 on the paths that touched the barrier, and else 0."""
+    """Of a barrier on dates that is watched `in_motions`: 1 on the paths that touched it, and else 0."""
+    gaps: tuple[Floats, Floats] | None = None
+    """Of a continuous one: how far each motion is short of its limit as each step starts, and as it ends."""
 
 
 class States(NamedTuple):

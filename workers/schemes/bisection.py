@@ -1,7 +1,6 @@
 """Bass's paths on a few of a barrier's dates, with the others drawn only where a path comes near it.
 
-A price is a rising function of its motion, so the barrier is a limit on that motion for each date. Between the grid's
-times the motions are Brownian bridges, which are halved until each is on a date or clear of the limits.
+Between the grid's times the motions are Brownian bridges, which are halved until each is on a date or clear of it.
 """
 
 from functools import lru_cache
@@ -9,21 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...finance.analysis.dated_barrier import dated_barrier
+from ...finance.analysis.barriers import dated_barrier
 from ...finance.arrays import Floats, Ints
 from ...finance.contract import Contract
-from ...finance.models.bass import Bass, Periods
+from ...finance.models.bass import Bass
 from ...finance.models.by_date import SAME_TIME
-from ..kernels.bisection import find_ceilings, halve_stretches, invert_map, open_stretches
-from ..kernels.maps import follow_maps
+from ..kernels.bisection import find_ceilings, halve_stretches, open_stretches
 from ..random.draws import Draws, Layout
 from .base import Grid, Paths
-from .bass import BassPaths
-
-_LEAST_PRICE = 1e-20
-"""Over the forward. It stands for a barrier below the cash dividends to come, which no price falls to."""
-_FAR = 1e6
-"""A motion that is never reached."""
+from .limits import MotionPaths, limits_at
 
 
 class _Limits(NamedTuple):
@@ -38,20 +31,14 @@ class _Limits(NamedTuple):
     needed: int
 
 
-class BisectedPaths(BassPaths):
+class BisectedPaths(MotionPaths):
     def __init__(self, contract: Contract, model: Bass, log_forwards: Floats, grid: Grid, layout: Layout) -> None:
-        super().__init__(model, log_forwards, grid, layout, False)
-        self._model, self._claim = model, layout.claim(0)
-        self._limits = _limits_of(contract, model, self._stages.times.tobytes())
-        self._rows = self._stages.times.searchsorted(grid.steps)
-        self._by_stage = np.ascontiguousarray(self._log_forwards[:, self._stages.steps])
+        super().__init__(model, log_forwards, grid, layout)
+        self._claim, self._limits = layout.claim(0), _limits_of(contract, model, self._stages.times.tobytes())
 
     def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
-        normals, years = self._stages.normals(normals, draws), self._stages.years
-        (logs, motions), rows = np.empty((2, *normals.shape)), np.arange(len(years))
-        for asset, (rate, forwards, tables) in enumerate(zip(self._rates, self._by_stage, self._tables, strict=True)):
-            follow_maps(logs, logs[:0], normals, asset, rows, years, rate, forwards, *tables, motions, 0)
-        return Paths(logs[self._rows], [], np.full(1, np.nan), touched=self._touched(draws, motions, normals))
+        paths, motions, normals = self._followed(draws, normals)
+        return paths._replace(touched=self._touched(draws, motions, normals))
 
     def _touched(self, draws: Draws, motions: Floats, normals: Floats) -> Floats:
         (stages, assets, paths), limits, touched = motions.shape, self._limits, np.zeros(len(draws))
@@ -73,31 +60,17 @@ def _room(stretches: int, assets: int) -> tuple[Ints, Floats]:
 
 @lru_cache(maxsize=16)
 def _limits_of(contract: Contract, model: Bass, stage_times: bytes) -> _Limits:
-    barrier, forwards, ends = dated_barrier(contract.program), contract.forwards, np.frombuffer(stage_times)
+    barrier, ends = dated_barrier(contract.program), np.frombuffer(stage_times)
     assert barrier
     basket, dates, sign = barrier.extreme.basket, barrier.extreme.times, -barrier.extreme.side
     is_new = ends.searchsorted(dates - SAME_TIME) == ends.searchsorted(dates + SAME_TIME)
     times = np.union1d(np.append(0.0, ends), dates[is_new])
     rows = np.maximum(times.searchsorted(dates - SAME_TIME), 1)
-    cash, drawn = forwards.cash_to_come(dates), np.exp(forwards.log_drawn(contract.spots, dates))
-    limits = np.full((len(times), len(contract.spots)), -np.inf)
-    for asset, weight in zip(basket.assets.tolist(), basket.weights.tolist(), strict=True):
-        prices = (barrier.level / weight - cash[:, asset]) / drawn[:, asset]
-        motions, possible = np.full(len(dates), -_FAR), prices > _LEAST_PRICE
-        motions[possible] = motions_at(model.assets[asset], times[rows[possible]], np.log(prices[possible]))
-        np.maximum.at(limits[:, asset], rows, sign * motions)
+    levels, limits = np.zeros(len(contract.spots)), np.full((len(times), len(contract.spots)), -np.inf)
+    levels[basket.assets] = barrier.level / basket.weights
+    np.maximum.at(
+        limits, rows, np.where(levels, sign * limits_at(contract, model, levels, dates, times[rows]), -np.inf)
+    )
     bounds, ceilings = times.searchsorted(np.append(0.0, ends)), np.full_like(limits, -np.inf)
     find_ceilings(ceilings, limits, bounds)
     return _Limits(sign, bounds, times, limits, ceilings, barrier.needed)
-
-
-def motions_at(periods: Periods, times: Floats, logs: Floats) -> Floats:
-    """Those at which the martingale has these logarithms, at these rising times. No table is read."""
-    ends, motions = periods.ends(times.max(initial=0.0)), np.empty(len(times))
-    firsts, inner = np.append(0, times.searchsorted(ends + SAME_TIME, "right")), times.searchsorted(ends - SAME_TIME)
-    for period in np.flatnonzero(np.diff(firsts)).tolist():
-        end, own = periods.map(period), slice(firsts[period], firsts[period + 1])
-        motions[own], early = end.motions_at(logs[own]), slice(firsts[period], inner[period])
-        bounds = np.concatenate([[-_FAR], end.knots, [_FAR]])
-        invert_map(motions[early], logs[early], ends[period] - times[early], bounds, end.intercepts, end.vols)
-    return motions

@@ -18,6 +18,7 @@ from . import GENERATORS
 from .base import BROWNIAN, MONEYNESS, Generator, Grid, Paths
 from .bisection import BisectedPaths
 from .bridge import Bridge
+from .limits import GapPaths
 
 
 def generator_of(contract: Contract, model: Dynamics, grid: Grid, layout: Layout, *, timed: bool) -> Generator:
@@ -26,9 +27,11 @@ def generator_of(contract: Contract, model: Dynamics, grid: Grid, layout: Layout
     if forwards.drops and model.reads_prices:
         grid = replace(grid, drops=_drops(forwards, grid.times))
     generator: Generator
-    if grid.bisects:
+    if grid.in_motions:
         assert isinstance(model, Bass)
-        generator = BisectedPaths(contract, model, log_forwards, grid, layout)
+        generator = (GapPaths if contract.program.window else BisectedPaths)(
+            contract, model, log_forwards, grid, layout
+        )
     else:
         generator = GENERATORS[type(model)](model, log_forwards, grid, layout, timed)
     if grid.keeps_history:
@@ -123,7 +126,8 @@ class _Shifted(_Dividends):
     def __init__(self, inner: Generator, contract: Contract, grid: Grid) -> None:
         super().__init__(inner)
         forwards, today = contract.forwards, np.zeros(1)
-        self._cash, self._is_watched = forwards.cash_to_come(grid.times), bool(contract.program.window)
+        self._cash = forwards.cash_to_come(grid.times)
+        self._is_watched = bool(contract.program.window) and not grid.in_motions
         self._first_share = (1 - forwards.cash_to_come(today) / forwards.own(contract.spots))[:, :, None]
 
     def _paid(self, paths: Paths) -> Paths:

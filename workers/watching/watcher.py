@@ -119,6 +119,10 @@ class Watcher:
         return np.asarray(ndtr(self._model.correlation.mix(normals)))
 
     def _assets(self, logs: Floats, paths: Paths, draws: Draws) -> Track:
+        if paths.gaps is not None:  # they stand for log prices that far from the barrier
+            (barrier,), (starts, ends) = self._barriers, paths.gaps
+            years = np.diff(self._grid)[:, None, None] + np.zeros_like(ends)
+            return Track(*(np.log(barrier.levels)[:, None] - barrier.side * gaps for gaps in (starts, ends)), years)
         if not self._cuts_at_jumps:
             variances = paths.spreads[1 - len(logs) :] ** 2 + np.zeros_like(logs[1:]) if self._bridged else None
             return Track.through(logs, variances)

@@ -1,4 +1,4 @@
-"""Barriers on many dates under local volatility, where only the dates near the barrier are drawn."""
+"""Barriers under local volatility, which are watched as limits on the Brownian motions."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,10 @@ from tiltwise.finance.calibration.surface import fit_surface
 from tiltwise.finance.models.bass import Periods
 from tiltwise.finance.models.price_map import PriceMap
 from tiltwise.pipeline import price
-from tiltwise.workers.schemes.bisection import motions_at
+from tiltwise.storage.book import read_book
+from tiltwise.workers.estimate.problem import design_of
+from tiltwise.workers.estimate.settings import Settings
+from tiltwise.workers.schemes.limits import motions_at
 
 PAIR = {"underlyings": ["A", "B"], "initial": [100, 80], "strike": 1}
 NOTE = {"product": "note", "coupon_dates": 4, "coupon": 0.02, "call_dates": 4, "call_level": 1.05, "basket": "worst"}
@@ -22,6 +25,7 @@ BOOK = {
     "note": PAIR | NOTE | {"barrier": 0.75, "barrier_type": "down_in"},
 }
 BOOK = {name: terms | {"observations": 90} for name, terms in BOOK.items()}
+QUANTO = {"currency": "USD", "fx": "quanto"}
 SKEWED = FLAT_MAPS | {"vols": [[0.45, 0.15], [0.5, 0.25, 0.12]], "cash_dividends": "buehler"}
 
 
@@ -36,13 +40,39 @@ def test_flat_rows_give_the_prices_of_black_and_scholes(client):
     assert_agree(rows, priced(client, BOOK, market({"only": TERM}), paths=2**16))
 
 
-def test_a_skew_with_cash_dividends_and_a_quanto_gives_the_prices_of_every_date(client):
+def skewed_market():
+    """With cash dividends and a quanto."""
     euro = {"spot": 1.1, "rate": 0.02, "vol": 0.3, "correlation": {"A": -0.5, "B": -0.5}}
     assets = {"A": {"spot": 100.0, "currency": "EUR"}, "B": {"spot": 80.0}}
     dividends = {"A": {"0.3y": 6.0, "2y": 10.0}, "B": {"0.62y": 5.0}}
-    today = market({"only": SKEWED}, currency="USD", currencies={"EUR": euro}, assets=assets, dividends=dividends)
-    book = {name: terms | {"currency": "USD", "fx": "quanto"} for name, terms in BOOK.items()}
+    return market({"only": SKEWED}, currency="USD", currencies={"EUR": euro}, assets=assets, dividends=dividends)
+
+
+def test_a_skew_gives_the_prices_of_every_date(client):
+    today, book = skewed_market(), {name: terms | QUANTO for name, terms in BOOK.items()}
     assert_agree(priced(client, book, today, paths=2**18), priced(client, book, today, paths=2**16, tilt="per-step"))
+
+
+def test_a_continuous_barrier_has_the_price_of_bridges_between_log_prices(client):
+    book = {
+        name: BOOK[name] | QUANTO | {"observations": "continuous"} for name in ("down and out", "up and in", "note")
+    }
+    book["rebate"] = book["down and out"] | {"rebate": 3, "rebate_at": "hit"}
+    assert all(design_of(contract, Settings()).for_price.grid.in_motions for contract in contracts(book))
+    rows, references = (priced(client, book, skewed_market(), paths=2**16, tilt=tilt) for tilt in ("all", "per-step"))
+    assert_none(
+        {
+            name: disagreement(rows[name], row["price"], row["std_error"], ("ok", "imprecise"))
+            for name, row in references.items()
+        }
+    )
+
+
+def contracts(book):
+    return [
+        row.outcome
+        for row in read_book([trade(name, **terms) for name, terms in book.items()], skewed_market()).positions
+    ]
 
 
 def test_a_small_shock_keeps_the_prices_own_paths(client):
@@ -60,5 +90,5 @@ def test_limits_in_closed_form_are_those_of_the_tables_however_rough_the_fit(yea
     end = PriceMap(np.log(rows["moneyness"][-2]), np.array(rows["vols"][-2]))
     assert end.vols.max() > 10 * end.vols.min()
     logs = np.random.default_rng(0).uniform(-0.6, 0.4, 200)
-    motions = motions_at(Periods(np.ones(1), (end,)), np.full(len(logs), 1 - years), logs)
+    motions = motions_at(Periods(np.ones(1), (end,)), logs, *np.full((2, len(logs)), 1 - years))
     assert motions == pytest.approx(end.before(years, 64).inverse(logs), abs=1e-6)

@@ -1,8 +1,12 @@
-"""A barrier that is watched on many dates, and that each asset passes by itself."""
+"""Barriers that each asset passes by itself: on many dates, or at any instant."""
 
+import math
 from typing import NamedTuple
 
-from ..program.observables import Extreme
+import numpy as np
+
+from ..arrays import Floats
+from ..program.observables import Extreme, Touch, TouchValue, is_continuous
 from ..program.operations import Op
 from ..program.program import Program, once
 
@@ -36,3 +40,27 @@ def dated_barrier(program: Program) -> DatedBarrier | None:
     if (level := levels.pop()) is None or level <= 0:
         return None
     return DatedBarrier(number, extreme, level, 1 if basket.is_any_asset(extreme.side) else len(basket.assets))
+
+
+class Barriers(NamedTuple):
+    side: float
+    """1 if they lie above, and −1 if below."""
+    levels: Floats
+    """A price for each asset."""
+
+
+def touched_by_asset(program: Program, assets: int) -> Barriers | None:
+    """If all that is watched continuously is whether any price touches one barrier, from today to the end."""
+    watched = {
+        item.touch if isinstance(item, TouchValue) else item
+        for item in program.observables.values()
+        if is_continuous(item)
+    }
+    if len(watched) != 1 or not isinstance(touch := watched.pop(), Touch) or program.window != (0.0, program.times[-1]):
+        return None
+    basket, (side, level) = touch.basket, (-1.0, touch.lower) if math.isinf(touch.upper) else (1.0, touch.upper)
+    if basket.base or math.isfinite(touch.lower) == math.isfinite(touch.upper) or not basket.is_any_asset(side):
+        return None
+    if not np.array_equal(basket.assets, np.arange(assets)) or min(level, basket.weights.min()) <= 0:
+        return None
+    return Barriers(side, level / basket.weights)
