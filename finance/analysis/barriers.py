@@ -51,13 +51,11 @@ class Barriers(NamedTuple):
 
 def touched_by_asset(program: Program, assets: int) -> Barriers | None:
     """If all that is watched continuously is whether any price touches one barrier, from today to the end."""
-    watched = {
-        item.touch if isinstance(item, TouchValue) else item
-        for item in program.observables.values()
-        if is_continuous(item)
-    }
-    if len(watched) != 1 or not isinstance(touch := watched.pop(), Touch) or program.window != (0.0, program.times[-1]):
+    watched = [item for item in program.observables.values() if is_continuous(item)]
+    if program.window != (0.0, program.times[-1]) or any(isinstance(item, Extreme) for item in watched):
         return None
+    touch = next((item.touch for item in watched if isinstance(item, TouchValue)), watched[0])
+    assert isinstance(touch, Touch)
     basket, (side, level) = touch.basket, (-1.0, touch.lower) if math.isinf(touch.upper) else (1.0, touch.upper)
     if basket.base or math.isfinite(touch.lower) == math.isfinite(touch.upper) or not basket.is_any_asset(side):
         return None
