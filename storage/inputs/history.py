@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from ...finance.errors import InputError
 from ...finance.history import Factors, History, history_of
 from ...finance.market.state import Market
-from ...finance.problems import listed
+from ...finance.problems import listed, shown
 from .fixings import closes_in, layout_of
 from .market_tables import Findings, Listing
 from .table import frame_table, read_table
@@ -58,4 +58,6 @@ def read_history(source: HistorySource, market: Market, entries: Iterable[Entry]
         )
     history = history_of(closes, days, market.valuation_date, table.digest)
     doubts = [f"{table.name}: {text}" for text in history.warnings]
+    if unknown := [shown(name) for name in found if name not in listing.assets]:
+        doubts.append(f"{table.name}: the market has no {listed(unknown, 5)}, so those closes are not used")
     return replace(history, warnings=[*table.warnings, *findings.warnings, *doubts])

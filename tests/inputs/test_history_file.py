@@ -88,6 +88,7 @@ YEAR = pd.DataFrame(
         (YEAR.assign(ACME=YEAR["ACME"] / np.repeat([1, 1.5], 125)), "split are taken as real: ACME by -3", set()),
         (YEAR.drop(YEAR.index[100:120]), "more than a week", set()),
         (YEAR.assign(ACME=5.0), "never move, and so add no risk: ACME", set()),
+        (with_row("2027-03-12", "ACME.", 98.0), "the market has no 'ACME.'", set()),
         (YEAR.shift(7, freq="D"), "after the valuation date", set()),
     ],
 )

@@ -103,6 +103,8 @@ NOTE |= {"initial": [100, 80], "start": "2026-12-15", "expiry": QUARTERS[-1], "c
 NOTE |= {"call_dates": QUARTERS[:2], "call_level": 1.05, "barrier": 0.9, "barrier_type": "down_in"}
 NOTE |= {"observations": QUARTERS}
 WATCHED = {"observations": "continuous", "barrier": 95}
+DAILY = {"model": "quoted", "option": "put", "basket": "worst", "strike": 1, "observations": "daily", "expiry": 0.4}
+DAILY |= {"currency": "USD"}
 BOOK = {
     "note that is called or knocked in today": NOTE,
     "issuer call": NOTE | {"call_level": None, "call_by": "issuer", "call_dates": QUARTERS[1:2], "barrier": 0.7},
@@ -110,6 +112,10 @@ BOOK = {
     "knock-out": WATCHED | {"barrier_type": "down_out"},
     "knocked in": WATCHED | {"barrier_type": "down_in", "barrier": 100},
     "knocked out": WATCHED | {"barrier_type": "up_out", "barrier": 100, "strike": 60},
+    "daily barrier, quoted": DAILY
+    | {"underlyings": ["A", "C"], "initial": [100, 125], "barrier": [0.75], "barrier_type": "down_in"},
+    "daily barrier above": DAILY
+    | {"underlyings": ["C"], "initial": [125], "barrier": [1.15], "barrier_type": "up_out", "strike": 1.2},
     "lookback": {"product": "lookback", "strike": "floating", "observations": 4},
     "script": {"product": "accumulator", "option": None, "knock_out": 105, "leverage": 2, "observations": [0.0, 1.0]},
     "heston": {"model": "heston", "expiry": 0.25},
@@ -127,7 +133,11 @@ def world(ratios=(1.0,) * 4):
     assets["C"]["currency"] = "EUR"
     euro = {"spot": 1.1 * ratios[3], "rate": 0.02, "vol": 0.1, "correlation": {"A": 0.1, "C": -0.3}}
     keys = {"currency": "USD", "currencies": {"EUR": euro}, "dividends": {"C": {"2027-06-15": 20.0}}}
-    return Market(valuation_date=TODAY, rate=RATE, assets=assets, models=MODELS | OTHERS, **keys)
+    dividend = 20 * math.exp(-0.02 * 92 / 365)  # a fitted smile moves with the forward, so these quotes do
+    forwards = {"A": ratios[0], "C": (125 * ratios[2] - dividend) / (125 - dividend)}
+    smiles = {name: {0.5: {70 * by: 0.33, 100 * by: 0.25, 130 * by: 0.22}} for name, by in forwards.items()}
+    quoted = {"kind": "local_vol", "implied_vols": smiles, "correlation": 0.5}
+    return Market(valuation_date=TODAY, rate=RATE, assets=assets, models=MODELS | OTHERS | {"quoted": quoted}, **keys)
 
 
 def trade(name, terms):

@@ -12,7 +12,8 @@ from ..estimate.result import Estimate
 from ..greeks.alike import can_draw, has_same_terms, keeps_preintegration
 from ..greeks.smoothness import spreads_of
 from ..risk.basis import Basis
-from .sums import Move, can_shift
+from ..schemes.spots import can_respot
+from .valuers import Move
 
 _REACH = 1.0
 """Standard deviations. A tilt that misses its mark by one multiplies the second moment by at most e. An exercise
@@ -24,6 +25,11 @@ _WARY_REACH = 0.5
 _RARE = 1e-3
 """Of a contract's natural scale: a price some three deviations out of the money."""
 _LEAST_DEVIATION = 1e-12
+
+
+def shares_evaluator(contract: Contract) -> bool:
+    """Whether other spots, under the same program, need nothing but its paths moved."""
+    return can_respot(contract) and not (contract.program.window or contract.rights)
 
 
 class Anchor:
@@ -67,15 +73,15 @@ class Anchor:
         """None if its paths do not suit that day. The day's `contract` is None if only the spots differ."""
         if self.strains[day] > 1:
             return None
-        if contract is None:
-            return Move(self._shifts[day])
         own = self.contract
+        if contract is None:
+            return Move(own.spots * np.exp(self._shifts[day]))
         is_same = digest(contract.program) == self._program
-        if is_same and can_shift(own) and not (own.program.window or own.rights):
-            return Move(self._shifts[day])
+        if is_same and shares_evaluator(own):
+            return Move(contract.spots)
         is_alike = is_same or (
             np.array_equal(own.times, contract.times)
             and has_same_terms(own, contract)
             and keeps_preintegration(self.design, contract)
         )
-        return Move(self._shifts[day], contract) if is_alike and can_draw(self.design, contract) else None
+        return Move(contract.spots, contract) if is_alike and can_draw(self.design, contract) else None

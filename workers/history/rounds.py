@@ -15,7 +15,8 @@ from ..risk.unseen import Unseen, unseen_of
 from ..stages.reduction import reduce_shards
 from ..work import Work
 from .anchor import Anchor
-from .sums import DailyChanges, Move, can_shift, sum_days
+from .sums import DailyChanges, sum_days
+from .valuers import Move, valuer_of
 
 _FIRST_SHARE, _FIXED_SHARE = 1 / 32, 1 / 16
 """Of the price's paths: for the first round, and for the only one of a run that fixes its paths."""
@@ -28,12 +29,10 @@ _TARGET_SHARE = 0.5
 _STALE_LOSS = 2.0
 """Of a policy's own error: what it may lose beyond that at the edge of its reach."""
 _GROWTH = 2
-_EVALUATING = 0.5
-"""Modelled: the share of a path's cost that is left once it has been drawn."""
 _CALL_SECONDS, _JOB_SECONDS = 5e-5, 0.15
 """Modelled: of evaluating a block however small, and of a job."""
-_LEAST_DAYS = 16
-"""Of a job, so that drawing its paths again is a small part of it."""
+_LEAST_DRAWS = 8
+"""The days of a job take at least so many times as long as drawing its paths, which each job does again."""
 _MOST_VALUES = 2**22
 """Days × paths of a job, whose changes it holds at once: 32 MB."""
 
@@ -92,9 +91,10 @@ def _judged(anchor: Anchor, unseen: Unseen, total: DailyChanges, day: int, point
 def _jobs(anchor: Anchor, moves: Mapping[int, Move], points: range) -> Iterator[tuple[str, Job]]:
     """The days are shared out first, since each may have an evaluator to set up, and then the paths."""
     (case, recipe), design, days = anchor.basis, anchor.design, list(moves)
-    components, each_path = len(recipe.mixture.slots), design.cost * (_EVALUATING if can_shift(anchor.contract) else 1)
+    components, share = len(recipe.mixture.slots), valuer_of(design, list(moves.values()))[1]
+    each_path = share * design.cost
     set_up = components * _CALL_SECONDS + design.set_up_cost * any(move.contract for move in moves.values())
-    together = max(int(_JOB_SECONDS / (set_up + REPLICATES * len(points) * each_path)), _LEAST_DAYS)
+    together = max(int(_JOB_SECONDS / (set_up + REPLICATES * len(points) * each_path)), math.ceil(_LEAST_DRAWS / share))
     together = math.ceil(len(days) / math.ceil(len(days) / together))
     paths = min(_JOB_SECONDS / each_path, _MOST_VALUES) / together
     width = min(len(points), recipe.mixture.cycle * power_of_two_above(paths / REPLICATES / recipe.mixture.cycle))

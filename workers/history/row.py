@@ -23,9 +23,9 @@ from ..risk.scenarios import base_beside
 from ..rows import allowed, contract_of
 from ..stages.case import Run
 from ..work import Work
-from .anchor import Anchor
+from .anchor import Anchor, shares_evaluator
 from .rounds import revalued
-from .sums import Move, can_shift
+from .valuers import Move
 
 _DAYS_TOGETHER = 256
 """Whose contracts are held at once."""
@@ -62,12 +62,10 @@ class _Row:
 
     def revalue(self) -> Work[None]:
         contract, situation = self._contract, self._situation
-        is_timeless = not (situation.watches_today or situation.model.deterministic.any())
-        if not contract and is_timeless and self._exchange is None and len(situation.spots) < len(self._dates):
+        ignores_spots = not (situation.watches_today or situation.model.deterministic.any())
+        if not contract and ignores_spots and self._exchange is None and len(situation.spots) < len(self._dates):
             return self._as_forwards()
-        keeps_program = (
-            is_timeless and contract and can_shift(contract) and not (contract.program.window or contract.rights)
-        )
+        keeps_program = ignores_spots and contract and shares_evaluator(contract)
         if contract:
             basis = yield from basis_of_price(contract, self._run)
             self._anchors.append(Anchor(basis, self._held.estimate, self._shifts))
