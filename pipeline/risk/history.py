@@ -49,10 +49,8 @@ class BookHistory(Extra):
         for key, rows in self._positions.items():
             if key not in self._sums.batches:
                 self._order(rows[0], draws, partial(self._add, key), revalue_row)
-        try:
-            self._simulate("history", "history")
-        finally:
-            self._sums.flush()
+        self._simulate("history", "history")
+        self._sums.flush()
 
     def _terms_of(self, number: int) -> str:
         trade, line = self._driver.rows.entries[number].trade, self._lines[number]
