@@ -1,9 +1,9 @@
 """Dividends and quoted forwards as the market states them, and the forward curve that they give an asset."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from datetime import date
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .. import values
 from ..errors import InputError
@@ -40,16 +40,38 @@ def _dividend(value: object) -> dict[str, float]:
     return terms
 
 
-def _checker(check: Callable[[object], T]) -> Callable[[object], dict[str, Dated[T]]]:
+def _nested(table: Any, when: str, figures: Collection[str]) -> object:
+    """A DataFrame with the file's own columns, by asset and date. Any other has a column for each asset."""
+    titles = set(map(str, getattr(table, "columns", ())))
+    if "asset" not in titles and not (titles and type(table.index).__name__ == "RangeIndex"):
+        return {} if table is None else table
+    if not {"asset", when} < titles <= {"asset", when, *figures}:
+        raise InputError(
+            f"the columns must be asset, {when} and {' or '.join(figures)}, not {', '.join(sorted(titles))}"
+        )
+    nested: dict[object, dict[object, object]] = {}
+    for row in table.astype(object).where(table.notna(), None).to_dict("records"):
+        entries = nested.setdefault(row["asset"], {})
+        if row[when] in entries:
+            raise InputError(f"{row['asset']} has two rows for {row[when]}")
+        stated = {key: row[key] for key in figures if row.get(key) is not None}
+        entries[row[when]] = stated if len(figures) > 1 else row[next(iter(figures))]
+    return nested
+
+
+def _checker(
+    check: Callable[[object], T], when: str, figures: Collection[str]
+) -> Callable[[object], dict[str, Dated[T]]]:
     def dated(value: object) -> dict[When, T | InputError]:
         return {time: kept(check, item) for time, item in values.keyed(value, values.when).items()}
 
     return lambda value: {
-        asset: kept(dated, items) for asset, items in values.keyed({} if value is None else value, values.name).items()
+        asset: kept(dated, items) for asset, items in values.keyed(_nested(value, when, figures), values.name).items()
     }
 
 
-checked_dividends, checked_forwards = _checker(_dividend), _checker(values.positive)
+checked_dividends = _checker(_dividend, "date", DIVIDEND_CHECKS)
+checked_forwards = _checker(values.positive, "expiry", ["forward"])
 
 
 def by_asset(given: Mapping[str, Dated[T]], assets: Names) -> dict[str, Dated[T]]:

@@ -1,9 +1,11 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from desk import ASSETS, MODELS, VOL, assert_prices, black, lognormal_steps, market, mean, priced, run
 from risk.risk_market import assert_agree, differences
+from tiltwise.pipeline import InputError
 
 RATE, YIELD = 0.04, 0.01
 _NODES = np.linspace(-9, 9, 20_001)
@@ -151,3 +153,15 @@ def test_theta_is_precise_on_the_eve_of_an_ex_date(client):
     [theta] = [row for row in greeks.to_records("greeks") if row["greek"] == "theta"]
     wanted = (call(1e-5) - call(-1e-5)) / 2e-5
     assert abs(theta["value"] - wanted) < 3 * theta["std_error"] < 0.1 * abs(wanted)
+
+
+def test_a_dataframe_with_the_files_columns_is_read_and_any_other_long_one_refused():
+    rows = {"asset": ["A", "A", "B"], "date": [0.3, 0.7, 0.5], "amount": [4.0, None, 1.0], "share": [None, 0.05, None]}
+    nested = {"A": {0.3: 4.0, 0.7: {"share": 0.05}}, "B": {0.5: 1.0}}
+    assert market(dividends=pd.DataFrame(rows)).dividends == market(dividends=nested).dividends
+    forwards = pd.DataFrame({"asset": ["A"], "expiry": [1.0], "forward": [103.0]})
+    assert market(forwards=forwards).forwards == {"A": {1.0: 103.0}}
+    with pytest.raises(InputError, match=r"the columns must be asset, date and amount or share, not .*ticker"):
+        market(dividends=pd.DataFrame(rows).rename(columns={"asset": "ticker"}))
+    with pytest.raises(InputError, match="A has two rows for 1"):
+        market(forwards=pd.concat([forwards, forwards]))
