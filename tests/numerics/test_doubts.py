@@ -1,9 +1,16 @@
 """A price whose error bar cannot be trusted is never `ok`."""
 
 import fourier
+import numpy as np
 import pytest
-from catalogue import KOU
-from harness import BLACK_SCHOLES, RATE, assert_none, disagreement, market, priced
+from catalogue import KOU, SQUARE_ROOT
+from harness import BLACK_SCHOLES, RATE, assert_none, contract_of, disagreement, market, priced
+from tiltwise.workers.estimate.accumulator import REPLICATES, RESIDUAL, VALUE, Accumulator
+from tiltwise.workers.estimate.mixture import Mixture
+from tiltwise.workers.estimate.problem import Problem, design_of
+from tiltwise.workers.estimate.recipe import Recipe
+from tiltwise.workers.estimate.settings import Settings
+from tiltwise.workers.estimate.verdict import judge
 
 HEAVY = {
     "kou": {"kind": "kou", "vol": 0.2, **KOU, "jump_intensity": 0.5, "eta_up": 1.5},
@@ -67,3 +74,24 @@ def test_a_trade_that_never_paid_is_imprecise_unless_it_cannot_pay(client, metho
     for row in (rows["too far"], rows["never"]):
         assert row["status"] == "imprecise"
         assert "no path ever paid" in row["message"]
+
+
+@pytest.mark.parametrize("spread", [0.05, 0.2, 0.24, 0.5])
+def test_a_bias_of_steps_near_the_target_never_ends_the_work_above_it(spread):
+    """Whatever the residual and its `spread`, a run must go on with more paths or more steps, or have its error."""
+    contract = contract_of({"kind": "heston", **SQUARE_ROOT}, option="call", strike=100)
+    problem = Problem(design_of(contract, settings := Settings(rel_error=1e-3)), settings)
+    untilted = Mixture.of(problem.design.family, [np.zeros(len(problem.design.family))])
+    recipe = Recipe(mixture=untilted, name="", stream=0)
+    wobble, ended = np.resize([1.0, -1.0], REPLICATES) * (REPLICATES - 1) ** 0.5, 0
+    for residual in np.linspace(0.5e-3, 1.5e-3, 101):
+        accumulator, points = Accumulator.empty(1), 2**16
+        accumulator.counts[:], accumulator.products[:], accumulator.extras[:] = points, *[points * REPLICATES] * 2
+        accumulator.peaks[:] = 1, -1
+        accumulator.sums[:, 0, VALUE] = points * (1 + 2e-4 * wobble)
+        accumulator.sums[:, 0, RESIDUAL] = points * residual * (1 + spread * wobble)
+        verdict = judge(problem, recipe, accumulator, 0.0)
+        if verdict.met and not verdict.too_coarse:
+            assert verdict.error <= 1e-3
+            ended += 1
+    assert ended

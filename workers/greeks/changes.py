@@ -10,6 +10,7 @@ import numpy as np
 
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
+from ..additive import Additive
 from ..estimate.accumulator import REPLICATES, Shard
 from ..estimate.design import Design
 from ..estimate.mixture import Mixture
@@ -54,23 +55,13 @@ def _with_union(first: Group, second: Group) -> tuple[Group, Group, Group]:
 
 
 @dataclass(frozen=True, eq=False)
-class Changes:
+class Changes(Additive):
     """Weighted, discounted and in the recipe's unit."""
 
     sums: Floats
     """(2, rows of all bumps, replicates): of the change in value, and in the residual of a grid."""
     sizes: Floats
     """Σ |value| and Σ value², unbumped."""
-
-    def __add__(self, other: "Changes") -> "Changes":
-        return Changes(self.sums + other.sums, self.sizes + other.sizes)
-
-    def to_json(self) -> list[object]:
-        return [self.sums.tolist(), self.sizes.tolist()]
-
-    @classmethod
-    def from_json(cls, stored: list[object]) -> "Changes":
-        return cls(*map(np.array, stored))
 
 
 class _Market:

@@ -46,7 +46,7 @@ _FEW_IN_A_SUM, WIDE = 8, 64
 """Assets. In a sum of more than the former, one asset's score says little of what is paid, and bumps are more precise.
 Beyond the latter, they cost hundreds of prices if a normal is integrated."""
 _LOOSER = 25
-"""A smoothed Greek's relative noise is some such multiple of its price's. A bias far below that repays no second pass."""
+"""A smoothed Greek's relative noise is about this times its price's. A bias far below that repays no second pass."""
 _EFFORT, _REDRAWING = 2.5, 0.6
 """The modelled cost of a backward pass with its forward one, and of each further run of the scheme, against a price."""
 
