@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ...finance.analysis.dated_barrier import dated_barrier
+from ...finance.analysis.barriers import dated_barrier
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
 from ..estimate.design import Design
