@@ -94,3 +94,15 @@ def test_a_run_sums_its_buckets_keeps_its_greeks_and_resumes(client, tmp_path, m
     assert again.summary["reused"]["buckets"] == 3 and (tmp_path / "buckets.csv").read_bytes() == written
     failed = run(client, book | {"lost": {"underlyings": ["Z"]}}, today, buckets=True, paths=2**12)
     assert [row["value"] for row in failed.to_records("buckets") if row["id"] == "lost"] == [None]
+
+
+@pytest.mark.parametrize(("kind", "correlation"), [("local_vol", -0.3), ("black_scholes", 0.0)])
+def test_a_quanto_whose_drift_is_part_of_its_scheme_has_its_exchange_rates_buckets(client, kind, correlation):
+    euro = {"spot": 1.1, "rate": 0.0, "vol": 0.1, "correlation": {"A": correlation}}
+    abroad = {"currencies": {"EUR": euro}, "assets": {"A": {"spot": 100.0, "currency": "EUR"}}}
+    today = quoted(kind, A={0.125: 0.25, 0.25: 0.25}).model_copy(update=abroad)
+    found = buckets(client, {"call": {"expiry": 0.25, "fx": "quanto", "currency": "USD"}}, today)["call"]
+    drift = -correlation * 0.1 * 0.25 * 0.25
+    per_pull = -100 * math.exp(drift) * N(drift / 0.125 + 0.0625) * 0.25 * 0.25
+    wanted = {("fx", "EUR", "vol"): per_pull * correlation, ("fx", "EUR", "correlation A"): per_pull * 0.1}
+    check({key: figure for key, figure in found.items() if key[0] == "fx"}, wanted, 0.05)

@@ -24,6 +24,8 @@ class ForwardMove(NamedTuple):
             return None
         if moved.forwards.cash.keys() != base.forwards.cash.keys() or moved.model.digest != base.model.digest:
             return None
+        if moved.forwards.quanto is None and np.any(moved.forwards.pulls != base.forwards.pulls):
+            return None  # the model's scheme applies them
         return cls(_forwards(moved, times) - _forwards(base, times))
 
 
