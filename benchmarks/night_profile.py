@@ -49,6 +49,7 @@ def main():
     parser.add_argument("folder")
     parser.add_argument("--trades", type=int, default=200)
     parser.add_argument("--names", type=int, default=200)
+    parser.add_argument("--first", type=int, default=0, help="pass over so many of those that are chosen")
     parser.add_argument("--kind", action="append", choices=night_book.KINDS)
     parser.add_argument("--skip", action="append", choices=night_book.KINDS, default=[])
     parser.add_argument("--each", action="store_true", help="a line for each trade")
@@ -59,7 +60,7 @@ def main():
     with as_a_task():
         rows = fitted_rows(options.folder, options.trades, kinds, options.names)
         ready()
-        for entry in rows.entries:
+        for entry in rows.entries[options.first :]:
             began, arguments = time.process_time(), (rows, entry, Settings(), stages)
             found = profile.runcall(priced, *arguments) if options.profile else priced(*arguments)
             seconds[kind := entry.terms["tags"]["tag.kind"]].append(time.process_time() - began)

@@ -122,7 +122,7 @@ def _evaluator(design: Design, layout: Layout) -> Evaluator:
     if policy := design.choices.policy:
         return Exercised(contract, design.model, grid.times, policy, hedged=design.choices.sobol)
     if contract.program.window:
-        return Continuous(contract, design.model, grid.times, layout, exact=not design.on_grid)
+        return Continuous(contract, design.model, grid.times, layout, exact=not design.on_grid, gaps=grid.in_motions)
     if grid.in_motions:
         return Bisected(contract, grid.times)
     return Integrated(contract, design.model, grid, layout) if grid.preintegration else Dated(contract, grid.times)

@@ -22,7 +22,9 @@ from .tape import Tape
 
 
 class Continuous(Evaluator):
-    def __init__(self, contract: Contract, model: Dynamics, times: Floats, layout: Layout, *, exact: bool) -> None:
+    def __init__(
+        self, contract: Contract, model: Dynamics, times: Floats, layout: Layout, *, exact: bool, gaps: bool
+    ) -> None:
         super().__init__(contract)
         program, watch = contract.program, watch_of(contract)
         assert watch and program.window
@@ -30,7 +32,7 @@ class Continuous(Evaluator):
         self._first = int(rows_at(times, np.array([start]))[0]) if start else None
         grid = times[self._first :] if start else np.append(0.0, times)
         self._today, self._is_relative = np.log(contract.spots)[None, :, None], watch.is_relative
-        self._watcher = Watcher(watch, model, grid, layout, exact=exact)
+        self._watcher = Watcher(watch, model, grid, layout, exact=exact, gaps=gaps)
         self._lifts = () if exact else lifts_of(watch, contract.model.law, model, end - start, len(grid) - 1)
         self._strides = strides_of(self._lifts) if self._lifts else [1]
         self._tape, self._discounts = Tape(program, times, self.control), contract.discounts()
@@ -42,7 +44,7 @@ class Continuous(Evaluator):
         }
 
     def evaluate(self, paths: Paths, draws: Draws, squares: bool) -> Outcome:
-        if self._first is None:
+        if self._first is None and paths.gaps is None:
             logs = np.concatenate([self._today + np.zeros_like(paths.logs[:1]), paths.logs])
         else:
             logs = paths.logs[self._first :]

@@ -75,14 +75,17 @@ class GapPaths(MotionPaths):
         assert barrier
         firsts, self._side = stages.steps.searchsorted(np.arange(len(grid.steps))), barrier.side
         starts, years = np.append(0.0, grid.steps[:-1]), stages.years[firsts, None]
-        self._firsts, self._roots = self._rows(firsts), np.sqrt(years)[:, :, None]
         before = limits_at(contract, model, barrier.levels, starts, stages.times[firsts]) + years * model.rates
-        self._limits = (
-            before[:, :, None],
-            limits_at(contract, model, barrier.levels, grid.steps, grid.steps)[:, :, None],
-        )
+        after = limits_at(contract, model, barrier.levels, grid.steps, grid.steps)
+        self._firsts, self._roots = self._rows(firsts), np.sqrt(years)[:, :, None]
+        self._before, self._after = before[:, :, None], after[:, :, None]
 
     def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
         paths, motions, normals = self._followed(draws, normals)
-        starts = self._limits[0] - motions[self._firsts] + self._roots * normals[self._firsts]
-        return paths._replace(gaps=(self._side * starts, self._side * (self._limits[1] - motions[self._ends])))
+        starts, ends = normals[self._firsts], motions[self._ends]
+        starts *= -self._roots
+        starts += motions[self._firsts]
+        return paths._replace(gaps=(self._short_of(self._before, starts), self._short_of(self._after, ends)))
+
+    def _short_of(self, limits: Floats, motions: Floats) -> Floats:
+        return np.subtract(*((limits, motions) if self._side > 0 else (motions, limits)), out=motions)

@@ -12,7 +12,7 @@ from ..random.draws import Draws, Layout
 from ..schemes.base import Paths
 from ..schemes.sources import in_order
 from .tracks import Track, corner_powers, stay_clear
-from .watch import Watch
+from .watch import Boundary, Watch
 
 _TINY = 1e-300
 
@@ -32,13 +32,16 @@ class Watcher:
     """Each asset has a bridge of its own wherever the question can be put to the assets one by one. Otherwise the
     level is bridged as one Brownian motion."""
 
-    def __init__(self, watch: Watch, model: Dynamics, grid: Floats, layout: Layout, *, exact: bool) -> None:
-        """The `grid` runs from the first instant that is watched to the last."""
+    def __init__(self, watch: Watch, model: Dynamics, grid: Floats, layout: Layout, *, exact: bool, gaps: bool) -> None:
+        """The `grid` runs from the first instant that is watched to the last. With `gaps`, the paths bring
+        those, and the barrier is touched where one falls to 0."""
         self._watch, self._model, self._grid = watch, model, grid
         assets = len(watch.weights)
         self._cuts_at_jumps = exact and assets == 1
         self._bridged = self._cuts_at_jumps or model.bridged
         self._barriers = [watch.by_asset(barrier) for barrier in watch.barriers]
+        if gaps:
+            self._barriers = [Boundary(-1.0, np.ones(assets), True)]  # in logarithms
         self._split = {side: self._bridged and watch.splits(side) for side in watch.extremes}
         self._claims = {
             side: layout.claim((len(grid) + 2 + bool(grid[0])) * (assets if split else 1), delay=2)
@@ -119,10 +122,8 @@ class Watcher:
         return np.asarray(ndtr(self._model.correlation.mix(normals)))
 
     def _assets(self, logs: Floats, paths: Paths, draws: Draws) -> Track:
-        if paths.gaps is not None:  # they stand for log prices that far from the barrier
-            (barrier,), (starts, ends) = self._barriers, paths.gaps
-            years = np.diff(self._grid)[:, None, None] + np.zeros_like(ends)
-            return Track(*(np.log(barrier.levels)[:, None] - barrier.side * gaps for gaps in (starts, ends)), years)
+        if paths.gaps is not None:
+            return Track(*paths.gaps, np.diff(self._grid)[:, None, None].repeat(logs.shape[1], 1).repeat(len(draws), 2))
         if not self._cuts_at_jumps:
             variances = paths.spreads[1 - len(logs) :] ** 2 + np.zeros_like(logs[1:]) if self._bridged else None
             return Track.through(logs, variances)
