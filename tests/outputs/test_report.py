@@ -198,7 +198,8 @@ def test_a_notes_chances_and_the_payments_by_month_are_drawn(open_report, book):
 
 def test_users_text_stays_text(open_report, line):
     lines = [line(MARKUP, 1.0, tags={MARKUP: MARKUP, "__proto__": "x"}), line("bad", message=MARKUP)]
-    page = open_report(lines, currency=MARKUP, greeks=Table(GREEK_COLUMNS, [(MARKUP, "delta", MARKUP, 1.0, 0.1)]))
+    greeks = Table(GREEK_COLUMNS, [(MARKUP, "delta", MARKUP, 1.0, 0.1)])
+    page = open_report(lines, currency=MARKUP, greeks=greeks, parts={"spots": {MARKUP: 50.0}})
     page.locator("#trades tbody tr").first.click()
     for section in ("#total", "#attention", "#groups", "#trades", "#greeks", "#detail"):
         expect(page.locator(section)).to_contain_text(MARKUP)
