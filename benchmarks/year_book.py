@@ -88,7 +88,7 @@ def phoenix(year, names, lag, *, states_its_past):
         missed = stated["missed_coupons"][day + DAY] = 0 if worst(day) >= 0.9 else missed + 1
         if day.month >= 7 and worst(day) >= 1:
             payments.append(Payment(day, lagged(day, lag), 1.0, "call"))
-            stated["called_on"][day + DAY] = day
+            stated["called_on"][day + DAY], stated["missed_coupons"][day + DAY] = day, ""
             break
     else:
         repaid = min(worst(day), 1.0) if hit <= day else 1.0
