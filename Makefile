@@ -9,7 +9,8 @@ FLOORS := finance storage workers pipeline
 .PHONY: demo quick test docs lint format system-packages clean
 
 demo: $(INSTALLED)
-	$(BIN)/tiltwise price examples/notes.csv --market examples/quoted.toml --out runs/demo --overwrite --greeks --cashflows
+	$(BIN)/tiltwise price examples/notes.csv --market examples/quoted.toml --out runs/demo --overwrite \
+		--greeks --cashflows --history examples/closes.csv
 
 quick: $(INSTALLED)
 	$(BIN)/ruff check .
