@@ -2,15 +2,18 @@
 
 import numpy as np
 import pytest
-from harness import assert_none, disagreement, market, priced, trade
+from harness import assert_none, contract_of, disagreement, market, priced, trade
 from test_surfaces import FLAT_MAPS, TERM, noisy, quoted
 from tiltwise.finance.calibration.surface import fit_surface
 from tiltwise.finance.models.bass import Periods
 from tiltwise.finance.models.price_map import PriceMap
 from tiltwise.pipeline import price
 from tiltwise.storage.book import read_book
+from tiltwise.workers.estimate.mixture import Mixture
 from tiltwise.workers.estimate.problem import design_of
+from tiltwise.workers.estimate.sampler import Sampler
 from tiltwise.workers.estimate.settings import Settings
+from tiltwise.workers.random.draws import Draws
 from tiltwise.workers.schemes.limits import motions_at
 
 PAIR = {"underlyings": ["A", "B"], "initial": [100, 80], "strike": 1}
@@ -92,3 +95,16 @@ def test_limits_in_closed_form_are_those_of_the_tables_however_rough_the_fit(yea
     logs = np.random.default_rng(0).uniform(-0.6, 0.4, 200)
     motions = motions_at(Periods(np.ones(1), (end,)), logs, *np.full((2, len(logs)), 1 - years))
     assert motions == pytest.approx(end.before(years, 64).inverse(logs), abs=1e-6)
+
+
+def test_the_tables_leave_no_error_in_the_gap_to_a_barrier_that_is_very_near():
+    """Such a knock-out is worth in proportion to that gap, which is here the price's over the local volatility."""
+    model = {"kind": "local_vol", **fit_surface(noisy(quoted([0.3], np.linspace(-3, 2, 25)))).parameters}
+
+    def gap(distance):
+        terms = {"barrier": 100 * (1 - distance), "barrier_type": "down_out", "observations": "continuous"}
+        design = design_of(contract_of(model, option="call", strike=100, expiry=0.3, **terms), Settings()).for_price
+        sampler = Sampler(design, Mixture.of(design.family, [np.zeros(len(design.family))]), 0)
+        return sampler.walk(Draws(1, range(1), range(2)))[0].gaps[0][0, 0, 0] / distance
+
+    assert gap(1e-7) == pytest.approx(gap(1e-6), rel=1e-4)

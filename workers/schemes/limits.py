@@ -59,11 +59,16 @@ class MotionPaths(BassPaths):
 
     def _followed(self, draws: Draws, normals: Floats) -> tuple[Paths, Floats, Floats]:
         """With each stage's motions and normals."""
-        normals, years = self._stages.normals(normals, draws), self._stages.years
+        normals = self._stages.normals(normals, draws)
+        logs, motions = self._along(normals)
+        return Paths(logs[self._ends], [], np.full(1, np.nan)), motions, normals
+
+    def _along(self, normals: Floats) -> tuple[Floats, Floats]:
+        years = self._stages.years
         (logs, motions), rows = np.empty((2, *normals.shape)), np.arange(len(years))
         for asset, (rate, forwards, tables) in enumerate(zip(self._rates, self._by_stage, self._tables, strict=True)):
             follow_maps(logs, logs[:0], normals, asset, rows, years, rate, forwards, *tables, motions, 0)
-        return Paths(logs[self._ends], [], np.full(1, np.nan)), motions, normals
+        return logs, motions
 
 
 class GapPaths(MotionPaths):
@@ -78,7 +83,17 @@ class GapPaths(MotionPaths):
         before = limits_at(contract, model, barrier.levels, starts, stages.times[firsts]) + years * model.rates
         after = limits_at(contract, model, barrier.levels, grid.steps, grid.steps)
         self._firsts, self._roots = self._rows(firsts), np.sqrt(years)[:, :, None]
-        self._before, self._after = before[:, :, None], after[:, :, None]
+        errors = self._start_errors() * (
+            grid.steps[:, None] < [periods.ends(0.0)[0] + SAME_TIME for periods in model.assets]
+        )
+        self._before, self._after = (before + errors)[:, :, None], (after + errors)[:, :, None]
+
+    def _start_errors(self) -> Floats:
+        """Of today's motions, as the tables give them. The first period's limits move with them, or the gap to a
+        barrier that is very near would be out of all proportion."""
+        today, shape = np.zeros(1), (len(self._stages.times), len(self._rates), 1)
+        tabled = self._along(np.zeros(shape))[1][0, :, 0] - self._stages.years[0] * self._model.rates
+        return np.asarray(tabled - [motions_at(periods, today, today, today)[0] for periods in self._model.assets])
 
     def draw(self, draws: Draws, normals: Floats, tilts: list[Floats]) -> Paths:
         paths, motions, normals = self._followed(draws, normals)
