@@ -149,4 +149,6 @@ class _Thinned:
     def _outcomes(self, paths: Paths, limits: Floats, draws: Draws) -> Iterator[Outcome]:
         for spots in self._spots:
             touched = (self._side * np.exp(spots.shifts[self._assets, None]) >= limits).any(axis=0)
-            yield self._evaluator.evaluate(spots.applied(paths)._replace(touched=touched), draws, False)
+            yield self._evaluator.evaluate(
+                spots.applied(paths)._replace(touched=np.asarray(touched, np.float64)), draws, False
+            )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...finance.arrays import Flags, Floats, Ints
+from ...finance.arrays import Floats, Ints
 from ...finance.models.correlation import Correlation
 from ..kernels.steps import walk
 from ..random.draws import Draws
@@ -103,7 +103,7 @@ class Paths(NamedTuple):
     long. They are made from the same random numbers, so they have the same weights."""
     history: Mapping[str, Floats] = MappingProxyType({})
     """If the grid `keeps_history`: all that the paths' future depends on, by name, each with the shape of `logs`."""
-    touched: Floats | Flags | None = None
+    touched: Floats | None = None
     """Of a barrier on dates that is watched `in_motions`: 1 on the paths that touched it, and else 0."""
     gaps: tuple[Floats, Floats] | None = None
     """Of a continuous one: how far each motion is short of its limit as each step starts, and as it ends."""
