@@ -1,6 +1,8 @@
 """Whether a program can be differentiated path by path once its steps are smoothed, and whether a move changed it."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,11 @@ from ..arrays import Floats
 from ..program.observables import ROUNDING, Average, Extreme, Level, Linear, Opaque
 from ..program.operations import Op
 from ..program.program import Program, once
-from .terms import terms_of
+from .terms import Terms, terms_of
+
+_TIGHT = 4e-3
+"""Of a level. Between two kinks so near, a few thousand paths have only a few dozen to show the slope."""
+_KINKS = (Op.MAXIMUM, Op.MINIMUM)
 
 
 class Step(NamedTuple):
@@ -27,7 +33,7 @@ class Step(NamedTuple):
 def steps_of(program: Program) -> list[Step] | None:
     """None if smoothing them would not do: something else jumps or is infinitely steep, or two things that it compares
     may be equal on a whole set of paths."""
-    if program.window or program.is_opaque or Op.FLOOR in program.ops:
+    if program.window or program.is_opaque or Op.FLOOR in program.ops or has_tight_spread(program):
         return None
     steps = []
     for number, (op, operands) in enumerate(zip(program.ops, program.operands, strict=True)):
@@ -50,6 +56,31 @@ def _step(program: Program, number: int) -> Step | None:
         return None
     edge = -read[0].side * math.copysign(1, sum(sizes.values())) if isinstance(read[0], Extreme) else 0.0
     return Step(number, max(float(item.times[-1]) for item in read), edge)
+
+
+@once
+def has_tight_spread(program: Program) -> bool:
+    """Whether two of its kinks all but make a jump, like those of a call spread that stands for a digital."""
+    levels = defaultdict[tuple[tuple[int, float], ...], list[float]](list)
+    for op, operands in zip(program.ops, program.operands, strict=True):
+        for sizes, constant in _gaps(program, terms_of(program, *operands)) if op in _KINKS else ():
+            first = sizes[min(sizes)]
+            levels[tuple((at, round(sizes[at] / first, 9)) for at in sorted(sizes))].append(constant / first)
+    rising = (np.sort(each) for each in levels.values() if len(each) > 1)
+    shares = (np.diff(each) / (np.abs(each[1:]) + np.abs(each[:-1]) + 1e-300) * 2 for each in rising)
+    return any(((share > ROUNDING) & (share < _TIGHT)).any() for share in shares)
+
+
+def _gaps(program: Program, gap: Terms) -> Iterator[Terms]:
+    """What is 0 at a kink. If that is itself floored or capped, then also the same without the floor or the cap."""
+    while gap.coefficients:
+        yield gap
+        (number, size), *others = gap.coefficients.items()
+        moving = [operand for operand in program.operands[number] if program.constant(operand) is None]
+        if others or program.ops[number] not in _KINKS or len(moving) > 1:
+            return
+        sizes, constant = terms_of(program, moving[0])
+        gap = Terms({at: size * each for at, each in sizes.items()}, gap.constant + size * constant)
 
 
 def pays_alike(first: Program, second: Program) -> bool:

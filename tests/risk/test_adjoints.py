@@ -188,6 +188,23 @@ def test_intervals_of_smoothed_greeks_hold_against_closed_forms(client):
     assert np.mean(np.abs(scores) < 2) >= 0.93
 
 
+@pytest.mark.parametrize(
+    "spread", ["min(max((x - 100) * 1e4, 0), 1)", "(max(x - 100, 0) - max(x - 100.0001, 0)) * 1e4"], ids=["cap", "legs"]
+)
+def test_a_call_spread_that_no_path_lands_in_has_the_greeks_of_a_digital(client, tmp_path, spread):
+    """A square has no normal to integrate."""
+    (script := tmp_path / "spread.script").write_text(f"x = level(expiry) ** 2 / 100\npay({spread}, expiry)")
+
+    def exact(delta_A=0.0, vega_A=0.0, rho=0.0, theta=0.0):
+        years, rate = 1 - theta, RATE + rho
+        deviation = (VOLS["A"] + vega_A) * years**0.5
+        moneyness = np.log(1 + delta_A / 100) + (rate - YIELDS["A"]) * years
+        return np.exp(-rate * years) * ndtr(moneyness / deviation - deviation / 2)
+
+    found = greeks(client, {"only": {"script": script, "option": None, "strike": None}}, paths=2**13)["only"]
+    assert_agree(found, differences(exact, {"delta_A": 0.02, "vega_A": 1e-3, "rho": 1e-3, "theta": 1e-4}))
+
+
 def test_a_phoenix_has_the_deltas_and_vegas_of_the_reference(client):
     """`phoenix3` of the reference book of notes, with the values and tolerances of its greeks.csv."""
     wanted = {

@@ -4,6 +4,7 @@ from enum import Enum
 
 import numpy as np
 
+from ...finance.analysis.derivative import has_tight_spread
 from ...finance.analysis.pieces import Boundary, pieces_of, vanilla_of
 from ...finance.analysis.thresholds import bends_early, has_steps
 from ...finance.arrays import Floats
@@ -33,6 +34,8 @@ def smoothness_of(design: Design) -> Smoothness:
     vanilla = vanilla_of(program) if design.grid.preintegration else None
     if vanilla and _is_smoothed(design, vanilla.underlier.basket, vanilla.digital):
         return Smoothness.SMOOTH
+    if has_tight_spread(program) and not design.grid.preintegration:
+        return Smoothness.JUMPY
     if not has_steps(program):
         return Smoothness.STEEP if design.on_grid else Smoothness.KINKED
     extremes = any(isinstance(item, Extreme) for item in program.observables.values())
