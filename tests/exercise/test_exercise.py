@@ -7,6 +7,7 @@ from induction import Lattice
 from markets.desk import MODELS, assert_prices, black, market, priced, run
 from random_trades import random_book
 from risk.risk_market import assert_agree, differences
+from scipy.stats import ks_2samp
 from tiltwise.finance.resolve import resolve
 from tiltwise.pipeline import Market, Trade, price
 from tiltwise.workers.estimate.design import design_for
@@ -17,6 +18,7 @@ from tiltwise.workers.evaluate.policy import play
 from tiltwise.workers.evaluate.regressors import Reader
 from tiltwise.workers.exercise.dual import sum_gaps
 from tiltwise.workers.exercise.fit import fit_policy, untilted
+from tiltwise.workers.exercise.inner import Branches, plain_design
 from tiltwise.workers.random.draws import Draws
 
 HESTON = {"kind": "heston", "v0": 0.0625, "kappa": 5.0, "theta": 0.16, "xi": 0.9, "rho": 0.1}
@@ -89,6 +91,21 @@ def test_paths_go_on_from_a_given_past(model):
     np.testing.assert_allclose(swapped.logs[:3], other.logs[:3], atol=1e-9)
     moves = [np.diff(each.history["moneyness"][2:], axis=0) for each in (swapped, paths)]
     assert np.allclose(*moves) != (model in ("heston", "bns", "spots", "moneyness", "bass"))
+
+
+@pytest.mark.parametrize("model", [*sorted(EVERY.keys() - {"still"}), "composite", "quanto"])
+def test_inner_paths_end_as_the_outer_ones_do(model):
+    """One branch from the middle of each outer path: its past is that path's, and its future has the same law."""
+    terms = {"underlyings": "E", "fx": model, "currency": "USD"} if model not in EVERY else {"underlyings": "B"}
+    trade = Trade(id="a", expiry=1.0, model=model if model in EVERY else "bass", **PUT | terms)
+    design = plain_design(design_of(resolve(trade, market(models=EVERY)), Settings()))
+    draws = Draws(1, range(1), range(2**13))
+    outer = Sampler(design, untilted(design), 0).walk(draws)[0]
+    inner = Branches(design, 3).draw(outer, np.arange(len(draws)), replace(draws, key=2))
+    np.testing.assert_allclose(inner.logs[:3], outer.logs[:3], atol=1e-9)
+    is_low = outer.logs[2, 0] < np.median(outer.logs[2, 0])
+    ours, theirs = (paths.logs[3, 0] - paths.logs[2, 0] for paths in (inner, outer))
+    assert min(ks_2samp(ours[half], theirs[half]).pvalue for half in (is_low, ~is_low)) > 1e-4
 
 
 @pytest.mark.parametrize("quanto", [False, True])

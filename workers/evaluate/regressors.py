@@ -1,6 +1,7 @@
 """What an exercise policy looks at: a few features of the path so far, and the basis that is made of them."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
@@ -40,6 +41,15 @@ class Block(NamedTuple):
     logs: Floats
     """Like the history, of the main basket's assets, and only at the times that matter."""
     history: dict[str, Floats]
+    """It may lack the first times, if no stage among those is played."""
+
+    @classmethod
+    def joined(cls, blocks: Sequence["Block"]) -> "Block":
+        if len(blocks) == 1:
+            return blocks[0]
+        columns, logs, histories = zip(*blocks, strict=True)
+        history = {name: np.dstack([each[name] for each in histories]) for name in histories[0]}
+        return cls(np.hstack(columns), np.dstack(logs), history)
 
 
 class Features(NamedTuple):
@@ -82,7 +92,8 @@ class Reader:
         self.rows: list[int] = np.where(times > 0, rows_at(grid, times), -1).tolist()
         """In the grid, or −1 for today."""
         kept = np.unique([row for row in self.rows if row >= 0])
-        self._kept = slice(None) if len(kept) == len(grid) else kept
+        self._kept = None if len(kept) == len(grid) else kept - len(grid)
+        """Counted from the end, and None for all."""
         self._assets = slice(None) if np.array_equal(basket.assets, range(len(contract.spots))) else basket.assets
         *self._places, self._base = np.where(times > 0, kept.searchsorted(self.rows), -1).tolist()
         self._today = np.log(contract.spots)[basket.assets, None]
@@ -94,8 +105,11 @@ class Reader:
 
     def block(self, paths: Paths) -> Block:
         columns = self._tape.payments(self._tape.read(paths.logs))
-        read = {name: cube[self._kept][:, self._assets] for name, cube in paths.history.items() if name in _READ}
-        return Block(np.multiply(columns, self._discounts, out=columns), paths.logs[self._kept][:, self._assets], read)
+        read = {name: self._read(cube) for name, cube in paths.history.items() if name in _READ}
+        return Block(np.multiply(columns, self._discounts, out=columns), self._read(paths.logs), read)
+
+    def _read(self, cube: Floats) -> Floats:
+        return (cube if self._kept is None else cube[self._kept[self._kept >= -len(cube)]])[:, self._assets]
 
     def stage(self, number: int) -> Stage | None:
         return self.rights.stages[number - 1] if number else None
@@ -109,7 +123,8 @@ class Reader:
         row, following = self._places[number], self._places[number + 1]
 
         def of(cube: Floats, at: int) -> Floats:
-            return np.asarray(cube[at][:, among] if isinstance(among, slice) else cube[at].take(among, axis=1))
+            table = cube[at - len(block.logs)]
+            return np.asarray(table[:, among] if isinstance(among, slice) else table.take(among, axis=1))
 
         def moves(name: str) -> Floats:
             later = of(block.history[name], following) if following >= 0 else np.zeros_like(of(block.logs, 0))

@@ -4,24 +4,27 @@ Along an outer path, inner ones estimate what each side gains by waiting, under 
 have gained by ending at another stage than its policy did has a mean above the policy's loss. Noise only raises it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ...finance.arrays import Flags, Floats, Ints
 from ..additive import Additive
-from ..estimate.design import Design, design_for
+from ..estimate.design import Design
 from ..estimate.mixture import Mixture
 from ..estimate.sampler import Sampler, blocks
 from ..evaluate.policy import Policy, candidates, ends, play
-from ..evaluate.regressors import Reader
-from ..random.draws import Draws, stream_key
-from ..schemes.base import BROWNIAN, Paths
-from .fit import untilted
+from ..evaluate.regressors import Block, Reader
+from ..random.draws import stream_key
+from ..schemes.base import Paths
+from .inner import Branches, plain_design
 
 _FIRST_INNER, _GROWTH = 8, 4
 _CLEAR = 3.0
 """Standard errors by which an estimate must favour the policy's choice, for it to get no more inner paths."""
+_PLAYED = 2**12
+"""Inner paths that meet the policy at once. It works one date at a time, so each has its own calls to repay."""
 _ALL = slice(None)
 
 
@@ -56,8 +59,8 @@ class _Nested:
     def __init__(self, design: Design, stream: int, most_inner: int) -> None:
         assert design.choices.policy
         self._policy: Policy = design.choices.policy
-        inner = design_for(design.contract, replace(design.choices, sobol=False, integrate=False, surrogate_paths=0))
-        self._sampler, self._block = Sampler(inner, untilted(inner), 0), inner.block
+        self._inner = plain_design(design)
+        self._branches = lru_cache(maxsize=1)(partial(Branches, self._inner))
         self._reader = Reader(design.contract, design.model, design.grid.times)
         self._stream, self._most, self.drawn = stream, most_inner, 0
 
@@ -109,14 +112,15 @@ class _Nested:
 
     def _continued(self, outer: Paths, number: int, among: Ints, each: int, name: object) -> Floats:
         """Of shape (outer paths, inner paths): what they pay from this stage on, less the hedge."""
-        key, rows = stream_key(self._stream, "inner", number, name), self._reader.rows[number] + 1
-        history = {name: cube for name, cube in outer.history.items() if name != BROWNIAN}
+        key, branches = stream_key(self._stream, "inner", number, name), self._branches(self._reader.rows[number] + 1)
         origins, values = among.repeat(each), []
-        for first in range(0, len(origins), self._block):
-            some = origins[first : first + self._block]
-            past = {name: cube[:rows].take(some, axis=2) for name, cube in history.items()} if rows else None
-            paths = self._sampler.walk(Draws(key, range(1), range(first, first + len(some)), past))[0]
-            played = play(self._reader, self._policy, self._reader.block(paths), 1, number)
+        for first in range(0, len(origins), _PLAYED):
+            points = range(first, min(first + _PLAYED, len(origins)))
+            drawn = [
+                self._reader.block(branches.draw(outer, origins[draws.points.start : draws.points.stop], draws))
+                for draws in blocks(key, 0, range(1), points, self._inner.block)
+            ]
+            played = play(self._reader, self._policy, Block.joined(drawn), 1, number)
             values.append(played.paid[0] - played.hedge[0])
         self.drawn += len(origins)
         return np.concatenate(values).reshape(-1, each)

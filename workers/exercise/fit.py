@@ -68,8 +68,7 @@ def fit_policy(design: Design, stream: int, paths: int) -> Policy:
 def _pilot(design: Design, reader: Reader, stream: int, paths: int) -> Block:
     sampler = Sampler(design, untilted(design), 0)
     drawn = [reader.block(sampler.walk(draws)[0]) for draws in blocks(stream, 0, range(1), range(paths), design.block)]
-    history = {name: np.concatenate([block.history[name] for block in drawn], axis=2) for name in drawn[0].history}
-    return Block(np.hstack([block.columns for block in drawn]), np.dstack([block.logs for block in drawn]), history)
+    return Block.joined(drawn)
 
 
 def _chunks(*tables: Floats) -> Iterator[list[Floats]]:
