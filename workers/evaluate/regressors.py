@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...finance.analysis.rights import Stage
-from ...finance.arrays import Floats, Ints
+from ...finance.arrays import Flags, Floats, Ints
 from ...finance.contract import Contract
 from ...finance.models.base import Dynamics
 from ...finance.program.observables import LEADS, Basket
@@ -25,6 +25,8 @@ _SOFTNESS, _LEAST_WIDTH = 0.3, 1e-3
 """How far an asset may lag and still count in a smooth best or worst: in standard deviations, and in log price."""
 _KNOTS = (0.03, 0.1, 0.25, 0.45, 0.65, 0.85, 0.96)
 """Quantiles of the level, at which its quadratic spline may bend."""
+FEW_OPEN, _LEAST_OPEN = 0.1, 200
+"""A right that is open to a smaller share of the paths would get one knot at most. So many paths can fit them all."""
 _OUTLIERS = 5
 """Of the pilot's paths at each end, beyond which a feature is held still, since polynomials run wild there."""
 SAMPLE = 2**14
@@ -199,13 +201,18 @@ class Basis(NamedTuple):
     knots: Floats
 
     @classmethod
-    def of(cls, features: Features) -> "Basis":
+    def of(cls, features: Features, open_to: Flags) -> "Basis":
+        """Where the right is open to only a few of the paths, most of the knots go among those."""
         values = features.values
         ends = np.array([np.partition(values, place, axis=1)[:, place] for place in (_OUTLIERS, -1 - _OUTLIERS)])
         kept = np.flatnonzero(ends[1] - ends[0] > 1e-9 * np.abs(ends).max(axis=0))
         flags, held = int((kept >= len(values) - features.flags).sum()), np.clip(values[kept], *ends[:, kept, None])
         scaling = np.array([*ends[:, kept], held.mean(axis=1), held.std(axis=1)])
-        first = (held[0, :SAMPLE] - scaling[2, 0]) / scaling[3, 0] if len(kept) > flags else np.zeros(1)
+        levels = held[0, :SAMPLE] if len(kept) > flags else np.zeros(1)
+        if len(kept) > flags and _LEAST_OPEN <= open_to.sum() < FEW_OPEN * len(open_to):
+            own = held[0, open_to][:SAMPLE]
+            levels = np.append(own, levels[: len(own) // 2])
+        first = (levels - scaling[2, 0]) / scaling[3, 0] if len(kept) > flags else levels
         return cls(kept, flags, scaling, np.sort(first)[(np.array(_KNOTS) * len(first)).astype(np.int64)])
 
     @property

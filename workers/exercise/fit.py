@@ -11,7 +11,7 @@ from ..estimate.mixture import Mixture
 from ..estimate.sampler import Sampler, blocks
 from ..estimate.tails import KURTOSIS
 from ..evaluate.policy import Policy, Rule, at_any_instant, candidates, ends
-from ..evaluate.regressors import SAMPLE, Basis, Block, Reader
+from ..evaluate.regressors import FEW_OPEN, SAMPLE, Basis, Block, Reader
 
 LEAST_PAYING = 100
 """A hedge that is fitted on fewer paths in the money adds more variance than it takes away."""
@@ -44,17 +44,21 @@ def fit_policy(design: Design, stream: int, paths: int) -> Policy:
         values, plain = values + flows, plain + flows
         if not np.isfinite(values.sum() + features.values.sum()):
             raise PayoffError("on some paths a payment has no value; look for a division by 0 or a negative logarithm")
-        basis = Basis.of(features)
+        stage = reader.stage(number)
+        open_to = candidates(stage, pilot, _ALL) if stage else np.ones(paths, dtype=np.bool_)
+        basis = Basis.of(features, open_to)
         terms = basis.terms(features.values)
         hedge = _hedge(terms[: basis.simple], features.gains, values[0]) * hedges
         rule = Rule(basis, np.zeros((spacings, len(terms))), hedge)
         values -= rule.hedged(terms, features.gains)
-        if stage := reader.stage(number):
-            amounts, open_to = pilot.columns[stage.amount], candidates(stage, pilot, _ALL)
+        if stage:
+            amounts = pilot.columns[stage.amount]
             open_terms = terms if open_to.all() else terms.compress(open_to, axis=1)
             for spacing in range(0 if stage.is_last else min(stage.decision.halvings + 1, spacings)):
                 gains = stage.decision.side * (values[spacing] - amounts)
-                rule.waiting[spacing] = _waiting(open_terms, gains[open_to])
+                rule.waiting[spacing] = waiting = _waiting(open_terms, gains[open_to])
+                if spacings > 1 and open_to.any() and open_to.mean() < FEW_OPEN:
+                    rule.waiting[spacing] += _doubt(open_terms, gains[open_to] - waiting @ open_terms)
             ending = ends(stage, rule, terms, pilot, _ALL, spacings)
             values, plain = np.where(ending, amounts, values), np.where(ending[0], amounts, plain)
         rules.append(rule)
@@ -107,3 +111,12 @@ def _waiting(terms: Floats, gains: Floats) -> Floats:
     distances = np.abs(rough @ terms)
     roots = (1 + (distances / (np.quantile(distances[:SAMPLE], _NEAR) + 1e-150)) ** 2) ** -0.25
     return _regressed((some * root, values * root) for some, values, root in _chunks(terms, gains, roots))
+
+
+def _doubt(terms: Floats, residuals: Floats) -> Floats:
+    """The standard error of a fit, as a sum of its terms. An American waits unless ending is better by so much:
+    waiting in error costs one short step's carry, and ending in error costs all of the time value."""
+    used = terms[: max(terms.shape[1] // _PATHS_PER_TERM, 1), :SAMPLE]
+    leverages = (used * (np.linalg.pinv(used @ used.T, hermitian=True) @ used)).sum(axis=0) * used.shape[1]
+    errors = np.sqrt(np.maximum(leverages, 0.0) * (residuals @ residuals)) / len(residuals)
+    return _regressed(_chunks(terms[:, :SAMPLE], errors))
