@@ -196,14 +196,14 @@ def test_std_error_is_the_spread_of_what_is_unexplained_whatever_the_seeds(days)
     options = {"method": "plain", "paths": 4096}
     monday, again = (days.run(book, market(MONDAY), seed=seed, **options) for seed in (0, 1))
     tuesday = days.run(book, market(TUESDAY, 101.0), seed=2, **options)
-    for after in (tuesday, again):
-        rows = days.between(monday, after).values()
+    moved, reseeded = days.between(monday, tuesday), days.between(monday, again)
+    for rows in (moved.values(), reseeded.values()):
         scores = np.array([row["unexplained"] / row["std_error"] for row in rows])
         assert 0.7 < np.sqrt(np.mean(scores**2)) < 1.3  # nearly four of its own standard errors either way
     assert not any(row[cause] for row in rows for cause in CAUSES)
     assert not any(row["change"] or row["std_error"] for row in days.between(monday, monday).values())
 
-    for name, row in days.between(monday, tuesday).items():  # the causes are far more precise than the change
+    for name, row in moved.items():  # the causes are far more precise than the change
         size, strike = book[name]["quantity"], book[name]["strike"]
         theta = size * (vanilla(TUESDAY, 100, strike) - vanilla(MONDAY, 100, strike))
         assert abs(row["time"] - theta) < 0.02 * row["std_error"]

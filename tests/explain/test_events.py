@@ -81,21 +81,21 @@ def test_a_knock_in_is_spot_on_the_day_that_it_happens_and_nothing_on_the_next(d
     hit = book | {"stated": put | {"barrier_hit": True}}
     wednesday = days.run(hit, market(WEDNESDAY, 93.0, fixings=fixings))
     knocked, held, moved = (vanilla(*state, side=-1) for state in [(TUESDAY, 89), (WEDNESDAY, 89), (WEDNESDAY, 93)])
-    for name in book:  # on Monday the barrier is eight deviations away
-        assert_causes(days.between(monday, tuesday)[name], time=0, spot=knocked)
-        assert_causes(days.between(tuesday, wednesday)[name], time=held - knocked, spot=moved - held)
-        assert_causes(days.between(monday, wednesday)[name], time=0, spot=moved)
+    for rows, time, spot in (  # on Monday the barrier is eight deviations away
+        (days.between(monday, tuesday), 0, knocked),
+        (days.between(tuesday, wednesday), held - knocked, moved - held),
+        (days.between(monday, wednesday), 0, moved),
+    ):
+        for name in book:
+            assert_causes(rows[name], time=time, spot=spot)
 
 
 def test_the_rebate_of_a_stated_hit_is_cash(days):
     out = CALL | {"start": START, "barrier": 120, "barrier_type": "up_out", "observations": "continuous"}
     out |= {"rebate": 3, "rebate_at": "hit"}
-    first, second = market(MONDAY, 119.0), market(TUESDAY, 119.0)
-    row = days.explained({"out": out | {"barrier_hit": False}}, first, second, {"out": out | {"barrier_hit": True}})[
-        "out"
-    ]
-    assert row["cash"] == -3 and row["trading"] == 0
-    assert abs(row["time"]) < 0.01 and abs(row["unexplained"]) <= 5 * row["std_error"] + 1e-9
+    before, after = ({"out": out | {"barrier_hit": hit}} for hit in (False, True))
+    row = days.explained(before, market(MONDAY, 110.0), market(TUESDAY, 110.0), after, paths=4096)["out"]
+    assert_causes(row, within=5 * row["std_error"], time=0, spot=3 + row["change"], cash=-3)
 
 
 def test_an_expiry_is_cash_even_if_the_asset_has_left_the_market(days):
