@@ -1,7 +1,7 @@
 """The night's first few autocallables in dollars, in ORE under its local volatility.
 
-ORE has the same quotes, forwards and correlations. It takes dividends as yields, and 48 time steps a year, so its
-prices differ a little by model. Its paths are those at which its true error is about 5 basis points.
+ORE has the same quotes, forwards and correlations, but takes dividends as yields. It is timed on few steps, whose bias
+is tens of basis points, so the prices are also compared on many. Its paths leave a noise of about 5 basis points.
 """
 
 import datetime
@@ -20,6 +20,8 @@ from tiltwise.storage.book import read_rows
 SAMPLED = {"autocallable": 4, "autocallable, daily barrier": 1}
 PATHS, FEW_PATHS = 65_535, 255
 """The time at the second is that of ORE's calibration, and is taken off."""
+MANY_STEPS = {"autocallable": 240, "autocallable, daily barrier": 1000}
+"""A year. Each date that is watched is a step already."""
 _NEVER = 99
 AUTOCALLABLE = """
 NUMBER i, a, p, live, due, hit;
@@ -111,7 +113,8 @@ def compare(results, inputs, count):
         market = market_of([dollars[name] for name in sorted({name for trade in trades for name in trade.underlyings})])
         (prices, seconds), (_, fitting) = (ore_peer.values(list(theirs), market, paths) for paths in (PATHS, FEW_PATHS))
         spent, seconds = sum(result["seconds"] for result in ours) / len(ours), (seconds - fitting) / len(ours)
-        gaps = ", ".join(
-            f"{1e4 * (float(result['price']) - price):+.0f}" for result, price in zip(ours, prices, strict=True)
-        )
-        print(f"{kind}: {1e3 * spent:.0f} ms each, ORE {seconds:.1f} s, {seconds / spent:.0f} times; bp: {gaps}")
+        print(f"{kind}: {1e3 * spent:.0f} ms each, ORE {seconds:.1f} s, {seconds / spent:.0f} times")
+        finer, _ = ore_peer.values(list(theirs), market, PATHS, MANY_STEPS[kind])
+        for steps, some in ((ore_peer.STEPS_A_YEAR, prices), (MANY_STEPS[kind], finer)):
+            gaps = 1e4 * (np.array([float(result["price"]) for result in ours]) - some)
+            print(f"  ours less ORE's at {steps} steps a year, in basis points:", *(f"{gap:+.0f}" for gap in gaps))

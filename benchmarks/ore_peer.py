@@ -11,6 +11,8 @@ from xml.etree import ElementTree
 
 import ORE
 
+STEPS_A_YEAR = 48
+"""Under local volatility. So few favour ORE's time, and overprice a put by some 15 basis points of its strike."""
 PHOENIX = """
 NUMBER i, a, p, live, due;
 live = 1;
@@ -152,13 +154,13 @@ def prices(rows, market, paths, smiles=()):
     return values(list(map(phoenix, rows)), flat(market, smiles), paths)
 
 
-def values(trades, market, paths):
+def values(trades, market, paths, steps_a_year=STEPS_A_YEAR):
     """With the processor seconds that they took: under Black-Scholes or, given quotes, under local volatility."""
     (quotes, curves, today), smiles = market_files(market), market.smiles
     kind = "LocalVolAndreasenHuge" if smiles else "BlackScholes"
     model = settings(Model=kind, BaseCcy="USD", EnforceBaseCcy="false", FullDynamicFx="false")
     model += settings(GridCoarsening="", Calibration="ATM")
-    engine = settings(Engine="MC", Samples=paths, RegressionOrder=2, TimeStepsPerYear=48, Interactive="false")
+    engine = settings(Engine="MC", Samples=paths, RegressionOrder=2, TimeStepsPerYear=steps_a_year, Interactive="false")
     if smiles:
         engine += settings(CalibrationMoneyness="-4,-3,-2.5,-2,-1.5,-1,-0.5,0,0.5,1,1.5,2")
     product = {"Model": "Generic", "ModelParameters": model, "Engine": "Generic", "EngineParameters": engine}
