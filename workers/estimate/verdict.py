@@ -100,7 +100,7 @@ def doubt_of(problem: Problem, recipe: Recipe, accumulator: Accumulator, verdict
     if (policy := problem.design.choices.policy) and error > target and policy.error > _WORTH_NAMING * error:
         return (
             f"the best exercise policy may be worth up to {max(policy.losses):.2g} more to its side than the fitted "
-            "one, which the error bar includes; raise --max-paths or ask for a larger error"
+            "one, which the error bar includes; ask for a larger error"
         )
     if verdict.too_coarse and (problem.settings.paths or error > target):
         return (
