@@ -80,7 +80,7 @@ class Driver(ExitStack):
                 compiled = preflight(self._client, self.samples)
             self.enter_context(self.progress.shown(self._client))
             if not compiled:
-                self.progress.say("Compiling the kernels. This happens once on each machine, and takes under a minute.")
+                self.progress.say("Compiling the kernels. This happens once on each machine, and takes about a minute.")
         return self._client
 
     def runner(self) -> "Runner":
