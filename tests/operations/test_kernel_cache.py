@@ -77,11 +77,11 @@ def test_threads_that_import_kernels_at_once_keep_them_all_in_the_cache(tmp_path
     """The second thread pauses where numba has seen that it is given a folder, and has yet to read which."""
     code = """
         import os, threading, time
-        from tiltwise.workers.kernels import jit, tangent
+        from tiltwise.workers.kernels import jit, spliced
 
         function, exists = jit._waiting[0][0].py_func, os.path.exists
         def slowly(path):
-            time.sleep(float(threading.current_thread().name) * (path == tangent.__file__))
+            time.sleep(float(threading.current_thread().name) * (path == spliced.__file__))
             return exists(path)
 
         os.path.exists, threads = slowly, []

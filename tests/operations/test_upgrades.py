@@ -21,7 +21,7 @@ from tiltwise.storage.results import read_results
 from tiltwise.storage.run import RunFolder
 from tiltwise.workers.estimate.settings import Settings
 from tiltwise.workers.method import partial_kind
-from tiltwise.workers.risk import greeks
+from tiltwise.workers.risk import basis
 from tiltwise.workers.stages import reduction
 
 PATHS = {"finished": 16384, "killed": 8_000_000}
@@ -268,7 +268,7 @@ def test_partial_sums_of_the_first_release_are_drawn_again(files, client, monkey
     monkeypatch.setattr(bundles, "_MOST_BUNDLE", 0.0)
     monkeypatch.setattr(bundles, "_SECONDS_PER_THREAD", 0.0)
     monkeypatch.setattr(reduction, "_WORTH_KEEPING", 0.0)
-    monkeypatch.setattr(greeks, "_SHARD_SECONDS", 0.02)
+    monkeypatch.setattr(basis, "_SHARD_SECONDS", 0.02)
     trade = Trade(id="mean", product="asian", option="call", underlyings="ACME", strike=90, expiry="1y", observations=4)
     options = {"out": files / "run", "client": client, "paths": 2**16, "greeks": True, "quiet": True}
     inputs = trade.model_copy(update={"model": "jumps"}), files / "market.toml"

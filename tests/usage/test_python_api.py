@@ -132,7 +132,7 @@ def test_options_may_be_numpy_numbers_and_whole_floats(trades, market):
 
 def test_the_function_and_the_command_have_the_same_options_and_defaults():
     function, command = (inspect.signature(call).parameters for call in (price, price_command))
-    defaults = {name: parameter.default for name, parameter in command.items()}
+    defaults = {name: parameter.default for name, parameter in command.items() if name != "help_all"}
     assert {name: parameter.default for name, parameter in function.items()} == {
         **defaults,
         "out": None,
