@@ -62,8 +62,11 @@ class FactorRoot:
     def solve_twice(self, vectors: Floats) -> Floats:
         """By this root and then by its transpose."""
         axes = self.axes / self.specific[:, None]
-        solved = (axes * (self.stretch**-2 - 1)) @ (axes.T @ vectors)
-        solved += vectors * self._by_row(vectors) ** -2
+        loadings, factors = axes * (self.stretch**-2 - 1) * self.specific[:, None] ** 2, axes.T @ vectors
+        # BLAS is slow at a product over one factor.
+        solved = loadings * factors if vectors.ndim > 1 and axes.shape[1] == 1 else loadings @ factors
+        solved += vectors
+        solved *= self._by_row(vectors) ** -2
         return np.asarray(solved)
 
     def _by_row(self, vectors: Floats) -> Floats:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...finance.arrays import Floats
+from ..estimate.accumulator import REPLICATES
 from ..random.draws import Draws
 from ..schemes.base import Paths
 
@@ -33,6 +34,11 @@ class Reverse(ABC):
     @abstractmethod
     def adjoints(self, paths: Paths, weights: Floats) -> list[Adjoints]:
         """A second one, if the program had to be smoothed, measures the bias that this leaves in the first."""
+
+
+def sums_of(*shape: int) -> Floats:
+    """Zeros, with one more axis for the replicates. A block adds to few of those, so each lies together in memory."""
+    return np.moveaxis(np.zeros((REPLICATES, *shape)), 0, -1)
 
 
 def by_replicate(values: Floats, draws: Draws) -> Floats:

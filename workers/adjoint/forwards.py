@@ -6,10 +6,9 @@ import numpy as np
 
 from ...finance.arrays import Floats
 from ...finance.contract import Contract
-from ..estimate.accumulator import REPLICATES
 from ..estimate.design import Design
 from ..random.draws import Draws
-from .base import Adjoints, dot, span, total
+from .base import Adjoints, dot, span, sums_of, total
 
 
 class ForwardMove(NamedTuple):
@@ -37,7 +36,7 @@ class ForwardGradient:
     def __init__(self, design: Design) -> None:
         forwards, times = design.contract.forwards, design.grid.times
         self._cash = forwards.cash_to_come(times)[:, :, None] if forwards.cash else None
-        self._sums = np.zeros((2, len(times), len(design.contract.spots), REPLICATES))
+        self._sums = sums_of(2, len(times), len(design.contract.spots))
 
     def add(self, adjoints: Adjoints, draws: Draws, per_price: Floats | None) -> None:
         """`per_price` is 1 over each price, if there are cash dividends."""
@@ -49,9 +48,9 @@ class ForwardGradient:
             moving -= by_cash * self._cash
 
     @property
-    def log_deltas(self) -> Floats:
-        """Of shape (assets, replicates), if there are no cash dividends."""
-        return np.asarray(self._sums[0].sum(axis=0))
+    def in_logs(self) -> Floats:
+        """Of shape (times, assets, replicates), if there are no cash dividends."""
+        return np.asarray(self._sums[0])
 
     def change(self, move: ForwardMove) -> Floats:
         """Of shape (assets, replicates)."""

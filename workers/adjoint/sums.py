@@ -83,11 +83,11 @@ class _Gradient:
             if isinstance(move, ForwardMove):
                 change = self.forwards.change(move)
             elif isinstance(move, WalkMove) and self.walk:
-                change = self.walk.change(move)
+                change = self.walk.change(move, self.forwards.in_logs)
             rows.append(change if by_asset else (change.sum(axis=0) + discounts @ self.discounts)[None])
         if wanted.gammas:
             own = self.curvature if self.curvature.ndim == 2 else np.einsum("iir->ir", self.curvature)
-            rows.append(own - self.forwards.log_deltas if wanted.gammas == "score" else own)
+            rows.append(own - self.forwards.in_logs.sum(axis=0) if wanted.gammas == "score" else own)
         if len(wanted.crosses):
             both = self.curvature + self.curvature.swapaxes(0, 1)
             rows.append(np.einsum("ci,cj,ijr->cr", *wanted.crosses.swapaxes(0, 1), both / 2, optimize=True))

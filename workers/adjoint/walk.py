@@ -18,7 +18,7 @@ from ..random.draws import Draws, Layout
 from ..schemes.base import Walk
 from ..schemes.prices import generator_of
 from .ageing import turn_of
-from .base import Adjoints, Product, dot, outer, span, total
+from .base import Adjoints, Product, dot, outer, span, sums_of, total
 
 _PARALLEL = 1e-3
 """Correlations whose moves differ by this share moved together, but for the rounding of a matrix's factors."""
@@ -61,31 +61,33 @@ class Normals(NamedTuple):
     """Each step's, of shape (steps, assets, paths)."""
     scores: Floats
     """C⁻¹ times those."""
+    others: Floats
+    """For each asset, the sum of the others' scores."""
 
 
 class WalkGradient:
     def __init__(self, design: Design, walk: Walk, *, pairs: bool) -> None:
         self._walk, self._correlation, assets = walk, design.model.correlation, walk.scale.shape[1]
-        self._turn = turn_of(walk.years)
+        self._turn, self._ones = turn_of(walk.years), np.ones(assets)
         self._scores = self._correlation.solve(walk.loading)
         """Those of the integrated normal's direction."""
-        self._drift, self._scale, self._slope, self._parallel = np.zeros((4, *walk.scale.shape, REPLICATES))
+        self._scale, self._slope, self._parallel = sums_of(3, *walk.scale.shape)
         self._turning = np.zeros((assets, REPLICATES))
         self._pairs = np.zeros((assets, assets, REPLICATES)) if pairs else None
 
     def normals(self, motions: Floats, draws: Draws) -> Normals:
         own = self._walk.normals(motions, draws)
-        return Normals(own, self._correlation.solve(own))
+        scores = self._correlation.solve(own)
+        return Normals(own, scores, (self._ones @ scores)[:, None] - scores)
 
     def add(self, adjoints: Adjoints, normals: Normals, draws: Draws) -> list[Product]:
         """The adjoints are used up. Returns the second derivatives in the log spots."""
-        walk, some, (own, scores) = self._walk, span(draws), normals
+        walk, some, (own, scores, others) = self._walk, span(draws), normals
         bar = self._by_step(adjoints.logs)
         walk_backward(bar)
-        self._drift[..., some] += total(bar, draws)
         self._scale[..., some] += dot(bar, own, draws)
         if len(walk.loading) > 1:
-            self._parallel[..., some] += dot(bar, scores.sum(axis=1, keepdims=True), draws) - dot(bar, scores, draws)
+            self._parallel[..., some] += dot(bar, others, draws)
         if self._pairs is not None:
             self._pairs[..., some] += outer(bar * walk.scale[:, :, None], scores, draws)
         if count := len(self._turn):
@@ -108,12 +110,12 @@ class WalkGradient:
         every[self._walk.dates] = bar
         return every
 
-    def change(self, move: WalkMove) -> Floats:
+    def change(self, move: WalkMove, in_logs: Floats) -> Floats:
         """Of shape (assets, replicates). The integrated normal is part of each step's: `along` times `loading`."""
         walk, turn = self._walk, self._turn
         slope = self._slope[::-1].cumsum(axis=0)[::-1]
         along = walk.along[:, None, None] * slope
-        change = np.einsum("si,sir->ir", move.drift, self._drift)
+        change = np.einsum("ti,tir->ir", move.drift.cumsum(axis=0)[walk.dates], in_logs)
         change += np.einsum("si,sir->ir", move.scale, self._scale + along * walk.loading[:, None])
         if move.elapsed and len(turn):
             turned = np.concatenate([[-turn @ walk.along[1 : len(turn) + 1]], turn * walk.along[0]])

@@ -3,7 +3,7 @@ holds the derivatives of each path's weighted present value in its entries."""
 
 import numpy as np
 
-from .elementary import exp
+from .elementary import exp, log
 from .jit import Cube, Indices, Places, Row, Table, inline, kernel
 from .tape import (
     ADD,
@@ -26,8 +26,8 @@ from .tape import (
     SUBTRACT,
 )
 
-_LEVEL = 1e-14
-"""A weighted price so near a best or worst level, for its size, is that level but for rounding."""
+_LEVEL = 1e-11
+"""A weighted price whose logarithm is so near that of a best or worst level is that level, but for rounding."""
 
 
 @inline
@@ -116,18 +116,27 @@ def read_backward(
     logs_bar: Cube, bars: Table, table: Table, logs: Cube, readings: Places, assets: Indices, weights: Row
 ) -> None:
     paths = logs.shape[2]
-    nothing, pull = np.zeros(paths), np.empty(paths)
+    nothing, pull, log_level = np.zeros(paths), np.empty(paths), np.empty(paths)
+    log_weights = np.log(np.abs(weights) + 1e-300)
     for number in range(len(readings)):
         row, base, first, last, lead = readings[number]
         level, bar = table[number], bars[number]
+        for p in range(paths * (lead != 0)):
+            log_level[p] = log(max(abs(level[p]), 1e-300))
         for k in range(first, last):
             x, weight, start = logs[row, assets[k]], weights[k], logs[base, assets[k]] if base >= 0 else nothing
-            for p in range(paths):
-                price = weight * exp(x[p] - start[p])
-                pull[p] = bar[p] * price * ((lead == 0) | (abs(price - level[p]) <= _LEVEL * abs(price)))
+            if lead:
+                shift = log_weights[k]
+                for p in range(paths):
+                    leads = (abs(x[p] - start[p] + shift - log_level[p]) < _LEVEL) & (weight * level[p] > 0)
+                    pull[p] = bar[p] * level[p] * leads
+            else:
+                for p in range(paths):
+                    pull[p] = bar[p] * weight * exp(x[p] - start[p])
             x_bar = logs_bar[row, assets[k]]
             for p in range(paths):
                 x_bar[p] += pull[p]
-            start_bar = logs_bar[base, assets[k]]
-            for p in range(paths * (base >= 0)):
-                start_bar[p] -= pull[p]
+            if base >= 0:
+                start_bar = logs_bar[base, assets[k]]
+                for p in range(paths):
+                    start_bar[p] -= pull[p]
