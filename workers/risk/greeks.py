@@ -29,7 +29,7 @@ from .unseen import policy_bias, unseen_of
 _LEAST_PATHS, _LEAST_SECONDS = (2**12, 2**16), 0.005
 """A payoff that is not smooth gets as many paths as take this modelled time for each asset, within these limits."""
 _MOST_PATHS = 2**22
-"""No error is promised for a Greek, and each path costs tens of times the price's."""
+"""No error is promised for a Greek, and each path costs several times the price's, or more."""
 _PRECISION = 1e-8
 """Of a change in value, relative to itself."""
 _ROUNDING = 1e-14
