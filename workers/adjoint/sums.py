@@ -102,16 +102,18 @@ class _Sums:
         self._gradients: list[_Gradient] = []
         self.sizes = np.zeros(2)
 
-    def _start(self, mixture: Mixture) -> Reverse:
-        design, sampler = self._design, Sampler(self._design, mixture, 0)
+    def _start(self, sampler: Sampler) -> Reverse:
+        """With the first component's sampler."""
+        design = self._design
         self._gradients = [_Gradient(design, self._wanted, sampler) for _ in range(2)]
         if design.grid.preintegration:
             return IntegratedReverse(integrand_of(design.contract, design.model, design.grid))
         return SmoothedReverse(design, sampler.walk(_SAMPLE)[0], self._wanted.ramp_share)
 
     def add(self, mixture: Mixture, component: int, blocks: list[Draws], unit: float) -> None:
-        design, reverse = self._design, self._reverse or self._start(mixture)
-        self._reverse, sampler, walk = reverse, Sampler(design, mixture, component), self._gradients[0].walk
+        design, sampler = self._design, Sampler(self._design, mixture, component)
+        reverse = self._reverse = self._reverse or self._start(sampler)
+        walk = self._gradients[0].walk
         redraws = {
             place: Redraw(design, mixture, component, move.paths)
             for place, move in enumerate(self._wanted.moves)

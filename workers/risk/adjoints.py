@@ -24,7 +24,7 @@ from ..estimate.result import Estimate
 from ..greeks.alike import can_draw
 from ..greeks.bumps import first_step, moves_paths_smoothly
 from ..greeks.changes import Changes
-from ..greeks.factors import Factor, Label
+from ..greeks.factors import LEAST_ROOM, Factor, Label
 from ..greeks.smoothness import Smoothness, is_continuous, smoothness_of
 from ..schemes.base import Walk
 from ..work import Work
@@ -38,8 +38,6 @@ _ROUNDING = 1e-8
 """Of the price, over a factor's whole scale: what rounding does to so small a step."""
 _PRECISION = 1e-7
 """Of a gamma, which takes no step: that of the roots that it is found at."""
-_SINGULAR = 1e-6
-"""With a smaller eigenvalue of the correlations, two assets may be level on every path, where there is no delta."""
 _LEAST_SCORED = 1 / 2048
 """Of an asset's variance at expiry: the part that is its own in the first step. With less, a score is too noisy."""
 _FEW_IN_A_SUM, WIDE = 8, 64
@@ -87,7 +85,8 @@ def adjoint_greeks(
 
 def _runs_backward(design: Design) -> bool:
     model, steps = design.model, steps_of(design.contract.program)
-    if design.extrapolates or model.correlation.least_variance < _SINGULAR:
+    # Under a singular correlation two assets may be level on every path, where there is no delta.
+    if design.extrapolates or model.correlation.least_variance < LEAST_ROOM:
         return False
     if model.deterministic.any() or (model.volatility.any() and not model.volatility.all()):
         return False
